@@ -1,0 +1,94 @@
+"""A run's settings, declared once for the command line, the form and the stored record."""
+
+import itertools
+import secrets
+from collections.abc import Iterator
+from typing import Any, Literal
+
+from pydantic import Field, field_validator
+
+from lamalab.units import AnyField, FieldValue, Seconds
+from lamalab.validation import Record
+
+DEFAULT_DATABASE = "lamalab.db"
+MAX_STEPS = 1_000_000
+MAX_SHOTS = 100_000_000
+SEED_BITS = 48  # a JSON reader that has only doubles still keeps the seed exactly
+
+
+def setting(default: object, group: str, help: str, unit: str = "", **limits: Any) -> Any:
+    """Declare one setting. The unit ``field`` stands for Hz, Φ0 or T, as the user likes."""
+    extra = {"group": group, "unit": unit}
+    return Field(default, description=help, json_schema_extra=dict(extra), **limits)
+
+
+class Settings(Record):
+    """What to measure. ``None`` leaves a choice to the protocol or switches a rule off."""
+
+    protocol: str = setting(
+        "lama",
+        "Protocol",
+        "lama, kitaev, fourier, fourier-xy, classical, or your own as FILE.py:NAME.",
+    )
+    steps: int | None = setting(
+        None,
+        "Protocol",
+        "Number of steps. By default 50; Kitaev and Fourier take what the coherence time allows.",
+        ge=1,
+        le=MAX_STEPS,
+    )
+    shots: int = setting(1, "Protocol", "Shots per step.", ge=1, le=MAX_SHOTS)
+    levels: int = setting(
+        3, "Protocol", "Use the transmon as a qubit (2) or qutrit (3).", ge=2, le=3
+    )
+    first_delay: Seconds | None = setting(
+        None, "Protocol", "The first step's delay. By default from the prior and gates.", "s", ge=0
+    )
+    increment: Seconds | None = setting(
+        None, "Protocol", "What LAMA adds to the delay each step. By default about π/σ.", "s", gt=0
+    )
+    max_delay: Seconds | None = setting(
+        None, "Protocol", "On reaching this delay, LAMA sweeps its upper half again.", "s", gt=0
+    )
+    prior: Literal["gaussian", "uniform"] = setting(
+        "gaussian", "Prior", "The prior's shape. A uniform one spans the mean ± √3 std."
+    )
+    prior_mean: AnyField = setting(FieldValue(0.0), "Prior", "The prior's centre.", "field")
+    prior_std: AnyField = setting(
+        FieldValue(1 / 90e-9), "Prior", "The prior's standard deviation.", "field"
+    )
+    phase_time: Seconds | None = setting(
+        None, "Stop rules", "Stop before the delays add up to more than this.", "s", gt=0
+    )
+    precision: AnyField | None = setting(
+        None, "Stop rules", "Stop when the posterior's standard deviation is this small.", "field"
+    )
+    detuning: AnyField | None = setting(
+        None, "Simulation", "The true field, on a simulated station.", "field"
+    )
+    seed: int | None = setting(
+        None, "Simulation", "The same seed gives the same simulated shots.", ge=0, lt=2**64
+    )
+    sample: str = setting("transmon", "Record", "The sample's name.", min_length=1, max_length=200)
+    note: str = setting("", "Record", "A note stored with the run.", max_length=10_000)
+
+    @field_validator("prior_std", "precision")
+    @classmethod
+    def _positive(cls, width: FieldValue | None) -> FieldValue | None:
+        if width is not None and width.value <= 0:
+            raise ValueError(f"should be greater than 0, not {width}")
+        return width
+
+    def seeded(self) -> "Settings":
+        """These settings with a seed, so that what is stored can be run again."""
+        return self if self.seed is not None else self.but(seed=secrets.randbits(SEED_BITS))
+
+    def repeated(self) -> Iterator["Settings"]:
+        """Settings for independent runs: this seed first, then seeds that follow from it."""
+        import numpy as np  # not at the top, so that --help answers quickly
+
+        first = self.seeded()
+        yield first
+        for index in itertools.count(1):
+            word = np.random.SeedSequence(first.seed, spawn_key=(index,)).generate_state(1, "u8")
+            yield first.but(seed=int(word[0]) % 2**SEED_BITS)
