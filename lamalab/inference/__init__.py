@@ -1,0 +1,16 @@
+"""Priors, the posterior, and the information that shots bring."""
+
+from lamalab.inference.distribution import Distribution, Peak
+from lamalab.inference.gain import expected_gain
+from lamalab.inference.posterior import Posterior
+from lamalab.inference.priors import GaussianPrior, Prior, UniformPrior
+
+__all__ = [
+    "Distribution",
+    "GaussianPrior",
+    "Peak",
+    "Posterior",
+    "Prior",
+    "UniformPrior",
+    "expected_gain",
+]

@@ -1,0 +1,98 @@
+"""The posterior at one moment, and the numbers that describe it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from lamalab.arrays import Floats
+from lamalab.inference.lattice import Lattice
+
+
+class Peak(NamedTuple):
+    """One mode: its top (Hz), its own standard deviation (Hz) and the probability under it."""
+
+    detuning: float
+    std: float
+    probability: float
+
+
+@dataclass(frozen=True, eq=False)
+class Distribution:
+    """The probability of each kept cell. It never changes, so any thread may read it."""
+
+    lattice: Lattice
+    weights: Floats
+    prior_entropy: float
+
+    @property
+    def detunings(self) -> Floats:
+        """The cells' centres in Hz, ascending, with gaps where cells were dropped."""
+        return self.lattice.centres
+
+    @property
+    def density(self) -> Floats:
+        """Probability per Hz at `detunings`."""
+        return self.weights / self.lattice.spacing
+
+    @cached_property
+    def information(self) -> float:
+        """The prior's entropy less this one's, in bits."""
+        cell_entropy = -float(self.weights @ np.log2(self.weights))
+        return self.prior_entropy - cell_entropy - math.log2(self.lattice.spacing)
+
+    @cached_property
+    def mean(self) -> float:
+        """In Hz. With several peaks it can lie where there is no probability; see `peak`."""
+        return float(self.weights @ self.detunings)
+
+    @cached_property
+    def std(self) -> float:
+        """The standard deviation in Hz, of all peaks together."""
+        return math.sqrt(self.weights @ (self.detunings - self.mean) ** 2)
+
+    @cached_property
+    def peak(self) -> Peak:
+        """The highest peak."""
+        return self._peak_at(int(self.weights.argmax()))
+
+    def peaks(self, least_probability: float = 0.01) -> list[Peak]:
+        """Every peak that holds at least this probability, the most probable first."""
+        starts = self._valleys[:-1]
+        heavy = np.flatnonzero(np.add.reduceat(self.weights, starts) >= least_probability)
+        tops = (starts[i] + self.weights[starts[i] : self._valleys[i + 1]].argmax() for i in heavy)
+        return sorted(map(self._peak_at, tops), key=lambda peak: -peak.probability)
+
+    def credible_region(self, probability: float = 0.95) -> list[tuple[float, float]]:
+        """The shortest set of intervals (Hz) that holds ``probability``."""
+        order = np.argsort(-self.weights, kind="stable")
+        held = np.cumsum(self.weights[order])
+        # Whole cells, so the region errs on the side of holding a little more.
+        inside = np.sort(self.lattice.cells[order[: np.searchsorted(held, probability) + 1]])
+        breaks = np.flatnonzero(np.diff(inside) > 1)
+        edges = np.c_[inside[np.r_[0, breaks + 1]], inside[np.r_[breaks, -1]] + 1]
+        bounds = self.lattice.span[0] + self.lattice.spacing * edges
+        return [(low, high) for low, high in bounds.tolist()]
+
+    @cached_property
+    def _valleys(self) -> np.ndarray:
+        """The index at which each peak begins, and the number of cells at the end."""
+        rising = np.diff(self.weights) > 0
+        dips = np.flatnonzero(~rising[:-1] & rising[1:]) + 1
+        gaps = np.flatnonzero(np.diff(self.lattice.cells) > 1) + 1
+        return np.unique(np.r_[0, dips, gaps, len(self.weights)])
+
+    def _peak_at(self, top: int) -> Peak:
+        after = int(np.searchsorted(self._valleys, top, side="right"))
+        own = slice(self._valleys[after - 1], self._valleys[after])
+        weights, detunings = self.weights[own], self.detunings[own]
+        probability = float(weights.sum())
+        spread = weights @ (detunings - weights @ detunings / probability) ** 2 / probability
+        position = float(self.detunings[top])
+        if own.start < top < own.stop - 1:
+            left, middle, right = np.log(self.weights[top - 1 : top + 2])
+            if bend := left - 2 * middle + right:
+                position += float((left - right) / bend) * self.lattice.spacing / 2
+        return Peak(position, math.sqrt(spread), probability)

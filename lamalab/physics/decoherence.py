@@ -1,0 +1,84 @@
+"""Free evolution under the Lindblad master equation, in closed form."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from lamalab.arrays import Complexes, Floats
+
+
+@dataclass(frozen=True)
+class Decoherence:
+    """The rates (1/s) of D[|0⟩⟨1|], D[|1⟩⟨2|] and D[n̂]. Level k > 2 decays at kΓ21/2."""
+
+    gamma_10: float = 0.0
+    gamma_21: float = 0.0
+    gamma_phi: float = 0.0
+
+    @classmethod
+    def of_paper(cls, coherence_time: float) -> "Decoherence":
+        """The paper's choice: Γ10 = Γφ = 1/Tc and Γ21 = √2/Tc."""
+        rate = 1 / coherence_time
+        return cls(rate, math.sqrt(2) * rate, rate)
+
+    @classmethod
+    def from_times(cls, t1: float, t1_21: float, t2: float) -> "Decoherence":
+        """From the lifetimes of levels 1 and 2 and the Ramsey decay time of 0-1, in seconds."""
+        return cls(1 / t1, 1 / t1_21, 2 / t2 - 1 / t1)
+
+    @property
+    def coherence_time(self) -> float:
+        """T2 = 2/(Γ10 + Γφ), which is Tc for the paper's rates."""
+        rate = self.gamma_10 + self.gamma_phi
+        return 2 / rate if rate else math.inf
+
+    def decay_rates(self, levels: int) -> Floats:
+        """The rate at which each level empties into the one below."""
+        upper = [self.gamma_21 * k / 2 for k in range(2, levels)]
+        return np.array([0.0, self.gamma_10, *upper])
+
+    def coherence_factors(self, time: float, levels: int) -> Floats:
+        """The factor on ρ_jk: exp(−(Γ_j + Γ_k + (j−k)² Γφ) t/2)."""
+        return np.exp(-time * _coherence_rates(self, levels))
+
+    def population_transfer(self, time: float, levels: int) -> Floats:
+        """T[j, k], the probability that level k has become level j after ``time``."""
+        rates, modes, inverse = _relaxation_modes(self, levels)
+        return (modes * np.exp(time * rates)).dot(inverse).real
+
+    def evolve(self, rho: Complexes, time: float, detuning: float = 0.0) -> Complexes:
+        """ρ after a free delay in which level k gains exp(−ik·2π·detuning·t)."""
+        levels = rho.shape[-1]
+        n = np.arange(levels)
+        turn = np.exp(-2j * np.pi * detuning * time * (n[:, None] - n))
+        evolved = rho * turn * self.coherence_factors(time, levels)
+        evolved[..., n, n] = rho[..., n, n] @ self.population_transfer(time, levels).T
+        return evolved
+
+
+def thermal_populations(excited: float, levels: int) -> Floats:
+    """A Boltzmann ladder in which the fraction ``excited`` is above the ground state."""
+    weights = excited ** np.arange(levels, dtype=float)
+    return weights / weights.sum()
+
+
+@lru_cache(maxsize=64)
+def _coherence_rates(decoherence: Decoherence, levels: int) -> Floats:
+    n, decay = np.arange(levels), decoherence.decay_rates(levels)
+    return (decay[:, None] + decay + decoherence.gamma_phi * (n[:, None] - n) ** 2) / 2
+
+
+@lru_cache(maxsize=64)
+def _relaxation_modes(
+    decoherence: Decoherence, levels: int
+) -> tuple[Complexes, Complexes, Complexes]:
+    """The rate equation's eigenvalues, eigenvectors and their inverse.
+
+    Equal rates make the equation defective. Giving each a slightly different imaginary
+    part separates them, and changes the real part of the solution only in second order.
+    """
+    decay = decoherence.decay_rates(levels) * (1 + 1e-4j * (np.arange(levels) - 2))
+    rates, modes = np.linalg.eig(np.diag(-decay) + np.diag(decay[1:], 1))
+    return rates.astype(complex), modes.astype(complex), np.linalg.inv(modes).astype(complex)

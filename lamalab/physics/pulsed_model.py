@@ -1,0 +1,115 @@
+"""The likelihood of a real transmon, on which the field also acts during the pulses."""
+
+import math
+from typing import Protocol
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebpts1, chebvander
+
+from lamalab.arrays import Complexes, Floats
+from lamalab.errors import InputError
+from lamalab.physics.decoherence import Decoherence, thermal_populations
+from lamalab.physics.fringe import Probe
+from lamalab.physics.model import Model, harmonics
+from lamalab.physics.pulses import TRANSMON_LEVELS, Drive, TwoTone
+from lamalab.units import show
+
+_BEATS = 12
+_BEAT_HARMONICS = np.fft.fftfreq(_BEATS, 1 / _BEATS)
+_MAX_TERMS = 400
+_N = np.arange(TRANSMON_LEVELS)
+
+
+class Gates(Protocol):
+    """The pulses that are played for each named state and readout gate."""
+
+    def preparation(self, state: str) -> TwoTone: ...
+
+    def readout(self, readout: str) -> TwoTone: ...
+
+
+class PulsedModel(Model):
+    """Four levels, with the master equation solved through both pulses.
+
+    The prepared state and the readout observables are smooth in the detuning and the tones'
+    beat, and do not otherwise depend on the delay. Each is solved once and interpolated.
+    """
+
+    def __init__(
+        self,
+        levels: int,
+        decoherence: Decoherence,
+        assignment: Floats,
+        *,
+        drive: Drive,
+        gates: Gates,
+        span: tuple[float, float],
+        thermal_population: float = 0.0,
+    ) -> None:
+        super().__init__(levels, decoherence, assignment)
+        self.span, self.gate_duration = span, drive.duration
+        self._drive, self._gates = drive, gates
+        self._at_rest = np.diag(thermal_populations(thermal_population, TRANSMON_LEVELS))
+
+        centre, half_width = (span[0] + span[1]) / 2, (span[1] - span[0]) / 2
+        self.terms = 10 + math.ceil(2.2 * 2 * math.pi * half_width * drive.duration)
+        if self.terms > _MAX_TERMS:
+            raise InputError(
+                f"prior_std: the prior spans ±{show(half_width, 'Hz')}, far more than gates of "
+                f"{show(drive.duration, 's')} can drive; narrow the prior"
+            )
+        nodes = chebpts1(self.terms)
+        self._nodes = centre + half_width * nodes
+        self._to_series = np.linalg.inv(chebvander(nodes, self.terms - 1))
+        # A fringe's time includes one gate's duration, which leaves less for the series to follow.
+        self._unwind = np.exp(2j * np.pi * drive.duration * np.outer(self._nodes, _N))[:, None]
+        self._states: dict[str, Complexes] = {}
+        self._observables: dict[str, Complexes] = {}
+
+    def pulse_share(self, state: str = "xy", readout: str = "fourier") -> float:
+        """From the slope against detuning of the strongest harmonic's phase, mid-span."""
+        centre, step = sum(self.span) / 2, min(1e5, (self.span[1] - self.span[0]) / 4)
+        coefficients = self._coefficients(Probe(0.0, 0.0, state, readout))[:, 1:]
+        below, above = (coefficients @ self.grid([centre - step, centre + step]).basis).T
+        overlap = (above * below.conj()).sum(axis=1)
+        strongest = int(np.abs(overlap).argmax())
+        lag = np.angle(overlap[strongest]) / (2 * np.pi * 2 * step * (strongest + 1))
+        return float(self.gate_duration - lag)
+
+    def _coefficients(self, probe: Probe) -> Complexes:
+        phases = self._drive.anharmonic_phases(probe.delay)
+        rho = self.decoherence.evolve(self._state(probe.state), probe.delay)
+        rho *= np.outer(phases, phases.conj())
+        beat = 2 * np.pi * self._drive.anharmonicity * (self.gate_duration + probe.delay)
+        observables = self._observable_series(probe.readout) @ np.exp(1j * beat * _BEAT_HARMONICS)
+        at_nodes = harmonics(rho, observables) * self._unwind
+        return np.moveaxis(at_nodes, 0, -1) @ self._to_series.T
+
+    def _state(self, name: str) -> Complexes:
+        """ρ at the end of the preparation pulse; shape (nodes, 1, 4, 4)."""
+        if name not in self._states:
+            self._states[name] = self._drive.propagate(
+                self._gates.preparation(name),
+                self._at_rest[None].astype(complex),
+                beats=np.zeros(1),
+                detunings=self._nodes,
+                decoherence=self.decoherence,
+            )[0]
+        return self._states[name]
+
+    def _observable_series(self, name: str) -> Complexes:
+        """Each outcome's observable before the readout gate; (nodes, outcomes, 4, 4, beat)."""
+        if name not in self._observables:
+            # A level that the readout was not calibrated on reads like the highest that it was.
+            read = self.assignment[np.minimum(_N, len(self.assignment) - 1)]
+            sampled = self._drive.propagate(
+                self._gates.readout(name),
+                np.array([np.diag(column) for column in read.T], dtype=complex),
+                beats=2 * np.pi * np.arange(_BEATS) / _BEATS,
+                detunings=self._nodes,
+                decoherence=self.decoherence,
+                backward=True,
+            )
+            series = np.fft.fft(sampled, axis=0) / _BEATS
+            self._observables[name] = np.ascontiguousarray(np.moveaxis(series, 0, -1))
+        return self._observables[name]

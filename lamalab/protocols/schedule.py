@@ -1,0 +1,115 @@
+"""A protocol's place in its run: the steps still owed, and the stop rules."""
+
+import itertools
+from collections import deque
+from collections.abc import Generator, Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from lamalab.arrays import Integers
+from lamalab.errors import InputError
+from lamalab.physics import Probe
+from lamalab.protocols.context import Context, Protocol, Step
+from lamalab.settings import MAX_STEPS
+
+
+class Owed(NamedTuple):
+    """Shots of step number ``step`` that are still to be taken, at the delay to be played."""
+
+    step: int
+    probe: Probe
+    shots: int
+
+
+class Schedule:
+    """Drives a protocol, for instruments and for Monte-Carlo studies alike.
+
+    The caller takes the shots of `upcoming` in order. It updates the posterior and then
+    calls `record`, in as many pieces as it likes. ``precision`` is in Hz.
+    """
+
+    def __init__(
+        self, protocol: Protocol, context: Context, precision: float | None = None
+    ) -> None:
+        self.context, self.precision = context, precision
+        self._plan = _as_generator(protocol(context))
+        self._batch: Iterator[Step] = iter(())
+        self._owed: deque[Owed] = deque()
+        self._planned_steps = 0
+        self._budget = context.settings.phase_time
+        self._counts = np.zeros(context.model.outcomes, dtype=np.int64)
+        self._reply: Integers | None = None
+        self._finished = False
+        self.plans_ahead = False
+        """Whether the protocol's latest word was a batch of steps."""
+
+    def upcoming(self, limit: int) -> list[Owed]:
+        """Up to ``limit`` steps that wait on no further outcome. None are left at the end."""
+        # A shot taken ahead of the precision rule would have to be thrown away.
+        return self.preview(limit if self.precision is None else 1)
+
+    def preview(self, limit: int) -> list[Owed]:
+        """Like `upcoming`, but with the steps that the precision rule may yet cancel."""
+        while len(self._owed) < limit and not self._finished:
+            step = next(self._batch, None)
+            if step is not None:
+                self._enqueue(step)
+            elif self._owed:
+                break
+            else:
+                self._ask_protocol()
+        return list(itertools.islice(self._owed, limit))
+
+    def record(self, counts: Integers) -> None:
+        """Strike off shots of the first upcoming step, given as counts per outcome."""
+        head = self._owed.popleft()
+        self._counts = self._counts + counts
+        if left := head.shots - int(counts.sum()):
+            self._owed.appendleft(head._replace(shots=left))
+            return
+        self._reply, self._counts = self._counts, np.zeros_like(self._counts)
+        if self.precision_reached:
+            self._finished = True
+            self._owed.clear()
+
+    @property
+    def precision_reached(self) -> bool:
+        """Whether there is a precision rule and the posterior meets it."""
+        std = self.precision
+        return std is not None and self.context.posterior.distribution.std <= std
+
+    def _ask_protocol(self) -> None:
+        try:
+            planned = self._plan.send(self._reply)
+        except StopIteration:
+            self._finished = True
+            return
+        self.plans_ahead = isinstance(planned, Iterable)
+        self._batch = iter(planned if isinstance(planned, Iterable) else [planned])
+
+    def _enqueue(self, step: object) -> None:
+        if not isinstance(step, Step):
+            raise InputError(f"protocol: it yielded {step!r}, where a lamalab.Step was expected")
+        settings = self.context.settings
+        delay, shots = self.context.timing.played(step.delay), int(step.shots or settings.shots)
+        if self._budget is not None and delay:
+            affordable = int((self._budget + 1e-15) / delay)
+            self._finished = affordable < shots
+            shots = min(shots, affordable)
+            self._budget -= shots * delay
+        if shots:
+            probe = Probe(delay, float(step.phase), step.state, step.readout)
+            self._owed.append(Owed(self._planned_steps, probe, shots))
+            self._planned_steps += 1
+        if self._planned_steps == (settings.steps or MAX_STEPS):
+            self._finished = True
+
+
+def _as_generator(plan: object) -> Generator[Step | Iterable[Step], Integers | None, None]:
+    if isinstance(plan, Generator):
+        yield from plan
+    elif isinstance(plan, Iterable):
+        yield plan
+    else:
+        raise InputError(f"protocol: it returned {plan!r}; it should yield lamalab.Step objects")

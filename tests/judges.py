@@ -1,0 +1,92 @@
+"""Independent judges: QuTiP, a dense grid, and the binomial law."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import qutip
+from scipy.stats import binom
+
+ROOT = Path(__file__).parents[1]
+PAPER_STD = 1 / 90e-9
+PAPER_DELAYS = [15e-9 + 40e-9 * i for i in range(50)]
+
+
+def outside_data(name):
+    """A data file that is not part of the project. Without it, the test is skipped."""
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip(f"the outside data file {name} is not on this machine")
+    return path
+
+
+def reference(section):
+    return json.loads(outside_data("reference.json").read_text())[section]
+
+
+def holds(region, truth):
+    return any(low <= truth <= high for low, high in region)
+
+
+def assert_binomial(hits, trials, probability, risk=1e-3):
+    low, high = binom.interval(1 - risk, trials, probability)
+    assert low <= hits <= high, f"{hits} of {trials}, where {low:.0f} to {high:.0f} is expected"
+
+
+def jump_operators(levels, gamma_10, gamma_21, gamma_phi):
+    rates = [gamma_10, gamma_21, 1.5 * gamma_21][: levels - 1]
+    decays = [rate**0.5 * qutip.projection(levels, k, k + 1) for k, rate in enumerate(rates)]
+    return [*decays, gamma_phi**0.5 * qutip.num(levels)]
+
+
+def mesolve_shot(shot, transmon, detuning, tolerance=1e-10):
+    """Each level's population after a shot's pulses, taken as continuous signals."""
+    nano, n, a = 1e-9, qutip.num(4), qutip.destroy(4)
+
+    def drive(t):
+        total = 0j
+        for pulse in shot.drive:
+            u = (t * nano - pulse.start) / pulse.duration
+            if 0 <= u <= 1:
+                turn = 2 * np.pi * (pulse.frequency - transmon.frequency) * t * nano
+                phase = turn + pulse.phase + pulse.twist * (u - 0.5)
+                total += pulse.amplitude * np.sin(np.pi * u) ** 2 * np.exp(1j * phase)
+        return np.pi * transmon.drive.rabi_01 * nano * total
+
+    free = 2 * np.pi * nano * (detuning * n + transmon.anharmonicity / 2 * n * (n - 1))
+    driven = [free, [a, drive], [a.dag(), lambda t: np.conj(drive(t))]]
+    times = transmon.coherence
+    rates = np.array([1 / times.t1, 1 / times.t1_21, 2 / times.t2 - 1 / times.t1]) * nano
+    rho = qutip.Qobj(np.diag(transmon.thermal_population ** np.arange(4))).unit()
+    first, second = shot.drive[0], shot.drive[-1]
+    options = {"atol": tolerance, "rtol": tolerance, "nsteps": 10**7}
+    for hamiltonian, start, end in [
+        (driven, first.start, first.end),
+        (free, first.end, second.start),
+        (driven, second.start, second.end),
+    ]:
+        if end > start:
+            span = [start / nano, end / nano]
+            jumps = jump_operators(4, *rates)
+            rho = qutip.mesolve(hamiltonian, rho, span, jumps, options=options).final_state
+    return rho.diag().real
+
+
+def dense_posterior(model, tally, std=PAPER_STD, points=200_001):
+    """The paper's method: detunings, weights and bits on one fixed grid."""
+    grid = np.linspace(-6 * std, 6 * std, points)
+    log_prior = -0.5 * (grid / std) ** 2
+    log_posterior = log_prior.copy()
+    for probe, counts in tally:
+        log_posterior += counts @ np.log(np.maximum(model.probabilities(probe, grid), 1e-12))
+
+    def normalised(logarithm):
+        weights = np.exp(logarithm - logarithm.max())
+        return weights / weights.sum()
+
+    def entropy(weights):
+        return -weights[weights > 0] @ np.log2(weights[weights > 0])
+
+    weights = normalised(log_posterior)
+    return grid, weights, entropy(normalised(log_prior)) - entropy(weights)
