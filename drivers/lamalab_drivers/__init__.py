@@ -1,0 +1,1 @@
+"""QCoDeS instruments behind lamalab's AWG, digitizer and flux-source interfaces."""

@@ -1,0 +1,41 @@
+"""Pulse programs, the interfaces to instruments, and the way from a trace to an outcome."""
+
+from lamalab.control.compiler import Compiler
+from lamalab.control.demodulation import demodulate
+from lamalab.control.discrimination import discriminate
+from lamalab.control.gates import GateSet
+from lamalab.control.instruments import (
+    Awg,
+    Digitizer,
+    FluxSource,
+    Rack,
+    Simulation,
+    find_part,
+)
+from lamalab.control.likelihood import build_model, gates_for
+from lamalab.control.program import AwgLimits, Program, Pulse, Shot
+from lamalab.control.sampling import Burst, Waveform, render
+from lamalab.control.transmon import Transmon
+
+__all__ = [
+    "Awg",
+    "AwgLimits",
+    "Burst",
+    "Compiler",
+    "Digitizer",
+    "FluxSource",
+    "GateSet",
+    "Program",
+    "Pulse",
+    "Rack",
+    "Shot",
+    "Simulation",
+    "Transmon",
+    "Waveform",
+    "build_model",
+    "demodulate",
+    "discriminate",
+    "find_part",
+    "gates_for",
+    "render",
+]

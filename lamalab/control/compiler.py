@@ -1,0 +1,70 @@
+"""From probes to pulse programs."""
+
+import math
+from collections.abc import Iterable
+
+from lamalab.control.gates import GateSet
+from lamalab.control.program import AwgLimits, Program, Pulse, Shot, Tone
+from lamalab.control.transmon import Transmon
+from lamalab.physics import MEAN_ENVELOPE, Probe, TwoTone
+from lamalab.protocols import Owed, Timing
+
+
+class Compiler:
+    """Writes one transmon's shots."""
+
+    def __init__(self, transmon: Transmon, gates: GateSet) -> None:
+        self.transmon, self.gates = transmon, gates
+
+    def timing(self, limits: AwgLimits) -> Timing:
+        """The delays that fit on an AWG with these limits."""
+        pulses = 2 * self.transmon.drive.gate_duration + self.transmon.readout.duration
+        overhead = pulses + self.transmon.readout.reset_time
+        return Timing(limits.grid, limits.shortest_gap, limits.longest_shot - pulses, overhead)
+
+    def program(self, steps: Iterable[Owed]) -> Program:
+        """The program that takes the shots owed."""
+        shots, repeats = zip(*((self.shot(owed.probe), owed.shots) for owed in steps), strict=True)
+        return Program(shots, repeats)
+
+    def shot(self, probe: Probe) -> Shot:
+        """Preparation, delay, readout gate and readout, back to back."""
+        duration = self.transmon.drive.gate_duration
+        second = duration + probe.delay
+        # Turning the readout gate back is the same as turning the state forward.
+        drive = (
+            *self.tones(self.gates.preparation(probe.state), 0.0),
+            *self.tones(self.gates.readout(probe.readout), second, -probe.phase),
+        )
+        return self.measured(drive, second + duration)
+
+    def measured(self, drive: tuple[Pulse, ...], at: float) -> Shot:
+        """A shot of any drive pulses, read out at the time ``at``."""
+        readout = self.transmon.readout
+        pulse = Pulse(
+            "readout",
+            readout.frequency,
+            readout.amplitude,
+            at,
+            readout.duration,
+            shape="rectangular",
+        )
+        return Shot(drive, pulse, readout.reset_time)
+
+    def tones(self, gate: TwoTone, start: float, phase: float = 0.0) -> tuple[Pulse, ...]:
+        """The pulses of one gate, with ``phase`` added to both tones."""
+        drive, f01 = self.transmon.drive, self.transmon.frequency
+        duration = drive.gate_duration
+
+        def tone(name: Tone, frequency: float, rabi: float, values: tuple[float, ...]) -> Pulse:
+            area, twist, own_phase = values
+            full_scale = math.pi * (rabi * duration * MEAN_ENVELOPE["sin2"] if duration else 1)
+            return Pulse(
+                name, frequency, area / full_scale, start, duration, own_phase + phase, twist
+            )
+
+        both = (
+            tone("01", f01, drive.rabi_01, gate[0::2]),
+            tone("12", f01 + self.transmon.anharmonicity, drive.rabi_12, gate[1::2]),
+        )
+        return tuple(pulse for pulse in both if pulse.amplitude)

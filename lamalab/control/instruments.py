@@ -1,0 +1,150 @@
+"""The hardware boundary: what lamalab asks of an AWG, a digitizer and a flux source."""
+
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Generator, Iterable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+from qcodes.instrument import Instrument
+from qcodes.parameters import Parameter
+
+from lamalab.arrays import Complexes
+from lamalab.control.program import AwgLimits, Program, Shot
+from lamalab.errors import InputError, InstrumentError
+
+Part = TypeVar("Part")
+
+
+class Simulation(ABC):
+    """The handles on a simulated chip. They serve display and scoring, never inference."""
+
+    @abstractmethod
+    def seed(self, seed: int) -> None:
+        """Restart the chip's randomness."""
+
+    @abstractmethod
+    def apply_field(self, detuning: float, bias: float) -> None:
+        """Apply the field that shifts f01 by ``detuning`` (Hz) at this bias."""
+
+    @abstractmethod
+    def true_detuning(self, bias: float) -> float:
+        """f01 now, less f01 at this bias without a field, in Hz."""
+
+
+class Awg(Instrument):
+    """Plays programs, and triggers the digitizer at the start of each readout pulse."""
+
+    @property
+    @abstractmethod
+    def limits(self) -> AwgLimits:
+        """The timing grid and the sizes that this AWG can play."""
+
+    @property
+    def simulation(self) -> Simulation | None:
+        """The simulated chip behind the outputs, if there is one."""
+        return None
+
+    def now(self) -> float:
+        """The laboratory's clock, in seconds from any origin."""
+        return time.perf_counter()
+
+    def check(self, program: Program) -> None:
+        """Raise `InputError` unless the program can be played exactly. Touches no output."""
+        self.limits.check(program)
+
+    def preload(self, shots: Iterable[Shot]) -> None:
+        """Hear of shots that later programs may hold, the soonest first. Free to ignore them."""
+
+    @abstractmethod
+    def upload(self, program: Program) -> None:
+        """`check` the program and make it the one that `start` plays."""
+
+    @abstractmethod
+    def start(self) -> None:
+        """Switch the outputs on, and play the program once without waiting for its end."""
+
+    @abstractmethod
+    def stop(self) -> None:
+        """Stop playing and switch the outputs off. Safe to call at any time."""
+
+
+class Digitizer(Instrument):
+    """Returns one IQ point (V) per trigger, in order, or raises `InstrumentError`."""
+
+    def check(self, program: Program) -> None:
+        """Raise `InputError` unless the program's readout pulses can be recorded."""
+
+    @abstractmethod
+    def arm(self, program: Program) -> None:
+        """Forget earlier records, and return once ready for the program's first trigger."""
+
+    @abstractmethod
+    def fetch(self) -> Complexes:
+        """Wait a short while for the next points; none at all means "ask again"."""
+
+    @abstractmethod
+    def disarm(self) -> None:
+        """Stop acquiring. Safe to call at any time."""
+
+
+class FluxSource(Instrument):
+    """Holds the transmon's flux bias. Setting ``bias`` returns once it has got there safely."""
+
+    bias: Parameter
+
+
+@dataclass(frozen=True)
+class Rack:
+    """The instruments around one transmon."""
+
+    awg: Awg
+    digitizer: Digitizer
+    flux_source: FluxSource | None = None
+
+    def check(self, program: Program) -> None:
+        """Refuse a program that either instrument cannot handle. Touches no output."""
+        self.awg.check(program)
+        self.digitizer.check(program)
+
+    def stream(
+        self, program: Program, starting: Callable[[], None] = lambda: None
+    ) -> Generator[Complexes, None, None]:
+        """Play a program and yield its IQ points as they come; now and then, none.
+
+        ``starting`` is called just before the AWG starts.
+        The outputs stay on for the next program, so the caller must end with `switch_off`.
+        """
+        self.awg.upload(program)
+        self.digitizer.arm(program)
+        starting()
+        self.awg.start()
+        due = program.triggers
+        while due:
+            points = self.digitizer.fetch()
+            if len(points) > due or not np.isfinite(points).all():
+                raise InstrumentError(
+                    f"{self.digitizer.name} returned points that are not finite or belong to no "
+                    "trigger; check the trigger line"
+                )
+            due -= len(points)
+            yield points
+
+    def switch_off(self) -> None:
+        """Outputs off and the digitizer idle, each even if the other fails."""
+        with ExitStack() as stack:
+            stack.callback(self.digitizer.disarm)
+            self.awg.stop()
+
+
+def find_part(key: str, part: Any, kind: type[Part]) -> Part:
+    """The instrument that a station file names under ``key``; an instrument is passed through."""
+    if isinstance(part, str):
+        if not Instrument.exist(part):
+            raise InputError(f"{key}: no instrument named {part!r} stands before this one")
+        part = Instrument.find_instrument(part)
+    if not isinstance(part, kind):
+        raise InputError(f"{key}: {getattr(part, 'name', part)!r} is no {kind.__name__}")
+    return part

@@ -1,0 +1,29 @@
+"""The likelihood that belongs to a described transmon."""
+
+from lamalab.control.discrimination import assignment_matrix
+from lamalab.control.gates import GateSet
+from lamalab.control.transmon import Transmon
+from lamalab.physics import Drive, IdealModel, Model, PulsedModel
+
+
+def gates_for(transmon: Transmon, levels: int) -> GateSet:
+    """The gates that this transmon is driven with."""
+    duration = transmon.drive.gate_duration
+    return GateSet(levels, Drive(duration, transmon.anharmonicity) if duration else None)
+
+
+def build_model(transmon: Transmon, gates: GateSet, span: tuple[float, float]) -> Model:
+    """The outcome probabilities under ``gates``, for detunings (Hz) within ``span``."""
+    decoherence = transmon.coherence.decoherence
+    assignment = assignment_matrix(transmon.readout, gates.levels)
+    if gates.drive is None:
+        return IdealModel(gates.levels, decoherence, assignment)
+    return PulsedModel(
+        gates.levels,
+        decoherence,
+        assignment,
+        drive=gates.drive,
+        gates=gates,
+        span=span,
+        thermal_population=transmon.thermal_population,
+    )

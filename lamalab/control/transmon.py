@@ -1,0 +1,135 @@
+"""The transmon as the application believes it to be: a station file's ``transmon`` section."""
+
+import math
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from lamalab.physics import Decoherence, FluxArc, OperatingPoint
+from lamalab.units import Hertz, Seconds, Volts, show
+from lamalab.validation import Record
+
+
+class Coherence(Record):
+    """The lifetimes of levels 1 and 2, and the decay time of the 0-1 Ramsey fringe."""
+
+    t1: Seconds = Field(gt=0)
+    t1_21: Seconds = Field(gt=0)
+    t2: Seconds = Field(gt=0)
+
+    @model_validator(mode="after")
+    def _physical(self) -> Self:
+        if self.t2 > 2 * self.t1:
+            raise ValueError(f"t2 cannot exceed twice t1, which is {show(2 * self.t1, 's')}")
+        return self
+
+    @property
+    def decoherence(self) -> Decoherence:
+        """The master equation's rates."""
+        return Decoherence.from_times(self.t1, self.t1_21, self.t2)
+
+
+class DriveLine(Record):
+    """The gates' duration, and each transition's Rabi frequency at the AWG's full scale.
+
+    A duration of zero stands for the paper's instantaneous gates.
+    """
+
+    gate_duration: Seconds = Field(ge=0, le=1e-6)
+    rabi_01: Hertz = Field(gt=0)
+    rabi_12: Hertz = Field(gt=0)
+
+
+class Readout(Record):
+    """The readout pulse, and how its IQ points (V) are told apart.
+
+    ``assignment[level][outcome]`` starts from the level that the transmon is in when the
+    pulse begins, so it includes decay during the pulse but no error of preparation.
+    """
+
+    frequency: Hertz = Field(gt=0)
+    amplitude: float = Field(gt=0, le=1)
+    duration: Seconds = Field(gt=0)
+    reset_time: Seconds = Field(ge=0)
+    centres: tuple[tuple[Volts, Volts], ...] = Field(min_length=2, max_length=3)
+    noise: Volts = Field(gt=0)
+    assignment: tuple[tuple[float, ...], ...]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        size = len(self.centres)
+        if len(set(self.centres)) < size:
+            raise ValueError("centres: two of them coincide")
+        if [len(row) for row in self.assignment] != [size] * size:
+            raise ValueError(f"assignment needs {size} rows of {size}, one for each of the centres")
+        matrix = np.array(self.assignment)
+        if matrix.min() < 0 or np.abs(matrix.sum(axis=1) - 1).max() > 5e-3:
+            raise ValueError("assignment: each row holds probabilities that add up to 1")
+        return self
+
+
+class Flux(Record):
+    """The frequency arc against the flux source's bias, and the bias to operate at.
+
+    ``slope_error`` and ``loop_area_error`` are relative standard uncertainties.
+    """
+
+    max_frequency: Hertz = Field(gt=0)
+    asymmetry: float = Field(0.0, ge=0, lt=1)
+    sweet_spot_bias: float
+    bias_per_flux_quantum: float
+    bias: float
+    loop_area: float = Field(gt=0, lt=1e-2)
+    slope_error: float = Field(0.0, ge=0)
+    loop_area_error: float = Field(0.0, ge=0)
+
+    @model_validator(mode="after")
+    def _on_a_slope(self) -> Self:
+        if self.bias_per_flux_quantum == 0:
+            raise ValueError("bias_per_flux_quantum cannot be 0")
+        if self.bias_flux == 0:
+            raise ValueError("bias is at a sweet spot, where the transmon does not feel the field")
+        return self
+
+    @property
+    def bias_flux(self) -> float:
+        """The bias in Φ0 from the nearest sweet spot."""
+        return math.remainder((self.bias - self.sweet_spot_bias) / self.bias_per_flux_quantum, 1)
+
+
+class Transmon(Record):
+    """Everything that the pulses, the likelihood and the conversion to field rest on.
+
+    ``frequency`` is f01 at the operating bias, and ``frequency_std`` its uncertainty. A
+    description that is only a data sheet's says ``calibrated: false``.
+    """
+
+    calibrated: bool = True
+    frequency: Hertz = Field(ge=1e8)
+    frequency_std: Hertz = Field(0.0, ge=0)
+    anharmonicity: Hertz = Field(ge=-2e9, le=-1e7)
+    thermal_population: float = Field(0.0, ge=0, lt=0.5)
+    coherence: Coherence
+    drive: DriveLine
+    readout: Readout
+    flux: Flux
+
+    @model_validator(mode="after")
+    def _on_the_arc(self) -> Self:
+        bottom, top = self.operating_point.reach
+        if not bottom < 0 < top:
+            raise ValueError(
+                f"frequency must lie between {show(self.frequency + bottom, 'Hz')} and "
+                f"flux.max_frequency, {show(self.flux.max_frequency, 'Hz')}"
+            )
+        if self.thermal_population and not self.drive.gate_duration:
+            raise ValueError("thermal_population must be 0 where drive.gate_duration is")
+        return self
+
+    @property
+    def operating_point(self) -> OperatingPoint:
+        """The conversion between detuning, flux and field."""
+        flux = self.flux
+        arc = FluxArc(flux.max_frequency, self.anharmonicity, flux.asymmetry)
+        return OperatingPoint(arc, self.frequency, 1 if flux.bias_flux > 0 else -1, flux.loop_area)
