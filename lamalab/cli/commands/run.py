@@ -1,0 +1,49 @@
+"""``lamalab run``."""
+
+import itertools
+from typing import Annotated
+
+import typer
+
+from lamalab.cli.interruption import aborting_on_signals
+from lamalab.cli.options import DATABASE, CalibrationFile, Database, Json, Station, with_settings
+from lamalab.settings import Settings
+
+
+@with_settings()
+def run(
+    settings: Settings,
+    station: Station = "sim",
+    calibration: CalibrationFile = None,
+    db: Database = DATABASE,
+    repeat: Annotated[int, typer.Option(min=1, metavar="N", help="Independent runs.")] = 1,
+    as_json: Json = False,
+) -> None:
+    """Measure the field and store the run.
+
+    Quantities take units: 15ns, -3.2MHz, 40nT, 1e-4Phi0. Without --detuning, each run on a
+    simulated station draws its true field from the prior.
+    """
+    from lamalab.cli import report
+    from lamalab.cli.progress import RunProgress
+    from lamalab.sequencer import Remote
+    from lamalab.station import connect
+
+    remote, progress, scores = Remote(), RunProgress(repeat), []
+    with (
+        connect(station, db=db, calibration=calibration) as magnetometer,
+        aborting_on_signals(remote.abort),
+    ):
+        each = settings.repeated() if magnetometer.simulated else itertools.repeat(settings)
+        for chosen in itertools.islice(each, repeat):
+            with progress:
+                result = magnetometer.run(chosen, progress, remote=remote, draw_field=True)
+            if as_json or repeat == 1:
+                report.print_result(result, as_json)
+            else:
+                report.print_line(result)
+                scores.append(report.Score.of(result))
+            if remote.aborted:
+                break
+        if scores:
+            report.print_summary(scores)

@@ -1,0 +1,78 @@
+"""Options that several commands share. Those of a run are made from the declared settings."""
+
+import functools
+import inspect
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import Annotated, Any, get_args
+
+import typer
+from pydantic.fields import FieldInfo
+
+from lamalab.settings import DEFAULT_DATABASE, Settings
+from lamalab.units import FieldValue, show
+from lamalab.validation import Record
+
+Command = Callable[..., None]
+
+DATABASE = Path(DEFAULT_DATABASE)
+Station = Annotated[
+    str,
+    typer.Option(metavar="NAME|FILE", help="A shipped station, such as sim or paper, or a file."),
+]
+CalibrationFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="A file written by lamalab calibrate.")
+]
+Database = Annotated[Path, typer.Option(metavar="FILE", help="The QCoDeS database.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object a line, and no more.")]
+RunId = Annotated[int, typer.Argument(metavar="ID", help="The run's number in the database.")]
+
+_METAVARS = {"s": "TIME", "field": "FIELD", "Hz": "FREQUENCY"}
+
+
+def with_settings(
+    declared: type[Record] = Settings, omit: Collection[str] = (), parameter: str = "settings"
+) -> Callable[[Command], Command]:
+    """Replace a command's ``settings`` parameter with an option for each declared setting.
+
+    Only the options given count as set, as ``settings.model_fields_set`` tells.
+    """
+    fields = {name: field for name, field in declared.model_fields.items() if name not in omit}
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def wrapper(**arguments: Any) -> None:
+            given = {name: arguments.pop(name) for name in fields}
+            settings = declared.read({k: v for k, v in given.items() if v is not None})
+            command(**arguments, **{parameter: settings})
+
+        own = [p for p in inspect.signature(command).parameters.values() if p.name != parameter]
+        added = [_parameter(name, field) for name, field in fields.items()]
+        wrapper.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
+        wrapper.__annotations__ = {p.name: p.annotation for p in [*own, *added]}
+        return wrapper
+
+    return decorate
+
+
+def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
+    extra: Any = field.json_schema_extra
+    choices = [choice for choice in get_args(field.annotation) if isinstance(choice, str)]
+    whole = int in (field.annotation, *get_args(field.annotation))
+    option = typer.Option(
+        "--" + name.replace("_", "-"),
+        help=field.description,
+        metavar=_METAVARS.get(extra["unit"]) or "|".join(choices) or ("N" if whole else "TEXT"),
+        show_default=_shown(field.default, extra["unit"]),
+        rich_help_panel=extra["group"],
+    )
+    kind = inspect.Parameter.KEYWORD_ONLY
+    return inspect.Parameter(name, kind, default=None, annotation=Annotated[str | None, option])
+
+
+def _shown(default: object, unit: str) -> str | bool:
+    if isinstance(default, FieldValue):
+        return show(default.value, default.unit)
+    if isinstance(default, float) and unit:
+        return show(default, unit)
+    return False if default in (None, "") else str(default)

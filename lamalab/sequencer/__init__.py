@@ -1,0 +1,35 @@
+"""The run loop and its events."""
+
+from lamalab.sequencer.analysis import Analysis
+from lamalab.sequencer.events import (
+    Event,
+    Listener,
+    Measured,
+    RunEnded,
+    RunStarted,
+    Shots,
+    StateChanged,
+    Warned,
+)
+from lamalab.sequencer.remote import Remote
+from lamalab.sequencer.result import Result
+from lamalab.sequencer.sequencer import Sequencer
+from lamalab.sequencer.setup import Setup
+from lamalab.sequencer.states import State
+
+__all__ = [
+    "Analysis",
+    "Event",
+    "Listener",
+    "Measured",
+    "Remote",
+    "Result",
+    "RunEnded",
+    "RunStarted",
+    "Sequencer",
+    "Setup",
+    "Shots",
+    "State",
+    "StateChanged",
+    "Warned",
+]

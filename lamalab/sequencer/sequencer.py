@@ -1,0 +1,162 @@
+"""The run loop: protocol → program → instruments → outcomes → posterior → events."""
+
+import time
+from collections import deque
+from contextlib import ExitStack
+
+import numpy as np
+
+from lamalab.arrays import Complexes, Floats
+from lamalab.control import Compiler, Rack, discriminate
+from lamalab.errors import InputError
+from lamalab.protocols import Context, Owed, Protocol, Schedule, alias_warning
+from lamalab.sequencer.analysis import Analysis
+from lamalab.sequencer.events import Event, Listener, RunEnded, Shots, StateChanged, Warned
+from lamalab.sequencer.remote import Remote
+from lamalab.sequencer.result import Result
+from lamalab.sequencer.setup import Setup
+from lamalab.sequencer.states import MOVES, State
+from lamalab.units import show
+
+
+class Sequencer:
+    """One run on one rack. Building it checks the plan, and switches nothing on."""
+
+    def __init__(
+        self, rack: Rack, setup: Setup, protocol: Protocol, remote: Remote | None = None
+    ) -> None:
+        self.state = State.READY
+        self.analysis = Analysis(setup)
+        self._rack, self._setup, self._remote = rack, setup, remote or Remote()
+        self._compiler = Compiler(setup.transmon, setup.gates)
+        self._listeners: tuple[Listener, ...] = ()
+        self._announced = 0
+        self._began = 0.0
+
+        timing = self._compiler.timing(rack.awg.limits)
+        context = Context(setup.settings, self.analysis.posterior, timing, self.analysis.warnings)
+        self._schedule = Schedule(protocol, context, setup.precision)
+        self._ahead = rack.awg.limits.most_shots
+        self._check_plan()
+
+    def run(self, *listeners: Listener) -> Result:
+        """Measure until the protocol, a stop rule or the remote ends the run.
+
+        Whatever ends it, the outputs go off and every listener hears `RunEnded`.
+        """
+        self._listeners = listeners
+        try:
+            try:
+                self._emit(self.analysis.started(self._planned_shots))
+                ending = self._measure()
+            finally:
+                self._rack.switch_off()
+        except Exception as error:
+            self._end(State.FAILED, str(error) or repr(error))
+            raise
+        except BaseException:
+            self._end(State.ABORTED)
+            raise
+        return self._end(ending)
+
+    def _check_plan(self) -> None:
+        steps = self._schedule.preview(self._ahead)
+        if not steps:
+            key = "phase_time" if self._setup.settings.phase_time else "protocol"
+            raise InputError(f"{key}: it leaves no shot to take")
+        self._rack.check(self._compiler.program(steps))
+        settings = self._setup.settings
+        self._planned_shots = settings.steps and settings.steps * settings.shots
+        if self._schedule.plans_ahead and len(steps) < self._ahead:
+            self._planned_shots = sum(owed.shots for owed in steps)
+        if self._schedule.plans_ahead and (
+            warning := alias_warning(self._setup.model, self._setup.prior, steps)
+        ):
+            self.analysis.warnings.append(warning)
+
+    def _measure(self) -> State:
+        remote, awg = self._remote, self._rack.awg
+        self._began = awg.now()
+        self._move(State.RUNNING)
+        awg.preload(map(self._compiler.shot, self._schedule.context.foreseen))
+        while steps := self._schedule.upcoming(1 if remote.stepwise else self._ahead):
+            self._announce_warnings()
+            if remote.holding:
+                self._rack.switch_off()
+                self._move(State.PAUSED)
+                remote.wait_while_holding()
+            if remote.aborted:
+                return State.ABORTED
+            if self.state is State.PAUSED:
+                self._move(State.RUNNING)
+                continue
+            since = time.monotonic()
+            single = remote.take_single_step()
+            self._play(steps[:1] if single else steps, single)
+            remote.keep_pace(since)
+        if self._schedule.precision is not None and not self._schedule.precision_reached:
+            wanted = show(self._schedule.precision, "Hz")
+            self.analysis.warnings.append(f"The run ended short of the precision of {wanted}.")
+        return State.COMPLETED
+
+    def _play(self, steps: list[Owed], single: bool) -> None:
+        """Stream one program, until its end or until the remote wants something else."""
+        remote, program = self._remote, self._compiler.program(steps)
+        owed, taken = deque(steps), 0
+        offset = 0.0
+
+        def note_start() -> None:
+            nonlocal offset
+            offset = self._rack.awg.now() - self._began
+
+        for points in self._rack.stream(program, note_start):
+            self._deliver(owed, points, offset + program.times(taken, len(points)))
+            taken += len(points)
+            pausing = remote.holding and not single
+            if owed and (remote.aborted or pausing or (remote.stepwise and len(steps) > 1)):
+                self._rack.switch_off()
+                return
+
+    def _deliver(self, owed: deque[Owed], points: Complexes, times: Floats) -> None:
+        """Hand out a buffer of points among the steps that they belong to."""
+        setup = self._setup
+        outcomes = discriminate(points, setup.transmon.readout, setup.settings.levels)
+        start = 0
+        while start < len(points):
+            head = owed.popleft()
+            part = slice(start, start + head.shots)
+            shots = Shots(head.step, head.probe, points[part], outcomes[part], times[part])
+            if len(shots) < head.shots:
+                owed.appendleft(head._replace(shots=head.shots - len(shots)))
+            start += len(shots)
+            measured = self.analysis.add(shots)
+            self._schedule.record(np.bincount(shots.outcomes, minlength=setup.model.outcomes))
+            self._emit(measured)
+
+    def _end(self, state: State, error: str | None = None) -> Result:
+        self._enter(state)
+        result = self.analysis.result(state)
+        with ExitStack() as stack:  # so that one listener's fault does not deafen the others
+            for listener in reversed(self._listeners):
+                stack.callback(listener, RunEnded(result, error))
+            self._announce_warnings()
+        return result
+
+    def _announce_warnings(self) -> None:
+        warnings = self.analysis.warnings
+        while self._announced < len(warnings):
+            self._announced += 1
+            self._emit(Warned(warnings[self._announced - 1]))
+
+    def _move(self, state: State) -> None:
+        self._enter(state)
+        self._emit(StateChanged(state))
+
+    def _enter(self, state: State) -> None:
+        if state not in MOVES[self.state]:
+            raise RuntimeError(f"a run that is {self.state} cannot become {state}")
+        self.state = state
+
+    def _emit(self, event: Event) -> None:
+        for listener in self._listeners:
+            listener(event)

@@ -1,0 +1,87 @@
+"""Everything that a run's settings and its transmon's description fix before the first shot."""
+
+import math
+from collections.abc import Mapping
+from functools import lru_cache
+
+from lamalab.control import GateSet, Transmon, build_model, gates_for
+from lamalab.errors import InputError
+from lamalab.inference import GaussianPrior, Prior, UniformPrior
+from lamalab.physics import Model, TwoTone
+from lamalab.settings import Settings
+from lamalab.units import FieldValue, show
+
+_NARROWEST_PRIOR = 1.0  # Hz; below this, rounding of a GHz frequency would show
+_UNCALIBRATED = (
+    "This transmon is not calibrated, so neither the estimate nor its error bar can be trusted. "
+    "Run `lamalab calibrate --out FILE`, and pass that file as --calibration."
+)
+
+
+class Setup:
+    """The prior, the gates and the likelihood. ``pulses`` are the gates of a stored run."""
+
+    def __init__(
+        self, settings: Settings, transmon: Transmon, pulses: Mapping[str, TwoTone] | None = None
+    ) -> None:
+        self.settings, self.transmon = settings, transmon
+        self.operating_point = transmon.operating_point
+        self.prior = self._prior()
+        self.gates, self.model = _likelihood(
+            transmon, settings.levels, self.prior.span, tuple((pulses or {}).items())
+        )
+
+    @property
+    def precision(self) -> float | None:
+        """The stop rule's standard deviation in Hz."""
+        given = self.settings.precision
+        return None if given is None else self.operating_point.width(given, self.prior.mean)
+
+    def hertz(self, key: str, field: FieldValue) -> float:
+        """The detuning that the setting ``key`` stands for."""
+        try:
+            return self.operating_point.detuning(field)
+        except InputError as error:
+            raise InputError(f"{key}: {error}") from None
+
+    def warnings(self) -> list[str]:
+        """What is doubtful before any shot."""
+        return ([] if self.transmon.calibrated else [_UNCALIBRATED]) + self._sweet_spot_warnings()
+
+    def _sweet_spot_warnings(self) -> list[str]:
+        bottom, top = self.operating_point.reach
+        low, high = self.prior.span
+        margin = 4 * self.prior.std
+        if (
+            bottom < max(low, self.prior.mean - margin)
+            and min(high, self.prior.mean + margin) < top
+        ):
+            return []
+        nearer = min(bottom, top, key=lambda end: abs(end - self.prior.mean))
+        return [
+            f"The prior reaches a sweet spot, at a detuning of {show(nearer, 'Hz')}. Near it two "
+            "fields give the same detuning, and beyond it none does; flux and field are given for "
+            "the bias's own slope. Narrow the prior or move the bias down the slope."
+        ]
+
+    def _prior(self) -> Prior:
+        settings = self.settings
+        mean = self.hertz("prior_mean", settings.prior_mean)
+        if math.isnan(self.operating_point.slope("T", mean)):
+            raise InputError(f"prior_mean: no field shifts this transmon by {show(mean, 'Hz')}")
+        std = self.operating_point.width(settings.prior_std, mean)
+        if not _NARROWEST_PRIOR <= std <= self.transmon.frequency:
+            raise InputError(f"prior_std: {show(std, 'Hz')} is not between 1 Hz and f01")
+        return (GaussianPrior if settings.prior == "gaussian" else UniformPrior)(mean, std)
+
+
+@lru_cache(maxsize=8)
+def _likelihood(
+    transmon: Transmon,
+    levels: int,
+    span: tuple[float, float],
+    pulses: tuple[tuple[str, TwoTone], ...],
+) -> tuple[GateSet, Model]:
+    gates = gates_for(transmon, levels)
+    gates.solved.update(pulses)
+    return gates, build_model(transmon, gates, span)

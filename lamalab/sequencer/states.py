@@ -1,0 +1,24 @@
+"""The states of a run, and the moves between them."""
+
+from enum import StrEnum
+
+
+class State(StrEnum):
+    """Where a run stands. The last three are final, and are stored as its status."""
+
+    READY = "ready"
+    RUNNING = "running"
+    PAUSED = "paused"
+    COMPLETED = "completed"
+    ABORTED = "aborted"
+    FAILED = "failed"
+
+
+MOVES = {
+    State.READY: {State.RUNNING, State.ABORTED, State.FAILED},
+    State.RUNNING: {State.PAUSED, State.COMPLETED, State.ABORTED, State.FAILED},
+    State.PAUSED: {State.RUNNING, State.ABORTED, State.FAILED},
+    State.COMPLETED: set(),
+    State.ABORTED: set(),
+    State.FAILED: set(),
+}

@@ -1,0 +1,18 @@
+"""Station files: find one by name, check it, and open its instruments."""
+
+from lamalab.station.calibration_file import Calibration, read_calibration
+from lamalab.station.catalogue import copy_station, find_station, station_names
+from lamalab.station.loading import connect, open_station
+from lamalab.station.schema import StationFile, read_station
+
+__all__ = [
+    "Calibration",
+    "StationFile",
+    "connect",
+    "copy_station",
+    "find_station",
+    "open_station",
+    "read_calibration",
+    "read_station",
+    "station_names",
+]

@@ -1,0 +1,46 @@
+"""Calibration files: a dated description of the transmon that replaces the station file's."""
+
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from lamalab.control import Transmon
+from lamalab.errors import InputError
+from lamalab.files import read_yaml
+from lamalab.validation import Record
+
+FORMAT = 1
+
+
+class Calibration(Record):
+    """What ``lamalab calibrate`` found. ``routines`` keeps each fit's figures for the reader."""
+
+    lamalab_calibration: int = Field(FORMAT, ge=1)
+    created: datetime
+    station: str
+    transmon: Transmon
+    routines: dict[str, dict[str, Any]] = Field(default_factory=dict)
+
+    def applied_to(self, described: Transmon) -> Transmon:
+        """The calibrated transmon with the station file's loop area, which no routine measures."""
+        area = described.flux.model_dump(include={"loop_area", "loop_area_error"})
+        return self.transmon.but(flux=self.transmon.flux.but(**area))
+
+
+def read_calibration(path: Path) -> Calibration:
+    """Read and check a calibration file."""
+    content = read_yaml(path)
+    found = content.get("lamalab_calibration")
+    if found is None:
+        raise InputError(f"{path} is not a calibration file: it has no key lamalab_calibration")
+    if isinstance(found, int) and found > FORMAT:
+        raise InputError(
+            f"{path} is in calibration format {found}, and this lamalab reads up to format "
+            f"{FORMAT}; upgrade lamalab"
+        )
+    try:
+        return Calibration.read(content)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None

@@ -1,0 +1,105 @@
+"""Open a QCoDeS database and start datasets in it, leaving QCoDeS's own defaults alone."""
+
+import sqlite3
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from qcodes.dataset import AtomicConnection, InterDependencies_, ParamSpec, connect
+from qcodes.dataset.data_set import DataSet
+from qcodes.dataset.experiment_container import Experiment
+
+from lamalab.errors import InputError, StorageError
+from lamalab.settings import DEFAULT_DATABASE
+from lamalab.storage.layout import Column
+
+EXPERIMENT = "lamalab"
+
+
+@contextmanager
+def storage_faults(path: str | PathLike[str]) -> Iterator[None]:
+    """Report SQLite's errors, which QCoDeS wraps in its own, as a fault of this database."""
+    try:
+        yield
+    except (sqlite3.Error, RuntimeError) as error:
+        cause: BaseException | None = error
+        while cause is not None and not isinstance(cause, sqlite3.Error):
+            cause = cause.__cause__
+        if cause is None and "QCoDeS supports" not in str(error):
+            raise
+        raise StorageError(f"database {path}: {cause or error}") from error
+
+
+@contextmanager
+def open_database(path: str | PathLike[str], *, write: bool = False) -> Iterator[AtomicConnection]:
+    """A connection for this thread. Only writing creates the file."""
+    file = Path(path).expanduser()
+    if file.is_dir():
+        raise InputError(f"db: {file} is a folder; name a file such as {file / DEFAULT_DATABASE}")
+    if not file.parent.is_dir():
+        raise InputError(f"db: the folder {file.parent} does not exist")
+    if not write and not file.exists():
+        raise InputError(f"db: {file} does not exist; name the database with --db")
+    with storage_faults(file):
+        _refuse_foreign(file)
+        # QCoDeS puts the name into a URI as it is.
+        connection = connect(quote(file.resolve().as_posix(), safe="/:"), read_only=not write)
+    with closing(connection):
+        if write:
+            with storage_faults(file):
+                connection.execute("PRAGMA journal_mode=WAL")  # readers never block the run
+        yield connection
+
+
+def _refuse_foreign(file: Path) -> None:
+    """QCoDeS would add its tables to any SQLite file that it is pointed at."""
+    if not file.exists():
+        return
+    with closing(sqlite3.connect(f"{file.resolve().as_uri()}?mode=ro", uri=True)) as connection:
+        try:
+            tables = {name for (name,) in connection.execute("SELECT name FROM sqlite_master")}
+        except sqlite3.DatabaseError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_NOTADB:
+                raise
+            tables = {"unreadable"}
+    if tables and "experiments" not in tables:
+        raise InputError(f"db: {file} is not a QCoDeS database")
+
+
+def start_dataset(
+    connection: AtomicConnection,
+    name: str,
+    *,
+    sample: str,
+    columns: Sequence[Column],
+    axes: Sequence[Column] = (),
+    snapshot: Mapping[str, Any],
+    metadata: Mapping[str, Any],
+) -> DataSet:
+    """A dataset whose rows each hold a block of ``columns`` as arrays, against any ``axes``."""
+    values, setpoints = (
+        tuple(ParamSpec(c.name, "array", c.label, c.unit).base_version() for c in group)
+        for group in (columns, axes)
+    )
+    if setpoints:
+        layout = InterDependencies_(dict.fromkeys(values, setpoints))
+    else:
+        layout = InterDependencies_(standalones=values)
+    dataset = DataSet(
+        conn=connection,
+        exp_id=_experiment(connection, sample),
+        name=name,
+        metadata=metadata,
+        in_memory_cache=False,
+    )
+    dataset.prepare(snapshot={"station": snapshot}, interdeps=layout)
+    return dataset
+
+
+def _experiment(connection: AtomicConnection, sample: str) -> int:
+    query = "SELECT MAX(exp_id) FROM experiments WHERE name = ? AND sample_name = ?"
+    (found,) = connection.execute(query, (EXPERIMENT, sample)).fetchone()
+    return found or Experiment(conn=connection, name=EXPERIMENT, sample_name=sample).exp_id

@@ -1,0 +1,99 @@
+"""Fixtures for all tests, and the guard that keeps them on this machine."""
+
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+import contextlib
+import ipaddress
+import json
+import socket
+from dataclasses import dataclass
+
+import pytest
+from hypothesis import settings
+from qcodes.instrument import Instrument
+
+import lamalab
+from lamalab.cli import main
+from lamalab.station import find_station
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path):
+    # Not monkeypatch.chdir: a test's patches must be undone before its instruments close.
+    with contextlib.chdir(tmp_path):
+        yield
+    Instrument.close_all()
+
+
+@pytest.fixture(autouse=True)
+def _only_loopback(monkeypatch):
+    def guard(method):
+        def guarded(self, address):
+            remote = self.family in (socket.AF_INET, socket.AF_INET6) and address[0] != "localhost"
+            if remote and not ipaddress.ip_address(address[0]).is_loopback:
+                pytest.fail(f"a test tried to reach {address}")
+            return method(self, address)
+
+        return guarded
+
+    for name in ("connect", "connect_ex"):
+        monkeypatch.setattr(socket.socket, name, guard(getattr(socket.socket, name)))
+
+
+@pytest.fixture
+def sim():
+    return lamalab.connect("sim")
+
+
+@pytest.fixture
+def paper():
+    return lamalab.connect("paper")
+
+
+@pytest.fixture
+def edited_station(tmp_path):
+    """Write a shipped station with (old, new) replacements, each of the last occurrence."""
+
+    def edit(*changes, name="sim"):
+        text = find_station(name).read_text(encoding="utf-8")
+        for old, new in changes:
+            before, found, after = text.rpartition(old)
+            assert found, f"{old!r} is not in {name}"
+            text = before + new + after
+        path = tmp_path / "edited.yaml"
+        path.write_text(text, encoding="utf-8")
+        return path
+
+    return edit
+
+
+@dataclass
+class Answer:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def objects(self):
+        assert self.status == 0, self.err
+        return [json.loads(line) for line in self.out.splitlines()]
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run the command line in this process: ``cli("run --steps 3", "--db", path)``."""
+
+    def run(words, *more):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as ended:
+            main([*words.split(), *map(str, more)])
+        return Answer(ended.value.code, *capsys.readouterr())
+
+    return run

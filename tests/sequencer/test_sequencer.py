@@ -1,0 +1,108 @@
+import threading
+
+import numpy as np
+import pytest
+
+import lamalab
+from lamalab.sequencer import Measured, Remote, RunEnded, RunStarted, State, StateChanged
+from lamalab.settings import Settings
+from lamalab.storage import list_runs, load_run
+
+
+def spy(monkeypatch, target, name):
+    calls, original = [], getattr(target, name)
+    monkeypatch.setattr(target, name, lambda *args: (calls.append(args), original(*args))[1])
+    return calls
+
+
+def test_events_come_in_order_with_a_posterior_for_each_shot(sim):
+    events = []
+    result = sim.run(Settings(steps=5, seed=1), events.append)
+    assert [type(e) for e in events] == [RunStarted, StateChanged, *[Measured] * 5, RunEnded]
+    assert [e.total_shots for e in events[2:-1]] == [1, 2, 3, 4, 5]
+    assert events[0].planned_shots == 5
+    assert events[-2].posterior.information == pytest.approx(result.information_bits, abs=1e-3)
+    assert result.lab_time_s == pytest.approx(result.phase_time_s + 5 * (30e-6 + 448e-9))
+
+
+@pytest.mark.parametrize(("protocol", "uploads"), [("lama", 1), ("kitaev", 1), ("fourier", 4)])
+def test_what_is_known_ahead_is_uploaded_once(sim, monkeypatch, protocol, uploads):
+    calls = spy(monkeypatch, sim.rack.awg, "upload")
+    assert sim.measure(protocol=protocol, steps=4).shots == 4
+    assert len(calls) == uploads
+    assert not sim.rack.awg.output()
+
+
+def test_a_pause_switches_off_and_changes_no_shot(sim):
+    settings, remote, outputs = Settings(steps=4, shots=3000, seed=2, detuning=1e6), Remote(), []
+
+    def steer(event):
+        if isinstance(event, Measured) and event.total_shots < 9000:
+            remote.pause()
+        elif event == StateChanged(State.PAUSED):
+            outputs.append(sim.rack.awg.output())
+            threading.Timer(0.01, remote.resume).start()
+
+    paused, plain = sim.run(settings, steer, remote=remote), sim.run(settings)
+    assert outputs == [False, False]
+    first, second = (load_run(sim.db, result.run_id).columns for result in (paused, plain))
+    for name in ("shot", "step", "delay", "i", "q", "outcome"):
+        assert np.array_equal(first[name], second[name])
+
+
+def test_single_steps_take_one_whole_step_each(sim):
+    remote, totals, at_pauses = Remote(), [0], []
+    remote.pause()
+
+    def steer(event):
+        if isinstance(event, Measured):
+            totals.append(event.total_shots)
+        elif event == StateChanged(State.PAUSED):
+            at_pauses.append(totals[-1])
+            remote.step() if len(at_pauses) < 3 else remote.abort()
+
+    result = sim.run(Settings(shots=5000), steer, remote=remote)
+    assert at_pauses == [0, 5000, 10000]
+    assert (result.status, result.shots) == ("aborted", 10000)
+
+
+@pytest.mark.parametrize(
+    ("fault", "status"),
+    [(lamalab.InstrumentError("cable"), "failed"), (KeyboardInterrupt(), "aborted")],
+)
+def test_a_fault_switches_off_and_keeps_the_shots(sim, monkeypatch, fault, status):
+    fetch, fetched = sim.rack.digitizer.fetch, []
+
+    def failing():
+        assert sim.rack.awg.output()
+        if len(fetched) == 2:
+            raise fault
+        fetched.append(fetch())
+        return fetched[-1]
+
+    monkeypatch.setattr(sim.rack.digitizer, "fetch", failing)
+    with pytest.raises(type(fault)):
+        sim.measure(shots=1000)
+    assert not sim.rack.awg.output()
+    stored = load_run(sim.db, 1)
+    assert stored.summary.status == status
+    assert np.array_equal(stored.columns["i"], np.concatenate(fetched).real)
+
+
+def test_a_faulty_protocol_switches_off_too(sim):
+    def faulty(context):
+        yield lamalab.Step(20e-9)
+        raise ZeroDivisionError
+
+    with pytest.raises(ZeroDivisionError):
+        sim.measure(protocol=faulty)
+    assert not sim.rack.awg.output()
+    assert [(r.protocol, r.shots, r.status) for r in list_runs(sim.db)] == [("faulty", 1, "failed")]
+
+
+def test_the_precision_rule_stops_at_the_first_step_that_meets_it(sim):
+    events = []
+    sim.run(Settings(precision="20kHz", seed=3), events.append)
+    *before, last = [e.posterior.std for e in events if isinstance(e, Measured)]
+    assert last <= 20e3 < min(before)
+    assert "short of the precision" in sim.measure(precision="1kHz", steps=5).warnings[0]
