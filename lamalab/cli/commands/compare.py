@@ -1,0 +1,94 @@
+"""``lamalab compare``."""
+
+import sys
+from contextlib import redirect_stdout, suppress
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from lamalab.cli import terminal
+from lamalab.cli.interruption import aborting_on_signals
+from lamalab.cli.options import CalibrationFile, Json, Station, with_settings
+from lamalab.settings import Settings
+
+
+def _option(metavar: str, help: str, panel: str = "Comparison", **limits: Any) -> Any:
+    return typer.Option(metavar=metavar, help=help, rich_help_panel=panel, **limits)
+
+
+Protocols = Annotated[
+    list[str] | None,
+    _option(
+        "NAME",
+        "A protocol or FILE.py:NAME; repeat it, or list them with commas. Settings for one alone "
+        'follow its name: "fourier first-delay=2.4us". By default the paper\'s four.',
+    ),
+]
+Runs = Annotated[int, _option("N", "Simulated runs of each protocol.", min=2, max=10_000_000)]
+CoherenceTime = Annotated[
+    str | None,
+    _option("TIME|inf", "Replace the station's decoherence with the paper's at this Tc."),
+]
+Workers = Annotated[int | None, _option("N", "Processes. By default one a core.", min=1, max=1024)]
+Scheduler = Annotated[str | None, _option("ADDRESS", "Compute on this Dask cluster.")]
+Plot = Annotated[Path | None, _option("FILE", "Draw the curves: .png, .pdf or .svg.")]
+Out = Annotated[Path | None, _option("FILE", "Save the curves: .csv or .json.")]
+
+
+@with_settings(omit=("protocol", "sample", "note"))
+def compare(
+    settings: Settings,
+    protocol: Protocols = None,
+    runs: Runs = 1000,
+    station: Station = "paper",
+    calibration: CalibrationFile = None,
+    coherence_time: CoherenceTime = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    plot: Plot = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Compare protocols by Monte Carlo, without instruments.
+
+    Outcomes are drawn from the model of the station's transmon, by default the paper's ideal
+    qutrit. The same seed gives the same result on any number of workers. Ctrl-C ends the study
+    and reports the runs so far.
+    """
+    from lamalab.cli import comparison as report
+    from lamalab.studies import Comparison, choose_pool, data_file
+    from lamalab.studies.lineup import described_transmon, line_up
+
+    if out is not None:
+        report.check_target("--out", out := out.expanduser(), data_file.FORMATS)
+    if plot is not None:
+        from lamalab.studies import style
+        from lamalab.studies.plot import plot_comparison
+
+        report.check_target("--plot", plot := plot.expanduser(), style.FORMATS)
+    pool, transmon = choose_pool(workers, scheduler), described_transmon(station, calibration)
+    with redirect_stdout(sys.stderr):  # what a user's protocol prints is no result
+        comparison = Comparison(line_up(protocol or (), settings, transmon, coherence_time), runs)
+        with (
+            suppress(KeyboardInterrupt),
+            aborting_on_signals(_interrupt),
+            report.ComparisonProgress(comparison) as progress,
+        ):
+            comparison.run(pool, progress)
+
+    if curves := comparison.curves():
+        title = report.describe(f"Station {station}", curves)
+        report.print_curves(curves, title, as_json)
+        if out is not None:
+            origin = {"station": station, "transmon": transmon.model_dump(mode="json")}
+            report.save(out, lambda path: data_file.write_data(path, curves, origin))
+        if plot is not None:
+            report.save(plot, lambda path: plot_comparison(path, curves, title))
+    if not comparison.finished:
+        terminal.warn(f"Interrupted before all {runs:,} runs were done.")
+        raise typer.Exit(130)
+
+
+def _interrupt() -> None:
+    raise KeyboardInterrupt

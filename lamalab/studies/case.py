@@ -1,0 +1,49 @@
+"""One protocol on one model: all that a worker needs to simulate its runs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lamalab.inference import Posterior, Prior
+from lamalab.physics import Model
+from lamalab.protocols import Context, Schedule, Timing, find_protocol
+from lamalab.settings import Settings
+
+READ_AHEAD = 4096
+"""Steps of a batch that are fetched before their outcomes, as for an AWG."""
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """``precision``, ``detuning`` and ``reach`` are in Hz. ``settings`` must hold a seed.
+
+    Without a ``detuning``, each run draws its own from the part of the prior within ``reach``.
+    """
+
+    label: str
+    settings: Settings
+    model: Model
+    prior: Prior
+    timing: Timing
+    reach: tuple[float, float]
+    precision: float | None = None
+    detuning: float | None = None
+    warnings: tuple[str, ...] = ()
+
+    def schedule(self, seed: int | None = None) -> Schedule:
+        """A run before its first shot. Its protocol is made afresh, and finds ``seed`` set."""
+        settings = self.settings.model_copy(update={"seed": seed})
+        context = Context(settings, self.posterior(), self.timing)
+        return Schedule(find_protocol(settings.protocol), context, self.precision)
+
+    def posterior(self) -> Posterior:
+        """The prior, on the coarsest grid that gives the information correctly."""
+        return Posterior(self.model, self.prior, resolution=1)
+
+    def true_detuning(self, rng: np.random.Generator) -> float:
+        """The field of one run."""
+        if self.detuning is not None:
+            return self.detuning
+        while not self.reach[0] < (drawn := self.prior.draw(rng)) < self.reach[1]:
+            pass
+        return drawn

@@ -1,0 +1,90 @@
+"""Share the runs of several cases among workers, and gather them in order."""
+
+import itertools
+import math
+import pickle
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import as_completed
+from functools import lru_cache
+from typing import Self
+
+from lamalab.studies.case import Case
+from lamalab.studies.curve import Curve
+from lamalab.studies.pools import Pool
+from lamalab.studies.trial import Trial, run_trials
+
+_PILOT_RUNS = 2  # the first fills the model's caches, so the second tells what a run costs
+_BATCH_SECONDS = 0.25
+_FEWEST_BATCHES = 8
+
+Progress = Callable[[int, int], None]
+"""Hears the position of a case, and how many of its runs are done."""
+
+
+class Comparison:
+    """``runs`` simulated runs of each case. How they are shared out never changes the result."""
+
+    def __init__(self, cases: Sequence[Case], runs: int) -> None:
+        self.cases, self.runs = cases, runs
+        self._trials: list[dict[int, Trial]] = [{} for _ in cases]
+
+    @property
+    def finished(self) -> bool:
+        """Whether every run is done."""
+        return all(len(trials) == self.runs for trials in self._trials)
+
+    def run(self, pool: Pool | None = None, progress: Progress = lambda *_: None) -> Self:
+        """Simulate every run, in ``pool`` or else in this process."""
+
+        def keep(which: int, indices: range, trials: list[Trial]) -> None:
+            self._trials[which].update(zip(indices, trials, strict=True))
+            progress(which, len(self._trials[which]))
+
+        costs = [0.0] * len(self.cases)
+        for index, (which, case) in itertools.product(range(_PILOT_RUNS), enumerate(self.cases)):
+            indices, began = range(index, index + 1), time.perf_counter()
+            keep(which, indices, run_trials(case, indices))
+            costs[which] = time.perf_counter() - began
+
+        work = self._divided(costs)
+        if pool is None or sum(costs) * self.runs < pool.least_work:
+            for which, indices in work:
+                keep(which, indices, run_trials(self.cases[which], indices))
+        else:
+            packed = [pickle.dumps(case) for case in self.cases]
+            with pool.open() as executor:
+                futures = {executor.submit(_run_packed, packed[w], i): (w, i) for w, i in work}
+                for future in as_completed(futures):
+                    keep(*futures[future], future.result())
+        return self
+
+    def curves(self) -> list[Curve]:
+        """The curves of the runs so far, also after an interruption.
+
+        Runs beyond a gap are left out: those that end soonest are no fair sample.
+        """
+        curves = []
+        for case, trials in zip(self.cases, self._trials, strict=True):
+            unbroken = [trials[i] for i in itertools.takewhile(trials.get, itertools.count())]
+            if len(unbroken) > 1:
+                curves.append(Curve(case, unbroken))
+        return curves
+
+    def _divided(self, costs: list[float]) -> list[tuple[int, range]]:
+        """Short batches, ordered so that all cases advance together."""
+        left, work = range(_PILOT_RUNS, self.runs), []
+        for which, cost in enumerate(costs):
+            size = math.ceil(min(_BATCH_SECONDS / cost, self.runs / _FEWEST_BATCHES))
+            work += [(which, left[start : start + size]) for start in range(0, len(left), size)]
+        return sorted(work, key=lambda batch: batch[1].start)
+
+
+def _run_packed(case: bytes, indices: range) -> list[Trial]:
+    return run_trials(_unpacked(case), indices)
+
+
+@lru_cache(maxsize=32)
+def _unpacked(case: bytes) -> Case:
+    """One copy in each worker, whose model keeps its caches from batch to batch."""
+    return pickle.loads(case)

@@ -1,0 +1,30 @@
+"""A comparison's numbers in a file: a CSV table of the curves, or everything as JSON."""
+
+import csv
+import json
+from collections.abc import Mapping, Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+from lamalab.studies.curve import Curve
+
+FORMATS = (".csv", ".json")
+
+
+def write_data(path: Path, curves: Sequence[Curve], origin: Mapping[str, object]) -> None:
+    """The suffix chooses the format. JSON also keeps ``origin`` and each protocol's settings."""
+    with path.open("w", encoding="utf-8", newline="") as file:
+        if path.suffix.lower() == ".json":
+            protocols = [{**curve.to_dict(), "settings": _settings(curve)} for curve in curves]
+            record = {"lamalab": version("lamalab"), **origin, "protocols": protocols}
+            print(json.dumps(record, allow_nan=False), file=file)
+            return
+        table = csv.writer(file)
+        table.writerow(["protocol", *curves[0].columns()])
+        for curve in curves:
+            rows = zip(*curve.columns().values(), strict=True)
+            table.writerows([curve.label, *row] for row in rows)
+
+
+def _settings(curve: Curve) -> dict[str, object]:
+    return curve.case.settings.model_dump(mode="json", exclude={"sample", "note"})

@@ -1,0 +1,134 @@
+"""From what the user asked for to the cases of a comparison, checked before any run."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from lamalab.control import AwgLimits, Compiler, Transmon
+from lamalab.errors import InputError
+from lamalab.protocols import alias_warning
+from lamalab.sequencer import Setup
+from lamalab.settings import Settings
+from lamalab.station import find_station, read_calibration, read_station
+from lamalab.studies.case import READ_AHEAD, Case
+from lamalab.units import parse, show
+
+PAPER_PROTOCOLS = ("lama", "kitaev", "fourier", "classical")
+
+# An AWG tells its limits only once it is connected, so a study assumes an exact one.
+_EXACT_AWG = AwgLimits(grid=0.0, longest_shot=10e-3, most_shots=READ_AHEAD)
+_OWN_SETTING = re.compile(r"\s+-*([a-z][a-z_-]*)=")
+_UNUSED = re.compile(r"(\w+): the \S+ protocol has no use for it")
+
+
+def described_transmon(station: str = "paper", calibration: Path | None = None) -> Transmon:
+    """A station's transmon, or a calibration's. No instrument is opened."""
+    transmon = read_station(find_station(station)).transmon
+    if calibration is None:
+        return transmon
+    return read_calibration(calibration.expanduser()).applied_to(transmon)
+
+
+def line_up(
+    protocols: Iterable[str],
+    settings: Settings,
+    transmon: Transmon,
+    coherence_time: str | float | None = None,
+) -> list[Case]:
+    """A case for each protocol; by default the paper's. All have the same seed.
+
+    A protocol may be followed by settings of its own, as in ``fourier first-delay=2.4us``.
+    A shared setting goes to those that have a use for it, and at least one must.
+    """
+    labels = _labels(protocols) or PAPER_PROTOCOLS
+    settings, cases, refusals = settings.seeded(), [], []
+    for label in labels:
+        name, own = _split(label)
+        chip = _with_coherence(transmon, own.pop("coherence_time", coherence_time))
+        case, refused = _fitted(label, settings.but(**own, protocol=name), chip, spared=own)
+        cases.append(case)
+        refusals.append(refused)
+    for key, error in refusals[0].items():
+        if all(key in refused for refused in refusals):
+            raise error
+    return cases
+
+
+def _labels(protocols: Iterable[str]) -> Sequence[str]:
+    labels = [label.strip() for given in protocols for label in given.split(",")]
+    if "" in labels:
+        raise InputError("protocol: a name is empty; write, say, lama,kitaev")
+    return list(dict.fromkeys(labels))
+
+
+def _split(label: str) -> tuple[str, dict[str, str]]:
+    name, *pairs = _OWN_SETTING.split(label)
+    own = {key.replace("-", "_"): value for key, value in zip(pairs[::2], pairs[1::2], strict=True)}
+    if unknown := own.keys() - {*Settings.model_fields, "coherence_time"} | own.keys() & {
+        "protocol"
+    }:
+        raise InputError(f"protocol: {min(unknown)!r} in {label!r} is not a setting")
+    return name, own
+
+
+def _with_coherence(transmon: Transmon, given: str | float | None) -> Transmon:
+    """The transmon with the paper's rates for this coherence time, which may be infinite."""
+    if given is None:
+        return transmon
+    try:
+        time = math.inf if str(given).strip().lower() in ("inf", "∞") else parse(given, "s")
+    except InputError as error:
+        raise InputError(f"--coherence-time: {error}, or inf") from None
+    if time < 1e-9:
+        raise InputError(f"--coherence-time: should be 1 ns or more, not {show(time, 's')}")
+    # model_copy skips the validation that keeps infinities out of station files.
+    times = {"t1": time, "t1_21": time / math.sqrt(2), "t2": time}
+    return transmon.model_copy(update={"coherence": transmon.coherence.model_copy(update=times)})
+
+
+def _fitted(
+    label: str, settings: Settings, transmon: Transmon, spared: Iterable[str]
+) -> tuple[Case, dict[str, InputError]]:
+    """The case without the shared settings that its protocol refuses, and those refusals."""
+    refused: dict[str, InputError] = {}
+    while True:
+        try:
+            case = _checked(label, settings, transmon)
+            break
+        except InputError as error:
+            key = str(error).partition(":")[0]
+            optional = _UNUSED.match(str(error)) or (key == "steps" and settings.steps)
+            if not optional or key in (*spared, *refused):
+                raise
+            refused[key] = error
+            settings = settings.but(**{key: Settings.model_fields[key].default})
+    if "steps" in refused:
+        note = "So many steps cannot be played, so it takes its default number."
+        case = replace(case, warnings=(*case.warnings, note))
+    return case, refused
+
+
+def _checked(label: str, settings: Settings, transmon: Transmon) -> Case:
+    setup, detuning = Setup(settings, transmon), None
+    reach, warnings = setup.operating_point.reach, setup.warnings()
+    if settings.detuning is not None:
+        detuning = setup.hertz("detuning", settings.detuning)
+        low, high = setup.prior.span
+        if not low <= detuning <= high:
+            raise InputError(
+                f"detuning: {show(detuning, 'Hz')} is outside the prior, which spans "
+                f"{show(low, 'Hz')} to {show(high, 'Hz')}"
+            )
+    timing = Compiler(transmon, setup.gates).timing(_EXACT_AWG)
+    case = Case(label, settings, setup.model, setup.prior, timing, reach, setup.precision, detuning)
+
+    schedule = case.schedule(settings.seed)
+    steps = schedule.preview(READ_AHEAD)
+    if not steps:
+        key = "phase_time" if settings.phase_time else "protocol"
+        raise InputError(f"{key}: it leaves {label} no shot to take")
+    if schedule.plans_ahead and (warning := alias_warning(case.model, case.prior, steps)):
+        warnings.append(warning)
+    return replace(case, warnings=tuple(warnings))

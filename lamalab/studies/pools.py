@@ -1,0 +1,112 @@
+"""Where batches of runs are computed: on this machine's cores, or on a Dask cluster."""
+
+import importlib
+import logging
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
+from contextlib import AbstractContextManager, contextmanager, suppress
+from functools import partial
+from multiprocessing.connection import Connection
+from typing import NamedTuple
+
+from lamalab.errors import InputError, LamalabError
+
+_WORTH_WORKERS = 2.0  # s of work, below which starting processes costs more than it saves
+_CONNECT_TIMEOUT = 10.0
+_MOST_ON_WINDOWS = 61
+
+
+class Pool(NamedTuple):
+    """``open`` starts the workers and ends them. Less than ``least_work`` (s) does without."""
+
+    open: Callable[[], AbstractContextManager[Executor]]
+    least_work: float = 0.0
+
+
+def choose_pool(workers: int | None = None, scheduler: str | None = None) -> Pool | None:
+    """By default every core that this process may use. One worker is this process itself."""
+    if scheduler is not None:
+        if workers is not None:
+            raise InputError("--workers has no use with --scheduler: the cluster has its own")
+        return Pool(partial(_cluster, scheduler))
+    count = workers or _cores()
+    if sys.platform == "win32":
+        count = min(count, _MOST_ON_WINDOWS)
+    return Pool(partial(_processes, count), 0 if workers else _WORTH_WORKERS) if count > 1 else None
+
+
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@contextmanager
+def _processes(count: int) -> Iterator[Executor]:
+    """Workers that live only while this process holds one end of a pipe, however it ends."""
+    context = multiprocessing.get_context("spawn")
+    lifeline, held = context.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(count, context, _enlist, (lifeline,))
+    with lifeline, pool, held:
+        with _deaf_to_interrupts():
+            for _ in range(count):
+                pool.submit(int)
+        try:
+            yield pool
+        except BrokenExecutor:
+            raise LamalabError(
+                "a worker process died, perhaps for want of memory; try fewer --workers"
+            ) from None
+        pool.shutdown()
+
+
+@contextmanager
+def _deaf_to_interrupts() -> Iterator[None]:
+    """A process started in here inherits this, so Ctrl-C draws no traceback from its imports."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+def _enlist(lifeline: Connection) -> None:
+    def exit_when_cut() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    sys.stdout = sys.stderr  # what a protocol prints is no result
+    threading.Thread(target=exit_when_cut, daemon=True).start()
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Executor]:
+    try:
+        distributed = importlib.import_module("distributed")
+    except ImportError:
+        raise InputError("--scheduler needs Dask: pip install 'lamalab[dask]'") from None
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_TIMEOUT, set_as_default=False)
+    except (ValueError, TypeError) as error:
+        raise InputError(
+            f"--scheduler: {address!r} is not an address such as tcp://HOST:8786 ({error})"
+        ) from None
+    except OSError:
+        raise LamalabError(f"no Dask scheduler answers at {address}") from None
+    with client:
+        if not client.nthreads():
+            logging.getLogger(__name__).warning("The cluster has no workers yet; waiting for one.")
+        try:
+            yield client.get_executor(pure=False)
+        except distributed.KilledWorker as error:
+            raise LamalabError(f"the cluster's workers died during a batch: {error}") from None
