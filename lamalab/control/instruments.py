@@ -13,6 +13,7 @@ from qcodes.parameters import Parameter
 
 from lamalab.arrays import Complexes
 from lamalab.control.program import AwgLimits, Program, Shot
+from lamalab.control.termination import leave_if_terminated
 from lamalab.errors import InputError, InstrumentError
 
 Part = TypeVar("Part")
@@ -36,6 +37,9 @@ class Simulation(ABC):
 
 class Awg(Instrument):
     """Plays programs, and triggers the digitizer at the start of each readout pulse."""
+
+    output: Parameter
+    """Reads whether any output is on."""
 
     @property
     @abstractmethod
@@ -70,9 +74,19 @@ class Awg(Instrument):
     def stop(self) -> None:
         """Stop playing and switch the outputs off. Safe to call at any time."""
 
+    def close(self) -> None:
+        """Switch the outputs off first."""
+        _before_closing(self, self.stop)
+        super().close()
+
 
 class Digitizer(Instrument):
     """Returns one IQ point (V) per trigger, in order, or raises `InstrumentError`."""
+
+    def __init__(self, name: str, **keywords: Any) -> None:
+        super().__init__(name, **keywords)
+        self.warnings: set[str] = set()
+        """Add what makes the points doubtful, such as saturation. It reaches the run's result."""
 
     def check(self, program: Program) -> None:
         """Raise `InputError` unless the program's readout pulses can be recorded."""
@@ -88,6 +102,11 @@ class Digitizer(Instrument):
     @abstractmethod
     def disarm(self) -> None:
         """Stop acquiring. Safe to call at any time."""
+
+    def close(self) -> None:
+        """Stop acquiring first."""
+        _before_closing(self, self.disarm)
+        super().close()
 
 
 class FluxSource(Instrument):
@@ -117,6 +136,7 @@ class Rack:
         ``starting`` is called just before the AWG starts.
         The outputs stay on for the next program, so the caller must end with `switch_off`.
         """
+        leave_if_terminated()
         self.awg.upload(program)
         self.digitizer.arm(program)
         starting()
@@ -131,6 +151,12 @@ class Rack:
                 )
             due -= len(points)
             yield points
+            leave_if_terminated()
+
+    def take_warnings(self) -> list[str]:
+        """What the digitizer has found doubtful since this was last asked."""
+        found, self.digitizer.warnings = self.digitizer.warnings, set()
+        return sorted(found)
 
     def switch_off(self) -> None:
         """Outputs off and the digitizer idle, each even if the other fails."""
@@ -148,3 +174,12 @@ def find_part(key: str, part: Any, kind: type[Part]) -> Part:
     if not isinstance(part, kind):
         raise InputError(f"{key}: {getattr(part, 'name', part)!r} is no {kind.__name__}")
     return part
+
+
+def _before_closing(instrument: Instrument, quieten: Callable[[], None]) -> None:
+    """A fault here is only logged, since an instrument left open could not be opened again."""
+    if Instrument.is_valid(instrument):
+        try:
+            quieten()
+        except InstrumentError as error:
+            instrument.log.warning("%s", error)

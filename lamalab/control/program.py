@@ -1,5 +1,6 @@
 """What an AWG is asked to play: pulses, not samples, since some AWGs run programs."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -73,6 +74,23 @@ class Program:
         done = np.arange(first + 1, first + count + 1)
         return np.interp(done, np.cumsum((0, *self.repeats)), self._starts)
 
+    def split(self, size: int) -> Iterator["Program"]:
+        """The same playings as programs of ``size`` triggers each; the last may have fewer."""
+        shots: list[Shot] = []
+        repeats: list[int] = []
+        room = size
+        for shot, left in zip(self.shots, self.repeats, strict=True):
+            while left:
+                count = min(left, room)
+                shots.append(shot)
+                repeats.append(count)
+                left, room = left - count, room - count
+                if not room:
+                    yield Program(tuple(shots), tuple(repeats))
+                    shots, repeats, room = [], [], size
+        if shots:
+            yield Program(tuple(shots), tuple(repeats))
+
     @cached_property
     def _starts(self) -> Floats:
         spans = (shot.period * n for shot, n in zip(self.shots, self.repeats, strict=True))
@@ -92,6 +110,8 @@ class AwgLimits:
 
     def check(self, program: Program) -> None:
         """Refuse a program that would be clipped, rounded or cut short."""
+        if min(program.repeats, default=0) < 1:
+            raise InputError("a program needs at least one shot, and each played at least once")
         if len(program.shots) > self.most_shots:
             raise InputError(f"the AWG holds {self.most_shots} shots, not {len(program.shots)}")
         for shot in program.shots:

@@ -13,8 +13,8 @@ from lamalab.control import Awg, AwgLimits, Burst, Program, Pulse, Waveform, fin
 from lamalab.errors import InputError, InstrumentError
 from lamalab.units import Hertz, Seconds
 from lamalab.validation import Record
+from lamalab_drivers.identity import Identified
 from lamalab_drivers.simulated.chip import SimulatedChip
-from lamalab_drivers.simulated.identity import Identified
 from lamalab_drivers.simulated.signals import Signals
 
 Playlist = deque[tuple[Signals, int]]

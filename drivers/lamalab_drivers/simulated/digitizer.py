@@ -10,8 +10,8 @@ from lamalab.control import Digitizer, Program, Pulse, demodulate, find_part
 from lamalab.errors import InputError, InstrumentError
 from lamalab.units import Hertz, show
 from lamalab.validation import Record
+from lamalab_drivers.identity import Identified
 from lamalab_drivers.simulated.awg import Playlist, SimulatedAwg
-from lamalab_drivers.simulated.identity import Identified
 from lamalab_drivers.simulated.signals import Signals
 
 _BUFFER_SAMPLES = 400_000

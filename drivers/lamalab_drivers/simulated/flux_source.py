@@ -3,8 +3,8 @@
 from qcodes.validators import Numbers
 
 from lamalab.control import FluxSource, find_part
+from lamalab_drivers.identity import Identified
 from lamalab_drivers.simulated.chip import SimulatedChip
-from lamalab_drivers.simulated.identity import Identified
 
 
 class SimulatedFluxSource(Identified, FluxSource):

@@ -1,9 +1,5 @@
-"""How the simulated instruments introduce themselves."""
+"""See `lamalab_drivers.identity`."""
 
+from lamalab_drivers.identity import Identified
 
-class Identified:
-    """Answers QCoDeS's request for an identity without a connection to ask."""
-
-    def get_idn(self) -> dict[str, str | None]:
-        """The vendor and model that a snapshot records."""
-        return {"vendor": "lamalab", "model": type(self).__name__, "serial": None, "firmware": None}
+__all__ = ["Identified"]

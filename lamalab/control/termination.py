@@ -1,0 +1,38 @@
+"""SIGTERM as an orderly exit, so that outputs go off and acquired shots are stored."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_STATUS = 128 + signal.SIGTERM
+_terminated = threading.Event()
+
+
+@contextmanager
+def exiting_on_sigterm() -> Iterator[None]:
+    """While inside, SIGTERM raises `SystemExit`, unless the program handles it itself."""
+    ours = _replace(signal.SIG_DFL, _exit)
+    try:
+        yield
+    finally:
+        if ours:
+            _replace(_exit, signal.SIG_DFL)
+
+
+def leave_if_terminated() -> None:
+    """End a measuring thread, which Python would wait for, once SIGTERM has ended the main one."""
+    if _terminated.is_set() and not threading.main_thread().is_alive():
+        raise SystemExit(_STATUS)
+
+
+def _exit(*_: object) -> None:
+    _terminated.set()
+    raise SystemExit(_STATUS)
+
+
+def _replace(old: object, new: "signal._HANDLER") -> bool:
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    if replacing := in_main_thread and signal.getsignal(signal.SIGTERM) is old:
+        signal.signal(signal.SIGTERM, new)
+    return replacing
