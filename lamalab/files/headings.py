@@ -1,0 +1,64 @@
+"""Column headings as people write them: ``delay_s``, ``Delay (ns)``, ``DELAY [µs]``."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+
+_PREFIXES = {"milli": 1e-3, "micro": 1e-6, "nano": 1e-9, "pico": 1e-12}
+_SYMBOLS = {"m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12, "": 1.0}
+
+# Letter case counts for nothing, so "mhz" is taken as the only one that a transmon has.
+SCALES: dict[str, dict[str, float]] = {
+    "s": {
+        **{symbol + s: x for symbol, x in _SYMBOLS.items() for s in ("s", "sec")},
+        **{
+            word + s: x for word, x in {**_PREFIXES, "": 1.0}.items() for s in ("second", "seconds")
+        },
+    },
+    "Hz": {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9},
+    "rad": {
+        **dict.fromkeys(("rad", "radian", "radians"), 1.0),
+        **dict.fromkeys(("deg", "degree", "degrees", "°"), math.pi / 180),
+        "mrad": 1e-3,
+    },
+    "V": {symbol + "v": x for symbol, x in _SYMBOLS.items()},
+}
+_ANY_SCALE = {*SCALES["V"], "a", "ma", "ua", "μa", "au", "a.u.", "db", "dbm"}
+_BRACKETED = re.compile(r"(.*?)[\s_]*(?:[(\[{]\s*(.*?)\s*[)\]}]|/\s*(\S+))")
+_SUFFIXED = re.compile(r"(.*?)[\s_,.-]+(?:in[\s_]+)?([^\s_]+)")
+
+
+def fold(text: str) -> str:
+    """Text without its letter case, its padding and its look-alike characters."""
+    return unicodedata.normalize("NFKC", text).strip(" \t'\"\ufeff\u200b").casefold()
+
+
+@dataclass(frozen=True)
+class Field:
+    """A column to read. With a ``unit`` (s, Hz, rad or V), the file has to state one.
+
+    Without, the numbers are taken at any scale; ``whole`` wants integers and ``text`` words.
+    """
+
+    name: str
+    unit: str = ""
+    whole: bool = False
+    text: bool = False
+    optional: bool = False
+
+    def unit_in(self, heading: str) -> str | None:
+        """The unit that ``heading`` gives this field: "" for none, None for another column."""
+        heading = fold(heading)
+        if heading == self.name:
+            return ""
+        if (match := _BRACKETED.fullmatch(heading)) and match[1] == self.name:
+            return match[2] or match[3] or ""
+        known = SCALES[self.unit] if self.unit else _ANY_SCALE
+        match = _SUFFIXED.fullmatch(heading)
+        return match[2] if match and match[1] == self.name and match[2] in known else None
+
+    @property
+    def example(self) -> str:
+        """A heading that would do."""
+        return f"{self.name}_{self.unit.lower()}" if self.unit else self.name

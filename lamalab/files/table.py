@@ -1,0 +1,138 @@
+"""The one reader of tables, for files as people and spreadsheets save them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from lamalab.errors import InputError
+from lamalab.files.headings import SCALES, Field, fold
+from lamalab.files.numbers import CellError, decimal_commas, is_number, read_numbers
+from lamalab.files.rows import find_headings, read_rows
+from lamalab.files.text import read_text
+
+MOST_BYTES = 500_000_000
+MOST_ROWS = 10_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Columns in SI units, by their fields' names, with the line that each row came from."""
+
+    path: Path
+    columns: dict[str, np.ndarray]
+    lines: np.ndarray
+    preamble: list[str]
+    """The lines above the headings."""
+    row_word: str = "line"
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.columns[name]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.columns
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def refuse(self, bad: np.ndarray, name: str, cause: str) -> None:
+        """Raise for the first row marked ``bad``; ``cause`` follows the column and its value."""
+        if np.any(bad):
+            row = int(np.argmax(bad))
+            value = self[name][row].item()
+            raise InputError(
+                f"{self.path}, {self.row_word} {self.lines[row]}: {name} {value!r} {cause}"
+            )
+
+    def checked(self, fields: Sequence[Field]) -> "Table":
+        """The table, with each field that wants whole numbers refused or made integer."""
+        for field in fields:
+            if field.whole and field.name in self:
+                values = self[field.name]
+                self.refuse(
+                    (values % 1 != 0) | (abs(values) > 2**53), field.name, "is not a whole number"
+                )
+                self.columns[field.name] = values.astype(np.int64)
+        return self
+
+
+def read_table(path: Path, fields: Sequence[Field]) -> Table:
+    """Read the columns for ``fields``. Whatever is ambiguous is refused with its line."""
+    text = read_text(path, MOST_BYTES)
+    if text.count("\n") > MOST_ROWS:
+        raise InputError(f"{path} has more than the limit of {MOST_ROWS:,} rows")
+    lines = text.split("\n")
+    top, delimiter, headings = find_headings(path, lines, fields)
+    found = locate(f"{path}, line {top + 1}", headings, fields)
+    units = {field: field.unit_in(headings[index]) for field, index in found.items()}
+    numeric = [field for field in found if not field.text]
+
+    numbers: list[int] = []
+    cells: dict[Field, list[str]] = {field: [] for field in found}
+    for number, row in read_rows(path, lines, top + 1, delimiter, headings):
+        if numbers or not _is_row_of_units({field: row[found[field]] for field in numeric}):
+            numbers.append(number)
+            for field, index in found.items():
+                cells[field].append(row[index])
+            continue
+        for field in numeric:
+            stated, scales = _bare(row[found[field]]), SCALES.get(field.unit, {})
+            if stated and units[field] and scales.get(stated) != scales.get(units[field] or ""):
+                raise InputError(
+                    f"{path}, line {number}: {field.name} is in both {units[field]} and {stated}"
+                )
+            units[field] = units[field] or stated
+    if not numbers:
+        raise InputError(f"{path} has no rows below its headings on line {top + 1}")
+
+    commas = decimal_commas([cells[field] for field in numeric], delimiter)
+    columns = {field.name: np.array(list(map(fold, cells[field]))) for field in found if field.text}
+    for field in numeric:
+        scale = scale_of(f"{path}, line {top + 1}", field, units[field])
+        try:
+            columns[field.name] = read_numbers(
+                cells[field], scale, SCALES.get(field.unit, {}), commas
+            )
+        except CellError as error:
+            mend = f"; head it {field.example}, say" if "no unit" in str(error) else ""
+            raise InputError(
+                f"{path}, line {numbers[error.row]}: {field.name}: {error}{mend}"
+            ) from None
+    return Table(path, columns, np.array(numbers), lines[:top]).checked(fields)
+
+
+def locate(where: str, headings: Sequence[str], fields: Sequence[Field]) -> dict[Field, int]:
+    """Which column holds each field that is there."""
+    found = {}
+    for field in fields:
+        matches = [i for i, heading in enumerate(headings) if field.unit_in(heading) is not None]
+        if len(matches) > 1:
+            rivals = " and ".join(repr(headings[i]) for i in matches)
+            raise InputError(f"{where}: the columns {rivals} both give {field.name}; keep one")
+        if matches:
+            found[field] = matches[0]
+    return found
+
+
+def scale_of(where: str, field: Field, unit: str | None) -> float | None:
+    """What turns the column into SI units; None if its unit is wanted and not stated."""
+    if not field.unit:
+        return 1.0
+    if unit and unit not in SCALES[field.unit]:
+        raise InputError(
+            f"{where}: {unit!r} is no unit for {field.name}; use {field.unit} or the like"
+        )
+    return SCALES[field.unit].get(unit or "")
+
+
+def _bare(cell: str) -> str:
+    return fold(cell).strip("()[]{} -–")
+
+
+def _is_row_of_units(cells: dict[Field, str]) -> bool:
+    """It names a unit that is due, or holds words alone: neither a number nor a missing one."""
+    if any(_bare(cell) in SCALES.get(field.unit, ()) for field, cell in cells.items()):
+        return True
+    words = {_bare(cell) for cell in cells.values()}
+    return not any(map(is_number, words)) and not words & {"nan", "inf", "na", "n/a", "#n/a"}
