@@ -2,7 +2,7 @@
 
 from lamalab.control.compiler import Compiler
 from lamalab.control.demodulation import demodulate
-from lamalab.control.discrimination import discriminate
+from lamalab.control.discrimination import discriminate, locate
 from lamalab.control.gates import GateSet
 from lamalab.control.instruments import (
     Awg,
@@ -37,5 +37,6 @@ __all__ = [
     "discriminate",
     "find_part",
     "gates_for",
+    "locate",
     "render",
 ]

@@ -1,6 +1,6 @@
 """The likelihood that belongs to a described transmon."""
 
-from lamalab.control.discrimination import assignment_matrix
+from lamalab.control.discrimination import assignment_matrix, region_matrix
 from lamalab.control.gates import GateSet
 from lamalab.control.transmon import Transmon
 from lamalab.physics import Drive, IdealModel, Model, PulsedModel
@@ -12,10 +12,15 @@ def gates_for(transmon: Transmon, levels: int) -> GateSet:
     return GateSet(levels, Drive(duration, transmon.anharmonicity) if duration else None)
 
 
-def build_model(transmon: Transmon, gates: GateSet, span: tuple[float, float]) -> Model:
-    """The outcome probabilities under ``gates``, for detunings (Hz) within ``span``."""
-    decoherence = transmon.coherence.decoherence
-    assignment = assignment_matrix(transmon.readout, gates.levels)
+def build_model(
+    transmon: Transmon, gates: GateSet, span: tuple[float, float], *, soft: bool = False
+) -> Model:
+    """The outcome probabilities under ``gates``, for detunings (Hz) within ``span``.
+
+    A ``soft`` model's outcomes are the regions of `locate`; it needs ``readout.regions``.
+    """
+    decoherence, readout = transmon.coherence.decoherence, transmon.readout
+    assignment = region_matrix(readout) if soft else assignment_matrix(readout, gates.levels)
     if gates.drive is None:
         return IdealModel(gates.levels, decoherence, assignment)
     return PulsedModel(

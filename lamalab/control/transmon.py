@@ -10,6 +10,9 @@ from lamalab.physics import Decoherence, FluxArc, OperatingPoint
 from lamalab.units import Hertz, Seconds, Volts, show
 from lamalab.validation import Record
 
+REGIONS = 18
+"""The nearest of three clouds × the nearer of the other two × three grades of doubt."""
+
 
 class Coherence(Record):
     """The lifetimes of levels 1 and 2, and the decay time of the 0-1 Ramsey fringe."""
@@ -46,6 +49,8 @@ class Readout(Record):
 
     ``assignment[level][outcome]`` starts from the level that the transmon is in when the
     pulse begins, so it includes decay during the pulse but no error of preparation.
+    ``regions[level][region]`` is the same for the finer regions of the IQ plane that
+    `locate` tells apart. A calibration gives it where the clouds overlap.
     """
 
     frequency: Hertz = Field(gt=0)
@@ -55,6 +60,7 @@ class Readout(Record):
     centres: tuple[tuple[Volts, Volts], ...] = Field(min_length=2, max_length=3)
     noise: Volts = Field(gt=0)
     assignment: tuple[tuple[float, ...], ...]
+    regions: tuple[tuple[float, ...], ...] | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -63,9 +69,11 @@ class Readout(Record):
             raise ValueError("centres: two of them coincide")
         if [len(row) for row in self.assignment] != [size] * size:
             raise ValueError(f"assignment needs {size} rows of {size}, one for each of the centres")
-        matrix = np.array(self.assignment)
-        if matrix.min() < 0 or np.abs(matrix.sum(axis=1) - 1).max() > 5e-3:
-            raise ValueError("assignment: each row holds probabilities that add up to 1")
+        if self.regions is not None and (size, *map(len, self.regions)) != (3, *[REGIONS] * 3):
+            raise ValueError(f"regions needs three centres, and 3 rows of {REGIONS}")
+        for key, rows in (("assignment", self.assignment), ("regions", self.regions)):
+            if rows and (np.min(rows) < 0 or np.abs(np.sum(rows, axis=1) - 1).max() > 5e-3):
+                raise ValueError(f"{key}: each row holds probabilities that add up to 1")
         return self
 
 

@@ -1,0 +1,69 @@
+"""What a fit found, or why it found nothing."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from lamalab.calibration.plots import Plot
+from lamalab.errors import InputError
+from lamalab.units import show, show_with_error
+
+_SUFFIXES = {"Hz": "_hz", "s": "_s", "V": "_v", "": ""}
+
+
+class Figure(NamedTuple):
+    """A number in SI units with its standard uncertainty, which is NaN where it has none."""
+
+    value: float
+    std: float = math.nan
+    unit: str = ""
+
+    def __str__(self) -> str:
+        if not math.isfinite(self.value):
+            return "unknown"
+        if self.unit:
+            return show_with_error(self.value, self.std, self.unit)
+        if not 0 < self.std < math.inf:
+            return f"{self.value:.4g}"
+        places = max(0, 1 - math.floor(math.log10(self.std)))
+        return f"{self.value:.{places}f} ± {self.std:.{places}f}"
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    """Figures by name, plots of the data behind them, and what to doubt about them.
+
+    ``changes`` maps dotted keys of the transmon's description to their new values.
+    """
+
+    figures: Mapping[str, Figure] = field(default_factory=dict)
+    plots: tuple[Plot, ...] = ()
+    warnings: tuple[str, ...] = ()
+    changes: Mapping[str, object] = field(default_factory=dict)
+
+    def numbers(self) -> dict[str, float | None]:
+        """The figures under keys such as ``frequency_hz`` and ``frequency_std_hz``."""
+        numbers = {}
+        for name, (value, std, unit) in self.figures.items():
+            numbers[name + _SUFFIXES[unit]] = value
+            if not math.isnan(std):
+                numbers[f"{name}_std{_SUFFIXES[unit]}"] = std
+        return {key: float(x) if math.isfinite(x) else None for key, x in numbers.items()}
+
+    def rows(self) -> list[tuple[str, str]]:
+        """The figures as a person reads them."""
+        return [(name.replace("_", " "), str(figure)) for name, figure in self.figures.items()]
+
+
+class FitError(InputError):
+    """The data hold no answer that can be trusted. ``plots`` show them all the same."""
+
+    def __init__(self, cause: str, *plots: Plot) -> None:
+        super().__init__(cause)
+        self.plots = plots
+
+
+def hertz(value: float) -> str:
+    """A frequency for a message."""
+    return show(value, "Hz")
