@@ -27,10 +27,13 @@ class GateSet:
 
     Without a ``drive`` they are the paper's instantaneous ones. A stored run puts its own
     into ``solved``, so that it is analysed with the pulses that were played.
+    ``rabi`` holds both transitions' Rabi frequencies (Hz) at the AWG's full scale.
     """
 
-    def __init__(self, levels: int, drive: Drive | None) -> None:
-        self.levels, self.drive = levels, drive
+    def __init__(
+        self, levels: int, drive: Drive | None, rabi: tuple[float, float] = (math.inf, math.inf)
+    ) -> None:
+        self.levels, self.drive, self.rabi = levels, drive, rabi
         self.solved: dict[str, TwoTone] = {}
 
     def preparation(self, state: str) -> TwoTone:

@@ -37,10 +37,10 @@ class Distribution:
         """Probability per Hz at `detunings`."""
         return self.weights / self.lattice.spacing
 
-    @cached_property
+    @property
     def information(self) -> float:
         """The prior's entropy less this one's, in bits."""
-        cell_entropy = -float(self.weights @ np.log2(self.weights))
+        cell_entropy = -float(self.weights.dot(np.log2(self.weights)))
         return self.prior_entropy - cell_entropy - math.log2(self.lattice.spacing)
 
     @cached_property

@@ -1,8 +1,6 @@
 """The cells of an even grid that are still worth keeping."""
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,13 +12,17 @@ from lamalab.units import show
 MAX_CELLS = 8_000_000
 
 
-@dataclass(frozen=True, eq=False)
 class Lattice:
     """``span`` (Hz) cut into ``divisions`` equal cells, of which ``cells`` (sorted) are kept."""
 
-    span: tuple[float, float]
-    divisions: int
-    cells: Integers
+    __slots__ = ("cells", "centres", "divisions", "spacing", "span")
+
+    def __init__(self, span: tuple[float, float], divisions: int, cells: Integers) -> None:
+        self.span, self.divisions, self.cells = span, divisions, cells
+        self.spacing = (span[1] - span[0]) / divisions
+        """The width of a cell."""
+        self.centres: Floats = cells * self.spacing + (span[0] + self.spacing / 2)
+        """The detuning in the middle of each kept cell."""
 
     @classmethod
     def covering(cls, span: tuple[float, float], spacing: float) -> "Lattice":
@@ -29,30 +31,21 @@ class Lattice:
         _refuse_too_many(divisions, spacing)
         return cls(span, divisions, np.arange(divisions))
 
-    @cached_property
-    def spacing(self) -> float:
-        """The width of a cell."""
-        return (self.span[1] - self.span[0]) / self.divisions
+    def shores(self) -> Floats:
+        """For each kept cell, 1 if it borders on a dropped one and otherwise 0."""
+        gaps = np.empty(len(self.cells) + 1, dtype=bool)
+        gaps[0], gaps[-1] = self.cells[0] > 0, self.cells[-1] < self.divisions - 1
+        gaps[1:-1] = self.cells[1:] - self.cells[:-1] > 1
+        return (gaps[:-1] | gaps[1:]).astype(float)
 
-    @cached_property
-    def centres(self) -> Floats:
-        """The detuning in the middle of each kept cell."""
-        return self.span[0] + (self.cells + 0.5) * self.spacing
-
-    @cached_property
-    def shores(self) -> Integers:
-        """Where in `cells` a kept cell borders on a dropped one."""
-        gaps = np.diff(np.concatenate(([-1], self.cells, [self.divisions]))) > 1
-        return np.flatnonzero(gaps[:-1] | gaps[1:])
-
-    def keeping(self, keep: NDArray[np.bool_]) -> "Lattice":
-        """Only the cells marked."""
+    def keeping(self, keep: NDArray[np.bool_] | Integers) -> "Lattice":
+        """Only the cells marked, or those at these places in `cells`."""
         return Lattice(self.span, self.divisions, self.cells[keep])
 
     def split(self, parts: int) -> "Lattice":
         """Each kept cell cut into ``parts``."""
         _refuse_too_many(parts * len(self.cells), self.spacing / parts)
-        cells = (self.cells[:, None] * parts + np.arange(parts)).ravel()
+        cells = (self.cells * parts + np.arange(parts)[:, None]).T.ravel()
         return Lattice(self.span, self.divisions * parts, cells)
 
 

@@ -4,22 +4,22 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from lamalab.arrays import Floats, Integers
 from lamalab.errors import InputError
 from lamalab.inference.distribution import Distribution
 from lamalab.inference.lattice import Lattice
 from lamalab.inference.priors import Prior
-from lamalab.inference.tally import LEAST_PROBABILITY, Tally
+from lamalab.inference.tally import LEAST_PROBABILITY, Tally, floored_log
 from lamalab.physics import Grid, Model, Probe
 
 _FEWEST_CELLS = 512
 _AMPLE_CELLS = 1_000_000
 _NEGLIGIBLE = 1e-11  # a cell with less probability is dropped
-_FLOODED = 1e-5  # this much beside a dropped cell shows that it was dropped too early
-_LEAST_WEIGHT = 1e-200
-_PRUNE_EVERY = 4
+_FLOODED = 1e-5  # this much beside dropped cells shows that they were dropped too early
+_LEAST_WEIGHT = 1e-200  # renewed at each pruning; the shots between cannot take it to zero
+_PRUNE_EVERY = 6
 _FIRST_REVIEW = 256
 
 
@@ -33,43 +33,46 @@ class Posterior:
     def __init__(self, model: Model, prior: Prior, resolution: float = 4.0) -> None:
         self.model, self.prior, self.resolution = model, prior, resolution
         self.tally = Tally(model)
+        self._prior_entropy, self._prior_curvature = prior.entropy, prior.std**-2
+        self._coarsest = (prior.span[1] - prior.span[0]) / _FEWEST_CELLS
         self._updates = 0
         self._next_review = _FIRST_REVIEW
-        self._adopt(self._search(resolution))
+        self._adopt(*self._search(resolution))
 
     @property
     def distribution(self) -> Distribution:
         """The posterior as it stands."""
-        return self._distribution
+        return Distribution(self._lattice, self._weights, self._prior_entropy)
 
     def observe(self, probe: Probe, outcome: int) -> None:
         """Learn from one shot."""
         if not 0 <= outcome < self.model.outcomes:
             raise InputError(f"outcome {outcome} is not between 0 and {self.model.outcomes - 1}")
-        self.update(probe, np.bincount([outcome], minlength=self.model.outcomes))
+        fringe = self.tally.count(probe, outcome)
+        if self._regridded():
+            return
+        weights = self._grid.probability(fringe, outcome)
+        np.maximum(weights, LEAST_PROBABILITY, out=weights)
+        evidence = weights.dot(self._weights)
+        weights *= self._weights
+        weights /= evidence
+        self._weights = weights
+        self._tend()
 
     def update(self, probe: Probe, counts: ArrayLike) -> None:
         """Learn from a block of shots, given as how often each outcome came up."""
         seen = self._checked(counts)
-        self.tally.add(probe, seen)
-        self._updates += 1
-        lattice = self._distribution.lattice
-        coarseness = lattice.spacing / self._spacing(self.resolution)
-        if self.tally.shots >= self._next_review or (coarseness > 8 and seen.sum() > 1):
-            self._review()
+        if sum(seen) == 1:
+            self.observe(probe, seen.index(1))
             return
-        if coarseness > 1:
-            kept = lattice.keeping(self._distribution.weights > _NEGLIGIBLE)
-            finer = kept.split(max(3, math.ceil(coarseness)))
-            grid = self.model.grid(finer.centres)
-            self._adopt(self._from_logarithm(finer, self._log_density(grid)), grid)
-        else:
-            self._multiply(probe, seen)
-        weights, shores = self._distribution.weights, self._distribution.lattice.shores
-        if len(shores) and weights[shores].max() > _FLOODED:
+        self.tally.add(probe, seen)
+        if self._coarseness() > 8:  # so much news that it may well lie in a dropped cell
             self._review()
-        elif self._updates % _PRUNE_EVERY == 0:
-            self._prune()
+        elif not self._regridded():
+            chances = self._grid.probabilities(self.model.fringe(probe))
+            news = np.array(seen, dtype=float) @ floored_log(chances)
+            self._weights = _normalised(np.log(self._weights) + news)
+            self._tend()
 
     def absorb(self, counts: Mapping[Probe, ArrayLike]) -> None:
         """Learn from many probes at once, where the steps between are of no interest."""
@@ -79,63 +82,68 @@ class Posterior:
 
     def recomputed(self, resolution: float = 32.0) -> Distribution:
         """The posterior found afresh over the whole prior, whatever the order of the shots."""
-        return self._search(resolution)
+        return Distribution(*self._search(resolution), self._prior_entropy)
 
-    def _checked(self, counts: ArrayLike) -> Integers:
-        seen = np.asarray(counts)
-        if seen.shape != (self.model.outcomes,) or seen.dtype.kind not in "iu" or seen.min() < 0:
-            raise InputError(f"counts must be {self.model.outcomes} whole numbers, not {seen}")
-        return seen.astype(np.int64)
+    def _checked(self, counts: ArrayLike) -> list[int]:
+        seen, outcomes = np.asarray(counts), self.model.outcomes
+        if seen.shape != (outcomes,) or seen.dtype.kind not in "iu" or min(seen.tolist()) < 0:
+            raise InputError(f"counts must be {outcomes} whole numbers, not {seen}")
+        return seen.tolist()
 
     def _spacing(self, resolution: float) -> float:
-        width = (self.tally.curvature + self.prior.std**-2) ** -0.5
-        return min(width / resolution, self._widest_spacing())
+        width = (self.tally.curvature + self._prior_curvature) ** -0.5
+        return min(width / resolution, self.tally.fringe_spacing, self._coarsest)
 
-    def _widest_spacing(self) -> float:
-        low, high = self.prior.span
-        return min(self.tally.fringe_spacing, (high - low) / _FEWEST_CELLS)
+    def _coarseness(self) -> float:
+        """How many times wider the cells are than the shots counted call for."""
+        return self._lattice.spacing / self._spacing(self.resolution)
 
-    def _multiply(self, probe: Probe, seen: Integers) -> None:
-        fringe, before = self.model.fringe(probe), self._distribution
-        (outcomes,) = seen.nonzero()
-        likelihood = self._grid.evaluate(fringe.coefficients[outcomes], fringe.time, fringe.phase)
-        likelihood = np.maximum(likelihood, LEAST_PROBABILITY)
-        if seen.sum() == 1:
-            self._adopt(
-                self._normalised(before.lattice, before.weights * likelihood[0]), self._grid
-            )
+    def _regridded(self) -> bool:
+        """If the tally calls for new cells, compute them from it and say so."""
+        if self.tally.shots >= self._next_review:
+            self._review()
+        elif (coarseness := self._coarseness()) > 1 + 1e-9:
+            kept = self._lattice.keeping(_with_neighbours(self._weights > _NEGLIGIBLE))
+            finer = kept.split(max(3, math.ceil(coarseness)))
+            self._adopt(finer, _normalised(self._log_density(finer)))
+            self._tend()
         else:
-            logarithm = np.log(before.weights) + seen[outcomes].astype(float) @ np.log(likelihood)
-            self._adopt(self._from_logarithm(before.lattice, logarithm), self._grid)
+            return False
+        return True
 
-    def _prune(self) -> None:
-        before = self._distribution
-        keep = before.weights > _NEGLIGIBLE
-        if np.count_nonzero(keep) < 0.8 * len(keep):
-            # A neighbour on each side stays, so that a steep flank does not pass for a flood.
-            keep = _widened(keep)
-            self._adopt(self._normalised(before.lattice.keeping(keep), before.weights[keep]))
+    def _tend(self) -> None:
+        """Look for dropped cells that matter again, and now and then drop others."""
+        self._updates += 1
+        if self._weights.dot(self._shores) > _FLOODED:
+            self._review()
+        elif self._updates % _PRUNE_EVERY == 0:
+            self._weights = np.maximum(self._weights, _LEAST_WEIGHT)
+            keep = self._weights > _NEGLIGIBLE
+            if np.count_nonzero(keep) < 0.7 * len(keep):
+                kept = _with_neighbours(keep)
+                weights = self._weights[kept]
+                self._adopt(self._lattice.keeping(kept), weights / weights.sum(), self._grid[kept])
 
     def _review(self) -> None:
         """Look at the whole prior again, in case a dropped peak has come back."""
         self._next_review = max(_FIRST_REVIEW, 4 * self.tally.shots)
-        self._adopt(self._search(2 * self.resolution))
+        self._adopt(*self._search(2 * self.resolution))
 
-    def _search(self, resolution: float) -> Distribution:
+    def _search(self, resolution: float) -> tuple[Lattice, Floats]:
         """Go from coarse to fine, with all shots counted at every scale.
 
         On cells too wide for the peaks, the posterior is raised to a power β < 1 that widens
         them to fit. What is negligible even then is far more so in the posterior itself.
         """
         wanted = self._spacing(resolution)
-        lattice = Lattice.covering(self.prior.span, self._widest_spacing())
+        lattice = Lattice.covering(self.prior.span, min(self.tally.fringe_spacing, self._coarsest))
         while True:
-            logarithm = self._log_density(self.model.grid(lattice.centres))
+            logarithm = self._log_density(lattice)
             if lattice.spacing <= wanted:
-                return self._from_logarithm(lattice, logarithm)
+                return lattice, _normalised(logarithm)
             beta = 1 / max(1.0, self.tally.curvature * lattice.spacing**2)
             keep = beta * (logarithm - logarithm.max()) > math.log(_NEGLIGIBLE) - 3
-            lattice = lattice.keeping(_widened(keep))
+            lattice = lattice.keeping(_with_neighbours(keep))
             if beta == 1:  # the peaks are resolved, so further cells are a luxury
                 affordable = max(1, _AMPLE_CELLS // len(lattice.cells))
                 lattice = lattice.split(min(math.ceil(lattice.spacing / wanted), affordable))
@@ -143,20 +151,23 @@ class Posterior:
             else:
                 lattice = lattice.split(min(math.ceil(lattice.spacing / wanted), 4))
 
-    def _log_density(self, grid: Grid) -> Floats:
-        return self.prior.log_density(grid.detunings) + self.tally.log_likelihood(grid)
+    def _log_density(self, lattice: Lattice) -> Floats:
+        return self.prior.log_density(lattice.centres) + self.tally.log_likelihood(lattice.centres)
 
-    def _from_logarithm(self, lattice: Lattice, logarithm: Floats) -> Distribution:
-        return self._normalised(lattice, np.exp(logarithm - logarithm.max()))
-
-    def _normalised(self, lattice: Lattice, weights: Floats) -> Distribution:
-        weights = np.maximum(weights / weights.sum(), _LEAST_WEIGHT)
-        return Distribution(lattice, weights, self.prior.entropy)
-
-    def _adopt(self, distribution: Distribution, grid: Grid | None = None) -> None:
-        self._distribution = distribution
-        self._grid = grid or self.model.grid(distribution.detunings)
+    def _adopt(self, lattice: Lattice, weights: Floats, grid: Grid | None = None) -> None:
+        self._lattice, self._weights, self._shores = lattice, weights, lattice.shores()
+        self._grid = grid or self.model.grid(lattice.centres)
 
 
-def _widened(keep: np.ndarray) -> np.ndarray:
-    return np.convolve(keep, [True, True, True])[1:-1]
+def _normalised(logarithm: Floats) -> Floats:
+    weights = np.exp(np.maximum(logarithm - logarithm.max(), math.log(_LEAST_WEIGHT)))
+    weights /= weights.sum()
+    return weights
+
+
+def _with_neighbours(keep: NDArray[np.bool_]) -> Integers:
+    """The places marked and those beside them, so that a steep flank does not pass for a flood."""
+    wider = keep.copy()
+    wider[1:] |= keep[:-1]
+    wider[:-1] |= keep[1:]
+    return wider.nonzero()[0]

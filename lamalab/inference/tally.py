@@ -1,18 +1,20 @@
 """Counts of each outcome for each distinct probe: all that the shots say about the field."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
 from lamalab.arrays import Floats, Integers
-from lamalab.physics import Grid, Model, Probe
+from lamalab.physics import Fringe, Model, Probe
 
 LEAST_PROBABILITY = 1e-12
 """No outcome counts as impossible, so that one stray shot cannot erase the posterior."""
 
 _CELLS_PER_FRINGE = 12
 _VISIBLE = 1e-4  # shots × contrast below which a fringe ripples the posterior by under 1 %
-_BATCH = 30_000  # probabilities evaluated at once, to stay in the processor's cache
+_TILE_CELLS = 4096  # with _TILE, the most that is evaluated at once, to stay in the cache
+_TILE = 16_000
 
 
 class Tally:
@@ -20,36 +22,67 @@ class Tally:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.counts: dict[Probe, Integers] = {}
         self.shots = 0
         self.curvature = 0.0
         """A generous estimate of the Fisher information on the detuning, in 1/Hz²."""
         self.fringe_spacing = math.inf
         """The cell width (Hz) that resolves the finest visible fringe."""
+        self._seen: dict[Probe, tuple[Fringe, list[int]]] = {}
+        self._visibility: dict[float, float] = {}
 
-    def add(self, probe: Probe, counts: Integers) -> None:
-        """Count more shots of ``probe``."""
-        fringe, shots = self.model.fringe(probe), int(counts.sum())
-        total = self.counts[probe] = counts + self.counts.get(probe, 0)
+    @property
+    def counts(self) -> dict[Probe, Integers]:
+        """How often each outcome of each probe has come up."""
+        return {probe: np.array(counts) for probe, (_, counts) in self._seen.items()}
+
+    def add(self, probe: Probe, counts: Iterable[int]) -> None:
+        """Count more shots of ``probe``, given per outcome."""
+        for outcome, shots in enumerate(counts):
+            if shots:
+                self.count(probe, outcome, int(shots))
+
+    def count(self, probe: Probe, outcome: int, shots: int = 1) -> Fringe:
+        """Count shots with one outcome, and return their fringe."""
+        entry = self._seen.get(probe)
+        if entry is None:
+            entry = self._seen[probe] = self.model.fringe(probe), [0] * self.model.outcomes
+        fringe, counts = entry
+        counts[outcome] += shots
         self.shots += shots
-        self.curvature += shots * fringe.contrast * (2 * math.pi * fringe.time) ** 2
-        if fringe.time and total.sum() * fringe.contrast > _VISIBLE:
-            self.fringe_spacing = min(self.fringe_spacing, 1 / (_CELLS_PER_FRINGE * fringe.time))
+        time, strength = fringe.time, shots * fringe.contrast
+        self.curvature += strength * (2 * math.pi * time) ** 2
+        if _CELLS_PER_FRINGE * time > 1 / self.fringe_spacing:
+            # Faint fringes of one period add up, whatever their phases and gates.
+            visibility = self._visibility[time] = self._visibility.get(time, 0.0) + strength
+            if visibility > _VISIBLE:
+                self.fringe_spacing = 1 / (_CELLS_PER_FRINGE * time)
+        return fringe
 
-    def log_likelihood(self, grid: Grid) -> Floats:
-        """ln P(all shots | detuning) on the grid."""
-        total = np.zeros(len(grid.detunings))
-        if not self.counts:
+    def log_likelihood(self, detunings: Floats) -> Floats:
+        """ln P(all shots | detuning)."""
+        total = np.zeros(len(detunings))
+        seen = [
+            (fringe.numerators[outcome], (fringe.time, fringe.phase, shots))
+            for fringe, counts in self._seen.values()
+            for outcome, shots in enumerate(counts)
+            if shots
+        ]
+        if not seen:
             return total
-        fringes = [self.model.fringe(probe) for probe in self.counts]
-        counts = np.array(list(self.counts.values()))
-        which, outcome = counts.nonzero()
-        rows = np.array([fringes[w].coefficients[o] for w, o in zip(which, outcome, strict=True)])
-        times, phases = np.array([(fringe.time, fringe.phase) for fringe in fringes])[which].T
-        seen = counts[which, outcome].astype(float)
-        size = max(1, _BATCH // len(total))
-        for start in range(0, len(rows), size):
-            part = slice(start, start + size)
-            probabilities = grid.evaluate(rows[part], times[part, None], phases[part, None])
-            total += seen[part] @ np.log(np.maximum(probabilities, LEAST_PROBABILITY))
+        rows, columns = map(np.array, zip(*seen, strict=True))
+        times, phases, weights = columns[:, :1], columns[:, 1:2], columns[:, 2]
+        for first in range(0, len(total), _TILE_CELLS):
+            cells = slice(first, first + _TILE_CELLS)
+            grid = self.model.grid(detunings[cells])
+            height = _TILE // len(grid.detunings)
+            for start in range(0, len(rows), height):
+                part = slice(start, start + height)
+                chances = grid.evaluate(rows[part], times[part], phases[part])
+                total[cells] += weights[part] @ floored_log(chances)
         return total
+
+
+def floored_log(probabilities: Floats) -> Floats:
+    """The logarithm, in place, of probabilities that are raised to `LEAST_PROBABILITY`."""
+    np.maximum(probabilities, LEAST_PROBABILITY, out=probabilities)
+    return np.log(probabilities, out=probabilities)

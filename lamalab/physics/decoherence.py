@@ -57,6 +57,16 @@ class Decoherence:
         evolved[..., n, n] = rho[..., n, n] @ self.population_transfer(time, levels).T
         return evolved
 
+    def modes(self, rho: Complexes) -> tuple[Complexes, Complexes]:
+        """`evolve` at no detuning as Σ parts[r]·exp(rates[r]·t), less its diagonal's Im."""
+        levels = len(rho)
+        n = np.arange(levels)
+        rates = -_coherence_rates(self, levels).astype(complex)
+        parts = np.diag(rho.ravel()).reshape(levels, levels, levels, levels)
+        rates[n, n], shapes, inverse = _relaxation_modes(self, levels)
+        parts[n, n] = (shapes * (inverse @ rho[n, n])).T[:, None] * np.eye(levels)
+        return rates.ravel(), parts.reshape(-1, levels, levels)
+
 
 def thermal_populations(excited: float, levels: int) -> Floats:
     """A Boltzmann ladder in which the fraction ``excited`` is above the ground state."""

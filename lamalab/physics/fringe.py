@@ -1,13 +1,14 @@
 """Outcome probabilities as a function of detuning: a short Fourier series for each probe."""
 
+import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebvander
+from numpy.polynomial import Polynomial
 
-from lamalab.arrays import Complexes, Floats
+from lamalab.arrays import Complexes, Floats, Integers
 
 
 class Probe(NamedTuple):
@@ -22,9 +23,8 @@ class Probe(NamedTuple):
     readout: str = "fourier"
 
 
-@dataclass(frozen=True, eq=False)
-class Fringe:
-    """P(outcome | ω) = Re Σ_m c[outcome, m](ω)·exp(−im(ω·time + phase)).
+class Fringe(NamedTuple):
+    """P(outcome | ω) = Re Σ_m c[outcome, m](ω)·exp(−imθ), with θ = ω·time + phase.
 
     The field also acts during the pulses, so each c varies slowly with ω. It is held as
     a Chebyshev series, on the last axis of ``coefficients``; ideal gates need one term.
@@ -33,42 +33,89 @@ class Fringe:
     time: float
     phase: float
     coefficients: Complexes
+    numerators: Floats
+    """The same series as N(u)/(1 + u²)^M in u = tan(θ/2); N's highest power comes first.
 
-    @cached_property
-    def contrast(self) -> float:
-        """Σ m²|c_m|²/c_0: about twice one shot's Fisher information on the phase."""
-        size = np.linalg.norm(self.coefficients, axis=-1)
-        slopes = (size * np.arange(size.shape[1])) ** 2
-        return float((slopes / np.maximum(size[:, :1], 1e-12)).sum())
+    One tangent and a real polynomial cost a fifth of what complex exponentials do.
+    """
+    contrast: float
+    """Σ m²|c_m|²/c_0: about twice one shot's Fisher information on the phase."""
+
+    @classmethod
+    def of(cls, time: float, coefficients: Complexes) -> "Fringe":
+        """The fringe with these coefficients, at no feedback phase."""
+        numerators = (_half_angle(coefficients.shape[1]) @ coefficients).real.copy()
+        contrast = 0.0
+        for mean, *powers in np.vecdot(coefficients, coefficients).real.tolist():
+            slope = sum([m * m * power for m, power in enumerate(powers, start=1)])
+            contrast += slope / max(math.sqrt(mean), 1e-12)
+        return cls(time, 0.0, coefficients, numerators, contrast)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Grid:
     """Detunings (Hz) at which one model's fringes are evaluated again and again."""
 
     detunings: Floats
-    span: tuple[float, float]
-    terms: int
+    basis: Floats
+    """The Chebyshev polynomials at the detunings; shape (terms, detunings)."""
 
-    @cached_property
-    def basis(self) -> Floats:
-        """The Chebyshev polynomials at the detunings; shape (terms, detunings)."""
-        if self.terms == 1:
-            return np.ones((1, len(self.detunings)))
-        low, high = self.span
-        scaled = (2 * self.detunings - low - high) / (high - low)
-        return np.asarray(chebvander(scaled, self.terms - 1).T, dtype=float)
+    @classmethod
+    def at(cls, detunings: Floats, span: tuple[float, float], terms: int) -> "Grid":
+        """The grid for series of ``terms`` terms over ``span``."""
+        basis = np.empty((terms, len(detunings)))
+        basis[0] = 1.0
+        if terms > 1:
+            basis[1] = (2 * detunings - sum(span)) / (span[1] - span[0])
+        known = 1
+        while known < terms - 1:  # T(n + k) = 2·T(n)·T(k) − T(n − k) doubles the terms known
+            new = basis[known + 1 : 2 * known + 1]
+            np.multiply(2 * basis[known], basis[1 : len(new) + 1], out=new)
+            new -= basis[known - len(new) : known][::-1]
+            known *= 2
+        return cls(detunings, basis)
+
+    def __getitem__(self, part: slice | Integers) -> "Grid":
+        return Grid(self.detunings[part], self.basis[:, part])
 
     def probabilities(self, fringe: Fringe) -> Floats:
         """P(outcome | detuning); shape (outcomes, detunings)."""
-        return self.evaluate(fringe.coefficients, fringe.time, fringe.phase)
+        return np.maximum(self.evaluate(fringe.numerators, fringe.time, fringe.phase), 0.0)
 
-    def evaluate(self, rows: Complexes, time: Floats | float, phase: Floats | float) -> Floats:
-        """Sum the series of each row of coefficients, at one time and phase or a column of them."""
-        turn = np.exp(-1j * (2 * np.pi * time * self.detunings + phase))
-        if self.terms > 1:
-            rows = (rows.reshape(-1, self.terms) @ self.basis).reshape(*rows.shape[:2], -1)
-        total = rows[:, -1]
-        for harmonic in range(rows.shape[1] - 2, -1, -1):
-            total = total * turn + rows[:, harmonic]
-        return total.real
+    def probability(self, fringe: Fringe, outcome: int) -> Floats:
+        """One row of `probabilities`, in which rounding may leave −1e-16 for a zero."""
+        row = fringe.numerators[outcome]
+        half_angles = self.detunings * (math.pi * fringe.time)
+        if fringe.phase:
+            half_angles += fringe.phase / 2
+        return _series(row[:, 0].tolist() if row.shape[1] == 1 else row @ self.basis, half_angles)
+
+    def evaluate(self, rows: Floats, time: Floats | float, phase: Floats | float) -> Floats:
+        """Sum each row of `Fringe.numerators`, at one time and phase or a column of them."""
+        by_power = rows.swapaxes(0, 1)
+        if (terms := len(self.basis)) > 1:
+            by_power = (by_power.reshape(-1, terms) @ self.basis).reshape(*by_power.shape[:2], -1)
+        return _series(by_power, np.pi * time * self.detunings + phase / 2)
+
+
+def _series(numerator: Floats | list[float], half_angles: Floats) -> Floats:
+    """N(u)/(1 + u²)^M by Horner's rule. It works in place, and uses up ``half_angles``."""
+    u = np.tan(half_angles, out=half_angles)
+    total = u * numerator[0]
+    for coefficient in numerator[1:-1]:
+        total += coefficient
+        total *= u
+    total += numerator[-1]
+    u *= u
+    u += 1.0
+    for _ in range(len(numerator) // 2):
+        total /= u
+    return total
+
+
+@cache
+def _half_angle(harmonics: int) -> Complexes:
+    """Column m is exp(−imθ)·(1 + u²)^M = (1 − iu)^(M + m)·(1 + iu)^(M − m), in powers of u."""
+    top, back, forth = harmonics - 1, Polynomial([1, -1j]), Polynomial([1, 1j])
+    columns = [(back ** (top + m) * forth ** (top - m)).coef[::-1] for m in range(harmonics)]
+    return np.array(columns, dtype=complex).T

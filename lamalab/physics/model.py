@@ -44,8 +44,11 @@ class Model(ABC):
         if fringe is None:
             if len(self._fringes) >= _REMEMBERED_FRINGES:
                 self._fringes.clear()
-            time = probe.delay + self.gate_duration
-            fringe = self._fringes[probe] = Fringe(time, probe.phase, self._coefficients(probe))
+            if probe.phase:
+                fringe = self.fringe(probe._replace(phase=0.0))._replace(phase=probe.phase)
+            else:
+                fringe = Fringe.of(probe.delay + self.gate_duration, self._coefficients(probe))
+            self._fringes[probe] = fringe
         return fringe
 
     def grid(self, detunings: ArrayLike) -> Grid:
@@ -53,7 +56,7 @@ class Model(ABC):
         points = np.atleast_1d(np.asarray(detunings, dtype=float))
         if self.terms > 1 and not self.span[0] <= points.min() <= points.max() <= self.span[1]:
             raise ValueError(f"the model was built for detunings within {self.span} Hz")
-        return Grid(points, self.span, self.terms)
+        return Grid.at(points, self.span, self.terms)
 
     def probabilities(self, probe: Probe, detunings: ArrayLike) -> Floats:
         """P(outcome | detuning in Hz); shape (outcomes, detunings)."""
@@ -81,13 +84,23 @@ class IdealModel(Model):
         super().__init__(
             levels, decoherence or Decoherence(), perfect if assignment is None else assignment
         )
+        self._modes: dict[tuple[str, str], tuple[Complexes, Complexes]] = {}
 
     def _coefficients(self, probe: Probe) -> Complexes:
-        state = named_state(probe.state, self.levels)
-        gate = named_readout(probe.readout, self.levels)
-        rho = self.decoherence.evolve(np.outer(state, state.conj()), probe.delay)
+        gates = probe.state, probe.readout
+        if gates not in self._modes:
+            self._modes[gates] = self._decaying_modes(*gates)
+        rates, modes = self._modes[gates]
+        coefficients = modes.dot(np.exp(rates * probe.delay))
+        coefficients.imag[:, 0] = 0.0
+        return coefficients[..., None]
+
+    def _decaying_modes(self, state: str, readout: str) -> tuple[Complexes, Complexes]:
+        """Rates, and the part of each coefficient that goes as exp(rate·delay)."""
+        vector, gate = named_state(state, self.levels), named_readout(readout, self.levels)
+        rates, parts = self.decoherence.modes(np.outer(vector, vector.conj()))
         observables = np.einsum("nx,nj,nk->xjk", self.assignment[: self.levels], gate.conj(), gate)
-        return harmonics(rho, observables)[..., None]
+        return rates, np.moveaxis(harmonics(parts[:, None], observables), 0, -1).copy()
 
 
 def harmonics(rho: Complexes, observables: Complexes) -> Complexes:

@@ -39,13 +39,15 @@ class Step:
 class Timing:
     """The delays (s) that a station can play: multiples of ``grid`` within two limits.
 
-    ``overhead`` is the laboratory time that a shot takes besides its delay.
+    ``overhead`` is the laboratory time that a shot takes besides its delay, and ``latency``
+    what the instruments take to answer and start on new steps.
     """
 
     grid: float = 0.0
     shortest: float = 0.0
     longest: float = math.inf
     overhead: float = 0.0
+    latency: float = 0.0
 
     def played(self, delay: float, key: str = "delay") -> float:
         """The nearest delay on the grid. If it cannot be played, the error names ``key``."""
