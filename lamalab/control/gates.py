@@ -8,7 +8,7 @@ from scipy.optimize import least_squares
 
 from lamalab.arrays import Complexes, Floats
 from lamalab.errors import InputError
-from lamalab.physics import Drive, TwoTone, named_readout, named_state
+from lamalab.physics import MEAN_ENVELOPE, Drive, TwoTone, named_readout, named_state
 from lamalab.units import show
 
 # Areas and twists that make each gate on an ideal qutrit. The Fourier gate's are the paper's.
@@ -43,6 +43,19 @@ class GateSet:
     def readout(self, readout: str) -> TwoTone:
         """The pulse that is the named gate, up to phases that the measurement cannot see."""
         return self._pulse("readout", readout)
+
+    def playable(self, state: str, readout: str) -> bool:
+        """Whether both pulses can be solved, and stay within the AWG's full scale."""
+        if self.drive is None:
+            return True
+        try:
+            pulses = self.preparation(state), self.readout(readout)
+        except InputError:
+            return False
+        areas = (
+            math.pi * MEAN_ENVELOPE[self.drive.shape] * self.drive.duration * np.array(self.rabi)
+        )
+        return all(np.abs(pulse[:2]) @ (1 / areas) <= 1 for pulse in pulses)
 
     def _pulse(self, kind: str, name: str) -> TwoTone:
         key = f"{kind} {name}"

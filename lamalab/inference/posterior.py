@@ -30,6 +30,11 @@ class Posterior:
     One is enough for the information and the moments; pictures and regions want more.
     """
 
+    _lattice: Lattice
+    _grid: Grid
+    _weights: Floats
+    _shores: Floats
+
     def __init__(self, model: Model, prior: Prior, resolution: float = 4.0) -> None:
         self.model, self.prior, self.resolution = model, prior, resolution
         self.tally = Tally(model)
@@ -62,15 +67,17 @@ class Posterior:
     def update(self, probe: Probe, counts: ArrayLike) -> None:
         """Learn from a block of shots, given as how often each outcome came up."""
         seen = self._checked(counts)
-        if sum(seen) == 1:
-            self.observe(probe, seen.index(1))
+        if sum(seen) <= 1:
+            if any(seen):
+                self.observe(probe, seen.index(1))
             return
         self.tally.add(probe, seen)
         if self._coarseness() > 8:  # so much news that it may well lie in a dropped cell
             self._review()
         elif not self._regridded():
-            chances = self._grid.probabilities(self.model.fringe(probe))
-            news = np.array(seen, dtype=float) @ floored_log(chances)
+            fringe, (outcomes,) = self.model.fringe(probe), np.nonzero(seen)
+            chances = self._grid.evaluate(fringe.numerators[outcomes], fringe.time, fringe.phase)
+            news = np.array(seen, dtype=float)[outcomes] @ floored_log(chances)
             self._weights = _normalised(np.log(self._weights) + news)
             self._tend()
 

@@ -35,6 +35,11 @@ class Tally:
         """How often each outcome of each probe has come up."""
         return {probe: np.array(counts) for probe, (_, counts) in self._seen.items()}
 
+    def counts_of(self, probe: Probe) -> Integers:
+        """One entry of `counts`; zeros if the probe has not been played."""
+        entry = self._seen.get(probe)
+        return np.array(entry[1] if entry else [0] * self.model.outcomes)
+
     def add(self, probe: Probe, counts: Iterable[int]) -> None:
         """Count more shots of ``probe``, given per outcome."""
         for outcome, shots in enumerate(counts):

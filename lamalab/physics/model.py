@@ -62,6 +62,10 @@ class Model(ABC):
         """P(outcome | detuning in Hz); shape (outcomes, detunings)."""
         return self.grid(detunings).probabilities(self.fringe(probe))
 
+    def playable(self, state: str, readout: str) -> bool:
+        """Whether there are pulses for these gates, within the AWG's full scale."""
+        return True
+
     def pulse_share(self, state: str = "xy", readout: str = "fourier") -> float:
         """What the pulses add to the delay (s) in the phase that the field winds up."""
         return 0.0

@@ -27,12 +27,15 @@ class Gates(Protocol):
 
     def readout(self, readout: str) -> TwoTone: ...
 
+    def playable(self, state: str, readout: str) -> bool: ...
+
 
 class PulsedModel(Model):
     """Four levels, with the master equation solved through both pulses.
 
     The prepared state and the readout observables are smooth in the detuning and the tones'
     beat, and do not otherwise depend on the delay. Each is solved once and interpolated.
+    ``tone_spacing`` (Hz) is the 1-2 tone less the 0-1 tone, if that is not the anharmonicity.
     """
 
     def __init__(
@@ -45,10 +48,12 @@ class PulsedModel(Model):
         gates: Gates,
         span: tuple[float, float],
         thermal_population: float = 0.0,
+        tone_spacing: float | None = None,
     ) -> None:
         super().__init__(levels, decoherence, assignment)
         self.span, self.gate_duration = span, drive.duration
         self._drive, self._gates = drive, gates
+        self._tone_spacing = drive.anharmonicity if tone_spacing is None else tone_spacing
         self._at_rest = np.diag(thermal_populations(thermal_population, TRANSMON_LEVELS))
 
         centre, half_width = (span[0] + span[1]) / 2, (span[1] - span[0]) / 2
@@ -66,6 +71,9 @@ class PulsedModel(Model):
         self._states: dict[str, Complexes] = {}
         self._observables: dict[str, Complexes] = {}
 
+    def playable(self, state: str, readout: str) -> bool:
+        return self._gates.playable(state, readout)
+
     def pulse_share(self, state: str = "xy", readout: str = "fourier") -> float:
         """From the slope against detuning of the strongest harmonic's phase, mid-span."""
         centre, step = sum(self.span) / 2, min(1e5, (self.span[1] - self.span[0]) / 4)
@@ -80,7 +88,7 @@ class PulsedModel(Model):
         phases = self._drive.anharmonic_phases(probe.delay)
         rho = self.decoherence.evolve(self._state(probe.state), probe.delay)
         rho *= np.outer(phases, phases.conj())
-        beat = 2 * np.pi * self._drive.anharmonicity * (self.gate_duration + probe.delay)
+        beat = 2 * np.pi * self._tone_spacing * (self.gate_duration + probe.delay)
         observables = self._observable_series(probe.readout) @ np.exp(1j * beat * _BEAT_HARMONICS)
         at_nodes = harmonics(rho, observables) * self._unwind
         return np.moveaxis(at_nodes, 0, -1) @ self._to_series.T

@@ -38,7 +38,7 @@ class Schedule:
         self._owed: deque[Owed] = deque()
         self._planned_steps = 0
         self._budget = context.settings.phase_time
-        self._counts = np.zeros(context.model.outcomes, dtype=np.int64)
+        self._counts: Integers | None = None
         self._reply: Integers | None = None
         self._finished = False
         self.plans_ahead = False
@@ -64,11 +64,11 @@ class Schedule:
     def record(self, counts: Integers) -> None:
         """Strike off shots of the first upcoming step, given as counts per outcome."""
         head = self._owed.popleft()
-        self._counts = self._counts + counts
+        self._counts = np.array(counts) if self._counts is None else self._counts + counts
         if left := head.shots - int(counts.sum()):
             self._owed.appendleft(head._replace(shots=left))
             return
-        self._reply, self._counts = self._counts, np.zeros_like(self._counts)
+        self._reply, self._counts = self._counts, None
         if self.precision_reached:
             self._finished = True
             self._owed.clear()
