@@ -6,6 +6,7 @@ from lamalab.control.transmon import Coherence
 from lamalab.physics import FluxArc
 from lamalab.units import Hertz, Volts
 from lamalab.validation import Record
+from lamalab_drivers.simulated.field import Profile
 
 
 class Resonator(Record):
@@ -25,7 +26,10 @@ class Resonator(Record):
 
 
 class Truth(Record):
-    """The chip. ``rabi_01`` is its 0-1 Rabi frequency at the AWG's full scale."""
+    """The chip. ``rabi_01`` is its 0-1 Rabi frequency at the AWG's full scale.
+
+    ``loop_area`` (m²) serves only to turn a ``field`` that is given in tesla into flux.
+    """
 
     max_frequency: Hertz = Field(gt=0)
     anharmonicity: Hertz = Field(lt=0)
@@ -36,6 +40,8 @@ class Truth(Record):
     thermal_population: float = Field(0.0, ge=0, lt=0.5)
     coherence: Coherence
     resonator: Resonator
+    loop_area: float = Field(4.8e-10, gt=0)
+    field: Profile = Profile()
 
     @property
     def arc(self) -> FluxArc:

@@ -1,0 +1,54 @@
+"""A track's settings, declared once for the command line, the form and the stored record."""
+
+from copy import copy
+from typing import Any, Literal
+
+from pydantic import field_validator
+
+from lamalab.settings import MAX_SHOTS, Settings, setting
+from lamalab.units import AnyField, FieldValue, Seconds
+from lamalab.validation import Record
+
+_SHARED = ("levels", "prior", "prior_mean", "prior_std", "detuning", "seed", "sample", "note")
+
+
+def _as_for_a_run(name: str) -> Any:
+    return copy(Settings.model_fields[name])
+
+
+class TrackSettings(Record):
+    """What to track. Without ``points`` or ``duration`` a track runs until it is stopped."""
+
+    shots: int = setting(50, "Protocol", "Shots per point.", ge=1, le=MAX_SHOTS)
+    drift: AnyField | None = setting(
+        None,
+        "Protocol",
+        "The field's r.m.s. change in one second, as a random walk. By default it is learnt.",
+        "field",
+    )
+    levels: int = _as_for_a_run("levels")
+    max_delay: Seconds | None = setting(
+        None, "Protocol", "The longest delay. By default the most sensitive one.", "s", gt=0
+    )
+    prior: Literal["gaussian", "uniform"] = _as_for_a_run("prior")
+    prior_mean: AnyField = _as_for_a_run("prior_mean")
+    prior_std: AnyField = _as_for_a_run("prior_std")
+    points: int | None = setting(None, "Stop rules", "Stop after this many points.", ge=1)
+    duration: Seconds | None = setting(
+        None, "Stop rules", "Stop after this much laboratory time.", "s", gt=0
+    )
+    detuning: AnyField | None = _as_for_a_run("detuning")
+    seed: int | None = _as_for_a_run("seed")
+    sample: str = _as_for_a_run("sample")
+    note: str = _as_for_a_run("note")
+
+    @field_validator("drift")
+    @classmethod
+    def _not_negative(cls, drift: FieldValue | None) -> FieldValue | None:
+        if drift is not None and drift.value < 0:
+            raise ValueError(f"should be 0 or more, not {drift}")
+        return drift
+
+    def of_a_run(self) -> Settings:
+        """The settings that a track shares with a single run."""
+        return Settings.read({name: getattr(self, name) for name in _SHARED})

@@ -1,0 +1,162 @@
+"""The estimator: which shots to take next, and what they say. It does no I/O."""
+
+import math
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lamalab.arrays import Integers
+from lamalab.inference import GaussianPrior, Prior
+from lamalab.physics import Model, Probe
+from lamalab.protocols import Timing
+from lamalab.tracking.drift import DriftFilter
+from lamalab.tracking.ladder import PHASE_SPREAD, Ladder, Plan
+from lamalab.tracking.reading import Reading
+from lamalab.tracking.search import SWEEP, PriorWithin, Search
+from lamalab.tracking.watch import Watch
+
+SEARCH_STD = GaussianPrior().std
+"""A lost field is sought at least this widely (Hz), however narrow the first prior was."""
+
+_Z95 = 1.959964
+_HINDSIGHT = 100  # shots that must follow a point without an alarm before it is trusted
+_LONGEST_SUSPICION = 20  # in hindsights
+_FASTEST = 2e6  # Hz of drift in one point, or in one sweep if that is longer
+_LONGEST_MEMORY = 30  # points that a learnt rate averages at most
+_UNREST = 2e-3  # for each sweep's worth of shots
+_ATTEMPTS = 5
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The field's mean (Hz) from ``start`` to ``end`` (s). In doubt, it has no ``reading``."""
+
+    start: float
+    end: float
+    detuning: float
+    std: float
+    region: list[tuple[float, float]]
+    drift: float | None = None
+    reading: Reading | None = None
+
+
+class Tracker:
+    """Alternate `plan` and `learn`. ``drift`` is in Hz/√s, and is learnt if it is None.
+
+    An estimate is held back for a hundred shots, so that an alarm can still put it in doubt.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        prior: Prior,
+        timing: Timing,
+        shots: int,
+        drift: float | None = None,
+        max_delay: float | None = None,
+    ) -> None:
+        self._model, self._shots, self._given = model, shots, drift
+        self._width = max(prior.std, SEARCH_STD)
+        self._ladder = Ladder(model, timing, prior.mean, self._width, max_delay or math.inf)
+        self._duration = shots * (timing.overhead + float(self._ladder.times[-1]))
+        self._sweep_time = self._duration * max(1, SWEEP / shots)
+        self.learner = DriftFilter.learning(
+            self._ladder.best_std / math.sqrt(shots * self._duration) / _LONGEST_MEMORY,
+            _FASTEST / math.sqrt(self._sweep_time),
+            _UNREST * min(1, shots / SWEEP),
+        )
+        """Learns the rate even if one is given, to tell whether that is right."""
+        self._filter = self.learner if drift is None else DriftFilter(np.array([drift]))
+        self._hindsight = math.ceil(_HINDSIGHT / shots)
+        self._held: deque[Estimate] = deque()
+        self._watch = Watch()
+        self._end = self._gap = self._search_start = self._centre = 0.0
+        self._attempt = self._followed = 0
+        self.losses = 0
+        """How often the field was lost after points had been trusted."""
+        self.failures = 0
+        """Searches in a row that led to no trusted point."""
+        self._search: Search | None = self._new_search(prior)
+
+    def plan(self, now: float) -> Plan:
+        """The next point's shots, which are to begin soon after the time ``now`` (s)."""
+        if self._search is not None:
+            return self._search.plan(self._shots)
+        expected = self._filter.predict(max(self._gap, now - self._end), self._duration)
+        return self._ladder.plan(expected, self._shots)
+
+    def learn(self, counts: Mapping[Probe, Integers], start: float, end: float) -> list[Estimate]:
+        """Take in a point's counts; returns the estimates that are now final, oldest first."""
+        self._gap, self._end = max(0.0, start - self._end), end
+        if self._search is not None:
+            return [self._seek(self._search, counts, start, end)]
+        expected = self._filter.predict(self._gap, end - start)
+        reading = Reading(self._model, counts, expected)
+        self._watch.add(reading)
+        estimate = self._filter.update(reading.own, self._gap, end - start)
+        if self._filter is not self.learner:
+            self.learner.update(reading.own, self._gap, end - start)
+        band = [(estimate.mean - _Z95 * estimate.std, estimate.mean + _Z95 * estimate.std)]
+        self._held.append(Estimate(start, end, *estimate, band, self._filter.rate(), reading))
+
+        spread = 2 * math.pi * expected.std * max(probe.delay for probe in counts)
+        low, high = self._model.span
+        if self._watch.alarmed or spread > 3 * PHASE_SPREAD or not low < estimate.mean < high:
+            return self._lose()
+        keep = self._hindsight * (_LONGEST_SUSPICION if self._watch.suspicious else 1)
+        final = [self._held.popleft() for _ in range(len(self._held) - keep)]
+        if final:
+            self._followed += len(final)
+            self._centre, self.failures = final[-1].detuning, 0
+        return final
+
+    def finish(self) -> list[Estimate]:
+        """The estimates still held back."""
+        held, self._held = list(self._held), deque()
+        return [self._doubted(estimate) for estimate in held] if self._watch.suspicious else held
+
+    def _seek(
+        self, search: Search, counts: Mapping[Probe, Integers], start: float, end: float
+    ) -> Estimate:
+        self._search_start = min(self._search_start, start)
+        found, posterior = search.learn(counts), search.distribution
+        if found is not None:
+            self._search, self._watch, self._followed = None, Watch(), 0
+            for drift_filter in (self._filter, self.learner):
+                drift_filter.restart(found, end - self._search_start, search.tolerance)
+        elif search.exhausted:
+            self._search_again()
+        region = posterior.credible_region()
+        return Estimate(start, end, posterior.peak.detuning, posterior.std, region)
+
+    def _lose(self) -> list[Estimate]:
+        self.losses += self._followed > 0
+        if self._followed > 2 * self._hindsight:
+            self._attempt = -1
+        doubted = [self._doubted(estimate) for estimate in self._held]
+        self._held.clear()
+        self._search_again()
+        return doubted
+
+    def _doubted(self, estimate: Estimate) -> Estimate:
+        """The field jumped before, during or after this point, and nobody knows how far."""
+        half = _Z95 * self._width
+        region = [(estimate.detuning - half, estimate.detuning + half)]
+        return replace(estimate, std=self._width, region=region, drift=None, reading=None)
+
+    def _search_again(self) -> None:
+        self._attempt += 1
+        self.failures += 1
+        self._search = self._new_search(PriorWithin(self._centre, self._width, self._model.span))
+
+    def _new_search(self, prior: Prior) -> Search:
+        """Each failed attempt halves the delays, in case the field moves too fast for them."""
+        self._search_start, self._centre = math.inf, prior.mean
+        longest = min(float(self._ladder.times[-1]), SWEEP * 4 / (9 * prior.std))
+        if self._given:
+            wander = self._given * math.sqrt(self._sweep_time)
+            longest = min(longest, 2 * PHASE_SPREAD / (2 * math.pi * wander))
+        longest = max(longest / 2 ** (self._attempt % _ATTEMPTS), 4 * self._ladder.times[0])
+        return Search(self._model, prior, self._ladder, longest)
