@@ -2,8 +2,8 @@
 
 import math
 import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from importlib.metadata import version
 from os import PathLike
@@ -19,7 +19,8 @@ from lamalab.errors import InputError, InstrumentError
 from lamalab.protocols import Protocol, find_protocol, protocol_name
 from lamalab.sequencer import Listener, Remote, Result, Sequencer, Setup
 from lamalab.settings import DEFAULT_DATABASE, Settings
-from lamalab.storage import Recorder, open_database
+from lamalab.signals import deferred_signals
+from lamalab.storage import About, Recorder
 
 
 class Magnetometer(Instrument):
@@ -92,18 +93,30 @@ class Magnetometer(Instrument):
             setup = Setup(settings.seeded() if self.simulated else settings, self.transmon)
             protocol = protocol or find_protocol(settings.protocol)
             sequencer = Sequencer(self.rack, setup, protocol, remote)
-            truth = sequencer.analysis.true_detuning = self.prepare_simulation(setup, draw_field)
-            with open_database(self.db, write=True) as connection:
-                recorder = Recorder(
-                    connection,
-                    setup,
-                    station=self.station_name,
-                    snapshot=self.station_snapshot(),
-                    true_detuning=truth,
-                    calibration=self.calibration,
-                )
-                sequencer.analysis.run_id = recorder.run_id
-                self._latest = sequencer.run(recorder, *listeners)
+            about = About(
+                station=self.station_name,
+                calibration=self.calibration,
+                true_detuning_hz=self.prepare_simulation(setup, draw_field),
+            )
+            return self.record(sequencer, about, listeners)
+
+    def record(
+        self,
+        sequencer: Sequencer,
+        about: About,
+        listeners: Iterable[Listener],
+        gate_names: Iterable[tuple[str, str]] = (),
+    ) -> Result:
+        """Run a sequencer into the database. A signal waits until the run has been put away."""
+        analysis = sequencer.analysis
+        with (
+            deferred_signals(sequencer.remote.abort),
+            closing(
+                Recorder(self.db, analysis.setup, about, self.station_snapshot(), gate_names)
+            ) as recorder,
+        ):
+            analysis.run_id, analysis.true_detuning = recorder.run_id, about.true_detuning_hz
+            self._latest = sequencer.run(recorder, *listeners)
         return self._latest
 
     @property
@@ -130,7 +143,7 @@ class Magnetometer(Instrument):
             if settings.detuning is not None:
                 raise InputError("detuning: only a simulated station's true field can be set")
             return None
-        rng, bias = np.random.default_rng(settings.seed), self.transmon.flux.bias
+        rng, bias = np.random.default_rng(settings.seed), setup.transmon.flux.bias
         simulation.seed(int(rng.integers(2**63)))
         if settings.detuning is not None:
             simulation.apply_field(setup.hertz("detuning", settings.detuning), bias)
@@ -141,14 +154,15 @@ class Magnetometer(Instrument):
             simulation.apply_field(drawn, bias)
         return simulation.true_detuning(bias)
 
-    def go_to_operating_point(self) -> None:
+    def go_to_operating_point(self, transmon: Transmon | None = None) -> None:
         """Ramp the flux bias to where the transmon was calibrated."""
+        bias = (transmon or self.transmon).flux.bias
         if self.rack.flux_source is not None:
             try:
-                self.rack.flux_source.bias.validate(self.transmon.flux.bias)
+                self.rack.flux_source.bias.validate(bias)
             except ValueError as error:
                 raise InputError(f"transmon.flux.bias: {error.args[0]}") from None
-            self.rack.flux_source.bias(self.transmon.flux.bias)
+            self.rack.flux_source.bias(bias)
 
     def station_snapshot(self) -> dict[str, Any]:
         """The instruments' settings as last known, without asking them."""

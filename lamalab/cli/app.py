@@ -1,5 +1,6 @@
 """The ``lamalab`` command, and how it ends."""
 
+import logging
 import os
 import sys
 from collections.abc import Sequence
@@ -10,6 +11,7 @@ import typer
 
 from lamalab.cli import terminal
 from lamalab.cli.commands import COMMANDS
+from lamalab.cli.interruption import sigterm_as_interrupt
 from lamalab.errors import LamalabError
 
 app = typer.Typer(
@@ -50,10 +52,13 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Exit with 0 when done, 2 on bad input, 1 on a fault and 130 when interrupted."""
     # The matrices here are small, so that threads only get in each other's way.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # QCoDeS logs a traceback with each fault that it passes on; the message is enough.
+    logging.getLogger("qcodes").addHandler(logging.NullHandler())
     terminal.tolerate_any_encoding()
     options = {"traceback": False}
     try:
-        app(args=arguments, prog_name="lamalab", obj=options)
+        with sigterm_as_interrupt(then_exit=arguments is None):
+            app(args=arguments, prog_name="lamalab", obj=options)
     except KeyboardInterrupt:
         sys.exit(130)
     except Exception as error:

@@ -16,6 +16,7 @@ from lamalab.validation import Record
 Command = Callable[..., None]
 
 DATABASE = Path(DEFAULT_DATABASE)
+PRIOR = frozenset({"prior", "prior_mean", "prior_std"})
 Station = Annotated[
     str,
     typer.Option(metavar="NAME|FILE", help="A shipped station, such as sim or paper, or a file."),

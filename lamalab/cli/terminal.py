@@ -14,7 +14,8 @@ from lamalab.settings import Settings
 out = Console(highlight=False, markup=False, emoji=False)
 err = Console(highlight=False, markup=False, emoji=False, stderr=True)
 
-_OPTIONS = "|".join(["db", "station", "calibration", *Settings.model_fields])
+_OTHER_OPTIONS = ("points", "duration", "drift", "runs", "workers", "coherence_time", "scheduler")
+_OPTIONS = "|".join(["db", "station", "calibration", *Settings.model_fields, *_OTHER_OPTIONS])
 _KEYS = re.compile(rf"(?:^|(?<=; )|(?<= [+×] ))({_OPTIONS})(?=: | [+×] )")
 
 

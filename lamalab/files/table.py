@@ -8,12 +8,14 @@ import numpy as np
 
 from lamalab.errors import InputError
 from lamalab.files.headings import SCALES, Field, fold
-from lamalab.files.numbers import CellError, decimal_commas, is_number, read_numbers
+from lamalab.files.netcdf import is_netcdf, opened_netcdf
+from lamalab.files.numbers import CellError, decimal_commas, is_number, read_numbers, scaled
 from lamalab.files.rows import find_headings, read_rows
 from lamalab.files.text import read_text
 
 MOST_BYTES = 500_000_000
 MOST_ROWS = 10_000_000
+MOST_NETCDF_ROWS = 100_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +25,6 @@ class Table:
     path: Path
     columns: dict[str, np.ndarray]
     lines: np.ndarray
-    preamble: list[str]
-    """The lines above the headings."""
     row_word: str = "line"
 
     def __getitem__(self, name: str) -> np.ndarray:
@@ -59,12 +59,43 @@ class Table:
 
 def read_table(path: Path, fields: Sequence[Field]) -> Table:
     """Read the columns for ``fields``. Whatever is ambiguous is refused with its line."""
+    return (_read_netcdf if is_netcdf(path) else _read_delimited)(path, fields).checked(fields)
+
+
+def _read_netcdf(path: Path, fields: Sequence[Field]) -> Table:
+    columns = {}
+    with opened_netcdf(path) as dataset:
+        names = [str(name) for name in dataset.variables]
+        found = _locate(str(path), names, fields)
+        if missing := [field.name for field in fields if field not in found and not field.optional]:
+            raise InputError(f"{path} has no variable {', '.join(missing)}")
+        (rows, *more), *others = {dataset[names[index]].shape or (0,) for index in found.values()}
+        if more or others or not 0 < rows <= MOST_NETCDF_ROWS:
+            raise InputError(
+                f"{path}: its variables must be lists of one length, 1 to {MOST_NETCDF_ROWS:,}"
+            )
+        for field, index in found.items():
+            variable = dataset[names[index]]
+            unit = field.unit_in(names[index]) or fold(str(variable.attrs.get("units", "")))
+            if field.text:
+                columns[field.name] = variable.values.astype(str)
+            elif (scale := _scale_of(str(path), field, unit)) is None:
+                raise InputError(f"{path}: {field.name} has no attribute units")
+            else:
+                columns[field.name] = scaled(variable.values.astype(float), scale)
+    table = Table(path, columns, np.arange(rows), "index")
+    for name in (field.name for field in found if not field.text):
+        table.refuse(~np.isfinite(table[name]), name, "is not a number")
+    return table
+
+
+def _read_delimited(path: Path, fields: Sequence[Field]) -> Table:
     text = read_text(path, MOST_BYTES)
     if text.count("\n") > MOST_ROWS:
         raise InputError(f"{path} has more than the limit of {MOST_ROWS:,} rows")
     lines = text.split("\n")
     top, delimiter, headings = find_headings(path, lines, fields)
-    found = locate(f"{path}, line {top + 1}", headings, fields)
+    found = _locate(f"{path}, line {top + 1}", headings, fields)
     units = {field: field.unit_in(headings[index]) for field, index in found.items()}
     numeric = [field for field in found if not field.text]
 
@@ -89,7 +120,7 @@ def read_table(path: Path, fields: Sequence[Field]) -> Table:
     commas = decimal_commas([cells[field] for field in numeric], delimiter)
     columns = {field.name: np.array(list(map(fold, cells[field]))) for field in found if field.text}
     for field in numeric:
-        scale = scale_of(f"{path}, line {top + 1}", field, units[field])
+        scale = _scale_of(f"{path}, line {top + 1}", field, units[field])
         try:
             columns[field.name] = read_numbers(
                 cells[field], scale, SCALES.get(field.unit, {}), commas
@@ -99,10 +130,10 @@ def read_table(path: Path, fields: Sequence[Field]) -> Table:
             raise InputError(
                 f"{path}, line {numbers[error.row]}: {field.name}: {error}{mend}"
             ) from None
-    return Table(path, columns, np.array(numbers), lines[:top]).checked(fields)
+    return Table(path, columns, np.array(numbers))
 
 
-def locate(where: str, headings: Sequence[str], fields: Sequence[Field]) -> dict[Field, int]:
+def _locate(where: str, headings: Sequence[str], fields: Sequence[Field]) -> dict[Field, int]:
     """Which column holds each field that is there."""
     found = {}
     for field in fields:
@@ -115,7 +146,7 @@ def locate(where: str, headings: Sequence[str], fields: Sequence[Field]) -> dict
     return found
 
 
-def scale_of(where: str, field: Field, unit: str | None) -> float | None:
+def _scale_of(where: str, field: Field, unit: str | None) -> float | None:
     """What turns the column into SI units; None if its unit is wanted and not stated."""
     if not field.unit:
         return 1.0

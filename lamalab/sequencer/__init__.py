@@ -2,6 +2,7 @@
 
 from lamalab.sequencer.analysis import Analysis
 from lamalab.sequencer.events import (
+    Acquired,
     Event,
     Listener,
     Measured,
@@ -18,6 +19,7 @@ from lamalab.sequencer.setup import Setup
 from lamalab.sequencer.states import State
 
 __all__ = [
+    "Acquired",
     "Analysis",
     "Event",
     "Listener",

@@ -38,16 +38,25 @@ class RunStarted:
     prior: Distribution
     true_detuning: float | None
     planned_shots: int | None
+    next_probe: Probe | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Acquired:
+    """A buffer of shots as it arrived. It comes before any analysis that could fail."""
+
+    blocks: tuple[Shots, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Measured:
-    """New shots, and the run's totals and posterior with them."""
+    """New shots, the run's totals and posterior with them, and the next probe if there is one."""
 
     shots: Shots
     total_shots: int
     phase_time: float
     posterior: Distribution
+    next_probe: Probe | None = None
 
 
 @dataclass(frozen=True)
@@ -71,6 +80,11 @@ class RunEnded:
     result: Result
     error: str | None = None
 
+    @property
+    def posterior(self) -> Distribution:
+        """The final posterior, from which the result's numbers come."""
+        return self.result._posterior
 
-Event = RunStarted | Measured | StateChanged | Warned | RunEnded
+
+Event = RunStarted | Acquired | Measured | StateChanged | Warned | RunEnded
 Listener = Callable[[Event], None]

@@ -46,6 +46,7 @@ class Result:
     credible_95_t: Intervals
     true_detuning_hz: float | None
     seed: int | None
+    model_check_p: float = 1.0
     warnings: list[str]
     _posterior: Distribution = field(repr=False, compare=False)
 

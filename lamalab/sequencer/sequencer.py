@@ -1,17 +1,29 @@
 """The run loop: protocol → program → instruments → outcomes → posterior → events."""
 
+import dataclasses
 import time
 from collections import deque
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 
 import numpy as np
 
-from lamalab.arrays import Complexes, Floats
+from lamalab.arrays import Complexes, Floats, Integers
 from lamalab.control import Compiler, Rack, discriminate
 from lamalab.errors import InputError
+from lamalab.physics import Probe
 from lamalab.protocols import Context, Owed, Protocol, Schedule, alias_warning
 from lamalab.sequencer.analysis import Analysis
-from lamalab.sequencer.events import Event, Listener, RunEnded, Shots, StateChanged, Warned
+from lamalab.sequencer.events import (
+    Acquired,
+    Event,
+    Listener,
+    Measured,
+    RunEnded,
+    Shots,
+    StateChanged,
+    Warned,
+)
 from lamalab.sequencer.remote import Remote
 from lamalab.sequencer.result import Result
 from lamalab.sequencer.setup import Setup
@@ -27,17 +39,32 @@ class Sequencer:
     ) -> None:
         self.state = State.READY
         self.analysis = Analysis(setup)
-        self._rack, self._setup, self._remote = rack, setup, remote or Remote()
+        self._rack, self._setup, self.remote = rack, setup, remote or Remote()
         self._compiler = Compiler(setup.transmon, setup.gates)
         self._listeners: tuple[Listener, ...] = ()
         self._announced = 0
-        self._began = 0.0
+        self._began = self._elapsed = 0.0
 
         timing = self._compiler.timing(rack.awg.limits)
         context = Context(setup.settings, self.analysis.posterior, timing, self.analysis.warnings)
         self._schedule = Schedule(protocol, context, setup.precision)
         self._ahead = rack.awg.limits.most_shots
         self._check_plan()
+
+    def catch_up(self, earlier: Iterable[Shots], elapsed: float) -> None:
+        """Take an interrupted run's shots as this one's, which began ``elapsed`` seconds ago."""
+        self._elapsed, strayed = elapsed, False
+        for shots in earlier:
+            steps = self._schedule.upcoming(1)
+            if not steps or steps[0].step != shots.step or steps[0].shots < len(shots):
+                raise InputError(f"protocol: it does not lead to the stored step {shots.step}")
+            strayed = strayed or not np.allclose(steps[0].probe[:2], shots.probe[:2], 1e-9, 1e-15)
+            self._learn(shots)
+        if strayed:
+            self.analysis.warnings.append(
+                "The protocol would now choose other delays or phases than the stored ones. "
+                "The posterior uses those that were played, and so is not affected."
+            )
 
     def run(self, *listeners: Listener) -> Result:
         """Measure until the protocol, a stop rule or the remote ends the run.
@@ -47,7 +74,8 @@ class Sequencer:
         self._listeners = listeners
         try:
             try:
-                self._emit(self.analysis.started(self._planned_shots))
+                started = self.analysis.started(self._planned_shots)
+                self._emit(dataclasses.replace(started, next_probe=self._next_probe()))
                 ending = self._measure()
             finally:
                 self._rack.switch_off()
@@ -75,8 +103,8 @@ class Sequencer:
             self.analysis.warnings.append(warning)
 
     def _measure(self) -> State:
-        remote, awg = self._remote, self._rack.awg
-        self._began = awg.now()
+        remote, awg = self.remote, self._rack.awg
+        self._began = awg.now() - self._elapsed
         self._move(State.RUNNING)
         awg.preload(map(self._compiler.shot, self._schedule.context.foreseen))
         while steps := self._schedule.upcoming(1 if remote.stepwise else self._ahead):
@@ -101,37 +129,43 @@ class Sequencer:
 
     def _play(self, steps: list[Owed], single: bool) -> None:
         """Stream one program, until its end or until the remote wants something else."""
-        remote, program = self._remote, self._compiler.program(steps)
-        owed, taken = deque(steps), 0
-        offset = 0.0
+        remote, program = self.remote, self._compiler.program(steps)
+        readout, warnings = self._setup.transmon.readout, self.analysis.warnings
+        owed, taken, offset = deque(steps), 0, 0.0
 
         def note_start() -> None:
             nonlocal offset
             offset = self._rack.awg.now() - self._began
 
         for points in self._rack.stream(program, note_start):
-            self._deliver(owed, points, offset + program.times(taken, len(points)))
-            taken += len(points)
+            warnings += [w for w in self._rack.take_warnings() if w not in warnings]
+            if len(points):
+                outcomes = discriminate(points, readout, self._setup.settings.levels)
+                times = offset + program.times(taken, len(points))
+                self._deliver(tuple(_hand_out(owed, points, outcomes, times)))
+                taken += len(points)
             pausing = remote.holding and not single
             if owed and (remote.aborted or pausing or (remote.stepwise and len(steps) > 1)):
                 self._rack.switch_off()
                 return
 
-    def _deliver(self, owed: deque[Owed], points: Complexes, times: Floats) -> None:
-        """Hand out a buffer of points among the steps that they belong to."""
-        setup = self._setup
-        outcomes = discriminate(points, setup.transmon.readout, setup.settings.levels)
-        start = 0
-        while start < len(points):
-            head = owed.popleft()
-            part = slice(start, start + head.shots)
-            shots = Shots(head.step, head.probe, points[part], outcomes[part], times[part])
-            if len(shots) < head.shots:
-                owed.appendleft(head._replace(shots=head.shots - len(shots)))
-            start += len(shots)
-            measured = self.analysis.add(shots)
-            self._schedule.record(np.bincount(shots.outcomes, minlength=setup.model.outcomes))
-            self._emit(measured)
+    def _deliver(self, blocks: tuple[Shots, ...]) -> None:
+        self._emit(Acquired(blocks))
+        for shots in blocks:
+            measured = self._learn(shots)
+            try:
+                measured = dataclasses.replace(measured, next_probe=self._next_probe())
+            finally:
+                self._emit(measured)
+        self._announce_warnings()
+
+    def _learn(self, shots: Shots) -> Measured:
+        measured = self.analysis.add(shots)
+        self._schedule.record(np.bincount(shots.outcomes, minlength=self._setup.model.outcomes))
+        return measured
+
+    def _next_probe(self) -> Probe | None:
+        return next((owed.probe for owed in self._schedule.upcoming(1)), None)
 
     def _end(self, state: State, error: str | None = None) -> Result:
         self._enter(state)
@@ -160,3 +194,18 @@ class Sequencer:
     def _emit(self, event: Event) -> None:
         for listener in self._listeners:
             listener(event)
+
+
+def _hand_out(
+    owed: deque[Owed], points: Complexes, outcomes: Integers, times: Floats
+) -> Iterator[Shots]:
+    """Share a buffer out among the steps that are owed, and strike it off them."""
+    start = 0
+    while start < len(points):
+        head = owed.popleft()
+        part = slice(start, start + head.shots)
+        shots = Shots(head.step, head.probe, points[part], outcomes[part], times[part])
+        if len(shots) < head.shots:
+            owed.appendleft(head._replace(shots=head.shots - len(shots)))
+        start += len(shots)
+        yield shots

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import lru_cache, partial
+from typing import Any
 
 from lamalab.control import GateSet, Transmon, build_model, gates_for
 from lamalab.errors import InputError
@@ -19,16 +20,24 @@ _UNCALIBRATED = (
 
 
 class Setup:
-    """The prior, the gates and the likelihood. ``pulses`` are the gates of a stored run."""
+    """The prior, the gates and the likelihood.
+
+    ``soft_model`` is that of the IQ plane's finer regions, where a calibration has measured
+    them. ``pulses`` and ``tone_spacing`` say what a stored run played.
+    """
 
     def __init__(
-        self, settings: Settings, transmon: Transmon, pulses: Mapping[str, TwoTone] | None = None
+        self,
+        settings: Settings,
+        transmon: Transmon,
+        pulses: Mapping[str, TwoTone] | None = None,
+        tone_spacing: float | None = None,
     ) -> None:
         self.settings, self.transmon = settings, transmon
         self.operating_point = transmon.operating_point
         self.prior = self._prior()
-        self.gates, self.model = _likelihood(
-            transmon, settings.levels, self.prior.span, tuple((pulses or {}).items())
+        self.gates, self.model, self.soft_model = _likelihoods(
+            transmon, settings.levels, self.prior.span, tuple((pulses or {}).items()), tone_spacing
         )
 
     @property
@@ -76,12 +85,15 @@ class Setup:
 
 
 @lru_cache(maxsize=8)
-def _likelihood(
+def _likelihoods(
     transmon: Transmon,
     levels: int,
     span: tuple[float, float],
     pulses: tuple[tuple[str, TwoTone], ...],
-) -> tuple[GateSet, Model]:
+    tone_spacing: float | None,
+) -> tuple[GateSet, Model, Model | None]:
     gates = gates_for(transmon, levels)
     gates.solved.update(pulses)
-    return gates, build_model(transmon, gates, span)
+    spacing: dict[str, Any] = {} if tone_spacing is None else {"tone_spacing": tone_spacing}
+    build = partial(build_model, transmon, gates, span, **spacing)
+    return gates, build(), build(soft=True) if transmon.readout.regions else None

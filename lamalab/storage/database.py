@@ -1,6 +1,7 @@
 """Open a QCoDeS database and start datasets in it, leaving QCoDeS's own defaults alone."""
 
 import sqlite3
+import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from os import PathLike
@@ -11,6 +12,7 @@ from urllib.parse import quote
 from qcodes.dataset import AtomicConnection, InterDependencies_, ParamSpec, connect
 from qcodes.dataset.data_set import DataSet
 from qcodes.dataset.experiment_container import Experiment
+from qcodes.dataset.sqlite.connection import atomic
 
 from lamalab.errors import InputError, StorageError
 from lamalab.settings import DEFAULT_DATABASE
@@ -18,19 +20,37 @@ from lamalab.storage.layout import Column
 
 EXPERIMENT = "lamalab"
 
+_MENDS = {
+    "BUSY": "; close the program that is holding it",
+    "FULL": "; make room on the disk",
+    "IOERR": "; check that the disk is there and has room",
+}
+
 
 @contextmanager
 def storage_faults(path: str | PathLike[str]) -> Iterator[None]:
     """Report SQLite's errors, which QCoDeS wraps in its own, as a fault of this database."""
     try:
         yield
+    except OSError as error:
+        raise StorageError(f"database {path}: {error.strerror or error}") from error
     except (sqlite3.Error, RuntimeError) as error:
         cause: BaseException | None = error
         while cause is not None and not isinstance(cause, sqlite3.Error):
             cause = cause.__cause__
         if cause is None and "QCoDeS supports" not in str(error):
             raise
-        raise StorageError(f"database {path}: {cause or error}") from error
+        mend = _MENDS.get(getattr(cause, "sqlite_errorname", "").split("_")[:2][-1], "")
+        raise StorageError(f"database {path}: {cause or error}{mend}") from error
+
+
+@contextmanager
+def transaction(connection: AtomicConnection) -> Iterator[None]:
+    """All or nothing, after waiting for any other writer."""
+    with atomic(connection):
+        # QCoDeS reads before it writes, and SQLite lets only a first statement wait its turn.
+        connection.execute("UPDATE experiments SET name = name WHERE 0")
+        yield
 
 
 @contextmanager
@@ -44,20 +64,42 @@ def open_database(path: str | PathLike[str], *, write: bool = False) -> Iterator
     if not write and not file.exists():
         raise InputError(f"db: {file} does not exist; name the database with --db")
     with storage_faults(file):
+        if not file.exists():
+            _create(file)
         _refuse_foreign(file)
-        # QCoDeS puts the name into a URI as it is.
-        connection = connect(quote(file.resolve().as_posix(), safe="/:"), read_only=not write)
+        connection = _connect(file, write)
     with closing(connection):
-        if write:
-            with storage_faults(file):
-                connection.execute("PRAGMA journal_mode=WAL")  # readers never block the run
         yield connection
+
+
+def _connect(file: Path, write: bool) -> AtomicConnection:
+    if not (write or file.stat().st_size):
+        return connect(":memory:")
+    # QCoDeS puts the name into a URI as it is.
+    connection = connect(quote(file.resolve().as_posix(), safe="/:"), read_only=not write)
+    try:
+        if write:
+            connection.execute("PRAGMA journal_mode=WAL")  # readers never block the run
+    except sqlite3.Error:
+        connection.close()
+        raise
+    return connection
+
+
+def _create(file: Path) -> None:
+    """Build the database aside, so that no crash or rival leaves half of one under its name."""
+    with tempfile.TemporaryDirectory(prefix=".lamalab-", dir=file.parent) as folder:
+        draft = Path(folder, "draft.db")
+        _connect(draft, write=True).close()
+        try:
+            file.hardlink_to(draft)
+        except OSError:  # another process was first, or the file system has no links
+            if not file.exists():
+                draft.rename(file)
 
 
 def _refuse_foreign(file: Path) -> None:
     """QCoDeS would add its tables to any SQLite file that it is pointed at."""
-    if not file.exists():
-        return
     with closing(sqlite3.connect(f"{file.resolve().as_uri()}?mode=ro", uri=True)) as connection:
         try:
             tables = {name for (name,) in connection.execute("SELECT name FROM sqlite_master")}
@@ -78,8 +120,12 @@ def start_dataset(
     axes: Sequence[Column] = (),
     snapshot: Mapping[str, Any],
     metadata: Mapping[str, Any],
+    parent: str | None = None,
 ) -> DataSet:
-    """A dataset whose rows each hold a block of ``columns`` as arrays, against any ``axes``."""
+    """A dataset whose rows each hold a block of ``columns`` as arrays, against any ``axes``.
+
+    ``parent`` is the GUID of the dataset that this one continues.
+    """
     values, setpoints = (
         tuple(ParamSpec(c.name, "array", c.label, c.unit).base_version() for c in group)
         for group in (columns, axes)
@@ -88,14 +134,16 @@ def start_dataset(
         layout = InterDependencies_(dict.fromkeys(values, setpoints))
     else:
         layout = InterDependencies_(standalones=values)
-    dataset = DataSet(
-        conn=connection,
-        exp_id=_experiment(connection, sample),
-        name=name,
-        metadata=metadata,
-        in_memory_cache=False,
-    )
-    dataset.prepare(snapshot={"station": snapshot}, interdeps=layout)
+    links = [{"tail": parent, "edge_type": "resumes"}] if parent else []
+    with transaction(connection):
+        dataset = DataSet(
+            conn=connection,
+            exp_id=_experiment(connection, sample),
+            name=name,
+            metadata=metadata,
+            in_memory_cache=False,
+        )
+        dataset.prepare(snapshot={"station": snapshot}, interdeps=layout, parent_datasets=links)
     return dataset
 
 

@@ -2,9 +2,12 @@
 
 from os import PathLike
 
+import numpy as np
+
 from lamalab.sequencer import Analysis, Event, Listener, Result, RunEnded, Setup, Warned
 from lamalab.settings import DEFAULT_DATABASE
-from lamalab.storage.reader import StoredRun, load_run
+from lamalab.storage.reader import load_run
+from lamalab.storage.run import StoredRun
 
 
 def replay(run_id: int, db: str | PathLike[str] = DEFAULT_DATABASE) -> Result:
@@ -19,7 +22,10 @@ def replay_run(run: StoredRun, *listeners: Listener) -> Result:
         for listener in listeners:
             listener(event)
 
-    analysis = Analysis(Setup(run.settings, run.transmon, run.pulses))
+    transmon = run.transmon
+    if np.isnan(run.columns["i"]).any():  # outcomes alone cannot be placed in finer IQ regions
+        transmon = transmon.but(readout=transmon.readout.but(regions=None))
+    analysis = Analysis(Setup(run.settings, transmon, run.pulses, run.tone_spacing))
     analysis.run_id, analysis.true_detuning = run.summary.run_id, run.true_detuning
     analysis.warnings += run.warnings
     emit(analysis.started(run.summary.shots))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import lamalab
-from lamalab.sequencer import Measured, Remote, RunEnded, RunStarted, State, StateChanged
+from lamalab.sequencer import Acquired, Measured, Remote, RunEnded, RunStarted, State, StateChanged
 from lamalab.settings import Settings
 from lamalab.storage import list_runs, load_run
 
@@ -18,8 +18,16 @@ def spy(monkeypatch, target, name):
 def test_events_come_in_order_with_a_posterior_for_each_shot(sim):
     events = []
     result = sim.run(Settings(steps=5, seed=1), events.append)
-    assert [type(e) for e in events] == [RunStarted, StateChanged, *[Measured] * 5, RunEnded]
-    assert [e.total_shots for e in events[2:-1]] == [1, 2, 3, 4, 5]
+    assert [type(e) for e in events] == [
+        RunStarted,
+        StateChanged,
+        Acquired,
+        *[Measured] * 5,
+        RunEnded,
+    ]
+    assert [e.total_shots for e in events[3:-1]] == [1, 2, 3, 4, 5]
+    foretold = [e.next_probe for e in (events[0], *events[3:-1])]
+    assert foretold == [*(e.shots.probe for e in events[3:-1]), None]
     assert events[0].planned_shots == 5
     assert events[-2].posterior.information == pytest.approx(result.information_bits, abs=1e-3)
     assert result.lab_time_s == pytest.approx(result.phase_time_s + 5 * (30e-6 + 448e-9))

@@ -16,15 +16,15 @@ def runs(db: Database = DATABASE, as_json: Json = False) -> None:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for heading in ("ID", "Started", "Station", "Protocol", "Shots", "Status", "Detuning"):
         table.add_column(heading, justify="right" if heading in ("ID", "Shots") else "left")
-    for run in list_runs(db):
+    for run in list_runs(db, tracks=True):
         if as_json:
-            line = {**vars(run), "started": run.started and run.started.isoformat("T", "seconds")}
+            line = {**vars(run), "started": run.started.isoformat("T", "seconds")}
             del line["result"]
             terminal.print_json(line)
             continue
         found = run.result
         estimate = found and show_with_error(found["detuning_hz"], found["detuning_std_hz"], "Hz")
-        started = run.started and f"{run.started:%Y-%m-%d %H:%M}"
+        started = f"{run.started:%Y-%m-%d %H:%M}"
         cells = (
             run.run_id,
             started,

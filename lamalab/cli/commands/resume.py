@@ -1,0 +1,41 @@
+"""``lamalab resume``."""
+
+from typing import Annotated
+
+import typer
+
+from lamalab.cli.interruption import aborting_on_signals
+from lamalab.cli.options import DATABASE, Database, Json, RunId
+
+
+def resume(
+    run_id: RunId,
+    station: Annotated[
+        str | None, typer.Option(metavar="NAME|FILE", help="By default, the run's own.")
+    ] = None,
+    protocol: Annotated[
+        str | None, typer.Option(metavar="FILE.py:NAME", help="If the run used one of your own.")
+    ] = None,
+    db: Database = DATABASE,
+    as_json: Json = False,
+) -> None:
+    """Go on with an aborted, failed or crashed run, as a new run linked to it."""
+    from lamalab import resuming
+    from lamalab.cli import report
+    from lamalab.cli.progress import RunProgress
+    from lamalab.protocols import find_protocol
+    from lamalab.sequencer import Remote
+    from lamalab.station import find_station, open_station, read_station
+
+    run, remote = resuming.resumable(db, run_id), Remote()
+    own = None if protocol is None else find_protocol(protocol)
+    station = station or run.about.station
+    # Not `connect`, which would first ramp the bias to the station file's operating point.
+    with (
+        open_station(read_station(find_station(station))) as magnetometer,
+        aborting_on_signals(remote.abort),
+    ):
+        magnetometer.db, magnetometer.station_name = db, station
+        with RunProgress() as progress:
+            result = resuming.resume(magnetometer, run, progress, protocol=own, remote=remote)
+        report.print_result(result, as_json)

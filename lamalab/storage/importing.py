@@ -1,0 +1,136 @@
+"""A run from files: lamalab's own exports, or a table of shots recorded anywhere."""
+
+import dataclasses
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lamalab.control import Transmon
+from lamalab.errors import InputError
+from lamalab.files import Field, Table, read_annotations, read_table
+from lamalab.physics.states import READOUTS, STATES
+from lamalab.settings import MAX_STEPS, Settings
+from lamalab.storage import layout
+from lamalab.storage.run import About, StoredModel, StoredRun, describe
+
+_ANY_TABLE = (
+    Field("delay", "s"),
+    Field("outcome", whole=True),
+    Field("phase", "rad", optional=True),
+    Field("state", text=True, optional=True),
+    Field("readout", text=True, optional=True),
+)
+# In another program's table, these names may mean anything.
+_OWN_TABLE = (
+    *_ANY_TABLE,
+    *(Field(name, whole=True, optional=True) for name in ("shot", "step", "gates")),
+    *(Field(name, unit, optional=True) for name, unit in (("i", "V"), ("q", "V"), ("time", "s"))),
+)
+_STATES = {
+    "lama": "xy",
+    "classical": "xy",
+    "fourier-xy": "xy",
+    "kitaev": "balanced",
+    "fourier": "balanced",
+}
+_LONGEST_DELAY = 0.1
+
+
+def import_run(
+    paths: Sequence[Path], changes: Mapping[str, object], transmon: Callable[[], Transmon]
+) -> StoredRun:
+    """The shots of all ``paths`` as one run, with ``changes`` to its settings.
+
+    An export brings its own settings and model. For other tables, ``transmon`` is asked.
+    """
+    files = [_read(path) for path in paths]
+    if len({metadata.get("guid") for _, metadata in files}) > 1:
+        raise InputError(f"{' and '.join(map(str, paths))} are not parts of the same run")
+    tables, metadata = [table for table, _ in files], files[-1][1]
+    if not metadata:
+        settings = Settings.read(changes)
+        metadata = describe(
+            settings, StoredModel(transmon=transmon()), About(station=""), "completed"
+        )
+    run = StoredRun.of({**metadata, "run_id": None}, {"shot": np.zeros(0)}, str(paths[-1]))
+    settings, gate_names = run.settings.but(**changes), list(run.model.gate_names)
+    parts = [_columns(table, settings, gate_names) for table in tables]
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    shots = len(columns["shot"])
+    if all("shot" in table for table in tables):
+        if len(np.unique(columns["shot"])) < shots:
+            raise InputError(f"{' and '.join(map(str, paths))}: some shots are there twice")
+        order = np.argsort(columns["shot"])
+        columns = {name: column[order] for name, column in columns.items()}
+    if not all("step" in table for table in tables):
+        changed = [np.diff(columns[name]) != 0 for name in ("delay", "phase", "gates")]
+        columns["step"] = np.r_[0, np.cumsum(np.any(changed, axis=0))]
+    if len(np.unique(columns["step"])) > MAX_STEPS:
+        raise InputError(f"{paths[-1]} has more than the limit of {MAX_STEPS:,} steps")
+    # What was said of the whole run need not hold for a part of it, or under another prior.
+    whole = (run.summary.result or {}).get("shots", shots) == shots and settings == run.settings
+    return StoredRun(
+        dataclasses.replace(run.summary, shots=shots, protocol=settings.protocol),
+        settings,
+        run.model.but(gate_names=gate_names),
+        run.about if whole else run.about.but(warnings=[]),
+        columns,
+    )
+
+
+def _read(path: Path) -> tuple[Table, dict[str, Any]]:
+    """The table, and its provenance if lamalab wrote it."""
+    provenance = read_annotations(path)
+    if layout.FORMAT_TAG in provenance:
+        return read_table(path, _OWN_TABLE), provenance
+    return read_table(path, _ANY_TABLE), {}
+
+
+def _columns(
+    table: Table, settings: Settings, gate_names: list[tuple[str, str]]
+) -> dict[str, np.ndarray]:
+    """The columns of `layout`, with IQ points and times blank where the table has none."""
+    levels, delays, outcomes = settings.levels, table["delay"], table["outcome"]
+    table.refuse(delays < 0, "delay", "s is negative")
+    table.refuse(
+        delays > _LONGEST_DELAY, "delay", "s is longer than any transmon lives; check the unit"
+    )
+    table.refuse((outcomes < 0) | (outcomes >= levels), "outcome", f"is not from 0 to {levels - 1}")
+    if "phase" not in table and (settings.protocol.startswith("fourier") or levels == 2):
+        why = (
+            "on two levels, every other step" if levels == 2 else "the Fourier protocol's feedback"
+        )
+        raise InputError(f"{table.path} needs a column phase_rad, since {why} sets a phase")
+    blank = {"phase": 0.0, "i": np.nan, "q": np.nan, "time": 0.0, "step": 0, "shot": 0}
+    return {
+        **{name: np.full(len(table), value) for name, value in blank.items()},
+        **{name: table[name] for name in ("delay", "outcome", *blank) if name in table},
+        "gates": _gates(table, settings, gate_names),
+    }
+
+
+def _gates(table: Table, settings: Settings, gate_names: list[tuple[str, str]]) -> np.ndarray:
+    """Each row's index into ``gate_names``, which grows as needed."""
+    if "gates" in table:
+        table.refuse(
+            ~np.isin(table["gates"], range(len(gate_names))), "gates", "is not in gate_names"
+        )
+        return table["gates"]
+    if "state" not in table and settings.protocol not in _STATES:
+        raise InputError(
+            f"{table.path} needs a column state, since {settings.protocol} has no fixed one"
+        )
+    states = table.columns.get("state", np.full(len(table), _STATES.get(settings.protocol)))
+    readouts = table.columns.get("readout", np.full(len(table), "fourier"))
+    for name, known in (("state", STATES), ("readout", READOUTS)):
+        if name in table:
+            table.refuse(~np.isin(table[name], list(known)), name, f"is none of {', '.join(known)}")
+    gates = np.zeros(len(table), dtype=np.int64)
+    for pair in itertools.product(STATES, READOUTS):
+        if (rows := (states == pair[0]) & (readouts == pair[1])).any():
+            gate_names += [] if pair in gate_names else [pair]
+            gates[rows] = gate_names.index(pair)
+    return gates

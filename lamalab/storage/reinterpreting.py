@@ -1,0 +1,83 @@
+"""A stored run under another prior or a later calibration.
+
+The pulses stay those that were played. A new calibration changes what they did: their
+areas scale with the Rabi frequencies, and each tone is detuned by what its transition moved.
+"""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from lamalab.control import Transmon, discriminate, gates_for
+from lamalab.errors import InputError
+from lamalab.physics import TwoTone
+from lamalab.storage.run import StoredRun
+
+
+def with_changes(run: StoredRun, changes: Mapping[str, object]) -> StoredRun:
+    """The run as if it had had these settings. What it warned of need not hold any more."""
+    settings = run.settings.but(**changes)
+    if settings == run.settings:
+        return run
+    return dataclasses.replace(run, settings=settings, about=run.about.but(warnings=[]))
+
+
+def with_transmon(run: StoredRun, new: Transmon) -> StoredRun:
+    """The run as if the transmon had been known as ``new`` all along."""
+    old, levels, columns = run.transmon, run.settings.levels, dict(run.columns)
+    if new == old:
+        return run
+    duration = old.drive.gate_duration
+    if new.flux.bias != old.flux.bias:
+        raise InputError(
+            f"calibration: it is for a bias of {new.flux.bias:g}, and the run was "
+            f"taken at {old.flux.bias:g}"
+        )
+    if not duration and (new.drive.gate_duration or new.anharmonicity != old.anharmonicity):
+        raise InputError("calibration: the run had ideal gates, for which it does not hold")
+
+    warnings = []
+    pulse = {"frequency", "amplitude", "duration"}
+    if new.readout.model_dump(include=pulse) != old.readout.model_dump(include=pulse):
+        new = new.but(readout=old.readout)
+        warnings.append(
+            "The calibration is for another readout pulse than this run's, so the run's own "
+            "clouds and assignment matrix were kept."
+        )
+    elif np.isfinite(points := columns["i"] + 1j * columns["q"]).all():
+        columns["outcome"] = discriminate(points, new.readout, levels)
+
+    gates = gates_for(old, levels)
+    gates.solved.update(run.pulses)
+    for state, readout in run.model.gate_names:
+        gates.preparation(state), gates.readout(readout)
+    pulses = {name: _as_felt(pulse, old, new)._asdict() for name, pulse in gates.solved.items()}
+    # Until the readout gate, both tones have run ahead of the transmon by the error in f01.
+    drift = 2 * math.pi * (old.frequency - new.frequency) * (duration + columns["delay"])
+    columns["phase"] = columns["phase"] - drift
+    transmon = new.but(drive=new.drive.but(gate_duration=duration))
+    return dataclasses.replace(
+        run,
+        model=run.model.but(transmon=transmon, pulses=pulses),
+        about=run.about.but(warnings=warnings),
+        columns=columns,
+        tone_spacing=old.anharmonicity,
+    )
+
+
+def _as_felt(pulse: TwoTone, old: Transmon, new: Transmon) -> TwoTone:
+    duration = old.drive.gate_duration
+    if not duration:
+        return pulse
+    twist_01 = 2 * math.pi * duration * (old.frequency - new.frequency)
+    twist_12 = twist_01 + 2 * math.pi * duration * (old.anharmonicity - new.anharmonicity)
+    return TwoTone(
+        pulse.area_01 * new.drive.rabi_01 / old.drive.rabi_01,
+        pulse.area_12 * new.drive.rabi_12 / old.drive.rabi_12,
+        pulse.twist_01 + twist_01,
+        pulse.twist_12 + twist_12,
+        pulse.phase_01 + twist_01 / 2,
+        pulse.phase_12 + twist_12 / 2,
+    )
