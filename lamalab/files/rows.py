@@ -8,7 +8,9 @@ from pathlib import Path
 from lamalab.errors import InputError
 from lamalab.files.headings import Field
 
-_COMMENT = re.compile(r'\s*"?(?:#|%|//)+\s*')
+# A spreadsheet's error, such as #DIV/0! or #N/A, is a bad cell and no comment.
+_BAD_CELL = r'#(?:[A-Z/0]+[!?]|N/?[ADV]\b|#+"?[,;\t|]\s*"?[-+\d])'
+_COMMENT = re.compile(rf'\s*"?(?!{_BAD_CELL})(?:#|%|//|```)+\s*')
 _DELIMITERS = ",;\t| "
 _WORD = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?|\S+')
 _LINES_ABOVE_HEADINGS = 500
