@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 from lamalab.calibration.plots import Plot
 from lamalab.errors import InputError
-from lamalab.units import show, show_with_error
+from lamalab.units import show_with_error
 
 _SUFFIXES = {"Hz": "_hz", "s": "_s", "V": "_v", "": ""}
+_WORDS = {"t1": "T1", "t2": "T2", "rabi": "Rabi", "xy": "XY", "01": "0-1", "12": "1-2", "21": "2-1"}
 
 
 class Figure(NamedTuple):
@@ -53,7 +54,12 @@ class Finding:
 
     def rows(self) -> list[tuple[str, str]]:
         """The figures as a person reads them."""
-        return [(name.replace("_", " "), str(figure)) for name, figure in self.figures.items()]
+        return [(_label(name), str(figure)) for name, figure in self.figures.items()]
+
+    @property
+    def headline(self) -> str:
+        """The first figure, which is the one that matters most."""
+        return " ".join(self.rows()[0]) if self.figures else ""
 
 
 class FitError(InputError):
@@ -64,6 +70,7 @@ class FitError(InputError):
         self.plots = plots
 
 
-def hertz(value: float) -> str:
-    """A frequency for a message."""
-    return show(value, "Hz")
+def _label(name: str) -> str:
+    """``t1_21`` reads T1 2-1."""
+    words = name.replace("reduced_chi_square", "χ²/dof").split("_")
+    return " ".join(_WORDS.get(word, word) for word in words)

@@ -1,0 +1,108 @@
+"""Fit a SQUID transmon's frequency arc to lines found at several biases."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from lamalab.arrays import Floats
+from lamalab.calibration.findings import Figure
+from lamalab.calibration.fits.curve import Curve, fit_curve, inliers
+from lamalab.physics import FluxArc
+
+_MOST_FLATNESS = 50.0  # an asymmetry of 0.99
+_POORLY_KNOWN = 0.05
+
+
+class BiasArc(NamedTuple):
+    """f01 against the bias."""
+
+    arc: FluxArc
+    sweet_spot: float
+    period: float
+
+    def frequency(self, bias: Floats | float) -> Floats:
+        """f01 (Hz) at this bias."""
+        return self.arc.frequency((bias - self.sweet_spot) / self.period)
+
+
+@dataclass(frozen=True, eq=False)
+class ArcFit:
+    """An arc by the sweet spot, the top, the bend there and the flatness 1/(1 − d²).
+
+    The top of an arc fixes the first three alone. Period and asymmetry would be so strongly
+    correlated as parameters that their errors could not be trusted.
+    """
+
+    curve: Curve
+    start: BiasArc
+    biases: Floats
+    """Those that were kept."""
+
+    @property
+    def best(self) -> BiasArc:
+        """The fitted arc."""
+        return _arc(self.start, self.curve.values)
+
+    def slope_error(self, frequency: float) -> float:
+        """The relative uncertainty of df01/dΦ where f01 is ``frequency``."""
+
+        def log_slope(values: Floats) -> float:
+            below, above = _arc(self.start, values).arc.flux([frequency - 1e5, frequency + 1e5])
+            return math.log(below - above)
+
+        return self.curve.std_of(log_slope)
+
+    def figures(self) -> dict[str, Figure]:
+        """The arc's four numbers."""
+        best, stds, flatness = self.best, self.curve.stds, self.curve.values[3]
+        relative = self.curve.std_of(lambda values: math.log(_arc(self.start, values).period))
+        # The period goes as 1/√flatness, so a flatness that may be far lower matters more.
+        relative *= flatness / max(flatness - 2 * stds[3], 1)
+        lowest, highest = np.sqrt(1 - 1 / np.maximum(flatness + np.array([-1, 1]) * stds[3], 1))
+        return {
+            "sweet_spot_bias": Figure(best.sweet_spot, stds[0] * self.start.period),
+            "max_frequency": Figure(best.arc.max_frequency, stds[1] * 1e9, "Hz"),
+            "bias_per_flux_quantum": Figure(best.period, relative * best.period),
+            "asymmetry": Figure(best.arc.asymmetry, (highest - lowest) / 2),
+        }
+
+    def doubts(self) -> list[str]:
+        """What the measured part of the arc leaves open."""
+        doubts, period = [], self.figures()["bias_per_flux_quantum"]
+        if period.std > _POORLY_KNOWN * period.value or np.ptp(self.biases) < 0.15 * period.value:
+            doubts.append(
+                f"The flux period is poorly known ({period}), and with it the asymmetry and any "
+                "conversion to flux. Follow the arc further down."
+            )
+        if not self.biases.min() < self.best.sweet_spot < self.biases.max():
+            doubts.append("The sweet spot lies outside the measured range; it is extrapolated.")
+        return doubts
+
+
+def fit_arc(
+    biases: Floats, frequencies: Floats, start: BiasArc, stds: Floats | None = None
+) -> ArcFit:
+    """The arc near ``start`` through lines at ascending biases, less any stray ones."""
+    scale = np.full(len(biases), np.ptp(frequencies)) if stds is None else stds
+    flatness = 1 / (1 - start.arc.asymmetry**2)
+    first = [0, 0, -math.log(flatness), flatness]
+    bounds = ([-1, -start.arc.max_frequency / 2e9, -20, 1], [1, np.inf, 20, _MOST_FLATNESS])
+
+    def residuals(values: Floats) -> Floats:
+        return (_arc(start, values).frequency(biases) - frequencies) / scale
+
+    kept = inliers(residuals, fit_curve(residuals, first, bounds).values, bounds)
+    curve = fit_curve(lambda v: residuals(v)[kept], first, bounds, weighted=stds is not None)
+    return ArcFit(curve, start, biases[kept])
+
+
+def _arc(start: BiasArc, values: Floats) -> BiasArc:
+    shift, rise, log_bend, flatness = values.tolist()
+    top, asymmetry = start.arc.max_frequency + 1e9 * rise, math.sqrt(1 - 1 / flatness)
+    return BiasArc(
+        FluxArc(top, start.arc.anharmonicity, asymmetry),
+        start.sweet_spot + shift * start.period,
+        start.period / math.sqrt(math.exp(log_bend) * flatness),
+    )

@@ -1,0 +1,59 @@
+"""Which routines a description rests on, and which it still lacks."""
+
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+from typing import Any
+
+from lamalab.calibration.events import RoutineEnded
+from lamalab.calibration.routines import ROUTINES
+
+_SETTLED = ("ok", "skipped")
+
+
+class Ledger:
+    """A calibration file's ``routines`` section, carried on from the file that it started from."""
+
+    def __init__(self, earlier: Mapping[str, Mapping[str, Any]], calibrated: bool) -> None:
+        self._entries = {name: dict(entry) for name, entry in earlier.items()}
+        settled = {name for name, entry in earlier.items() if entry.get("status") in _SETTLED}
+        # Someone who wrote `calibrated: false` over a complete record distrusts all of it.
+        if not calibrated and settled >= set(ROUTINES):
+            settled = set()
+        self._settled = set(ROUTINES) if calibrated else settled
+
+    @property
+    def entries(self) -> dict[str, dict[str, Any]]:
+        """Each routine's latest status and figures, in the chain's order."""
+        entries = {name: self._entries.get(name, {"status": "ok"}) for name in ROUTINES}
+        for name in self.outstanding:
+            if entries[name].get("status") in _SETTLED:
+                entries[name] = {"status": "due"}
+        return entries
+
+    @property
+    def outstanding(self) -> tuple[str, ...]:
+        """The routines that have yet to succeed."""
+        return tuple(name for name in ROUTINES if name not in self._settled)
+
+    def outdate(self, names: Iterable[str]) -> None:
+        """What these routines found no longer holds."""
+        self._settled -= set(names)
+
+    def enter(self, report: RoutineEnded) -> None:
+        """Record how a routine ended."""
+        entry = {
+            "status": report.status,
+            "date": datetime.now().astimezone().isoformat(timespec="seconds"),
+            "cause": report.cause,
+            "run_ids": list(report.run_ids),
+            "warnings": list(report.finding.warnings),
+        }
+        self._entries[report.name] = {
+            k: v for k, v in entry.items() if v
+        } | report.finding.numbers()
+        if report.status in _SETTLED:
+            self._settled.add(report.name)
+        else:
+            self.outdate([report.name])
+        if report.status == "ok":
+            self.outdate(ROUTINES[report.name].outdates)

@@ -1,0 +1,45 @@
+"""The routines, in the chain's order. Each acquires, fits, and reports what is to change."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+from lamalab.calibration.bench import Bench
+from lamalab.calibration.findings import Finding
+from lamalab.calibration.routines.discrimination import discrimination
+from lamalab.calibration.routines.flux import flux
+from lamalab.calibration.routines.fringes import fringes
+from lamalab.calibration.routines.gates import gates
+from lamalab.calibration.routines.rabi import rabi
+from lamalab.calibration.routines.ramsey import ramsey
+from lamalab.calibration.routines.relaxation import relaxation
+from lamalab.calibration.routines.resonator import readout_frequency, resonator
+from lamalab.calibration.routines.spectroscopy import spectroscopy
+
+
+class Routine(NamedTuple):
+    """``outdates`` names the routines that must follow. If a ``vital`` one fails, none does."""
+
+    title: str
+    run: Callable[[Bench], Finding]
+    outdates: tuple[str, ...] = ()
+    vital: bool = True
+    sweeps_bias: bool = False
+
+
+ROUTINES = {
+    "resonator": Routine("Resonator", resonator, ("readout-frequency", "discrimination")),
+    "spectroscopy-01": Routine("Spectroscopy 0-1", partial(spectroscopy, 0), ("ramsey-01",)),
+    "rabi-01": Routine("Rabi 0-1", partial(rabi, 0), ("gates",)),
+    "spectroscopy-12": Routine("Spectroscopy 1-2", partial(spectroscopy, 1), ("ramsey-12",)),
+    "rabi-12": Routine("Rabi 1-2", partial(rabi, 1), ("gates",)),
+    "readout-frequency": Routine("Readout frequency", readout_frequency, ("discrimination",)),
+    "relaxation": Routine("Relaxation", relaxation),
+    # Before Ramsey, since a bias that has been away may not bring f01 back exactly.
+    "flux": Routine("Flux arc", flux, ("ramsey-01",), vital=False, sweeps_bias=True),
+    "ramsey-01": Routine("Ramsey 0-1", partial(ramsey, 0)),
+    "ramsey-12": Routine("Ramsey 1-2", partial(ramsey, 1)),
+    "discrimination": Routine("Discrimination", discrimination),
+    "gates": Routine("Two-tone gates", gates),
+    "fringes": Routine("Qutrit fringes", fringes),
+}

@@ -1,0 +1,116 @@
+"""Find the readout resonator, and the frequency at which it tells the three levels apart best."""
+
+import math
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from lamalab.arrays import Complexes, Floats
+from lamalab.calibration.bench import Bench, Sweep
+from lamalab.calibration.findings import Figure, Finding, FitError
+from lamalab.calibration.fits.lines import fit_resonance
+from lamalab.calibration.plots import Axis, Plot, Series
+from lamalab.calibration.routines.views import FREQUENCY, LEVELS, PREPARED, axis, signal_view
+from lamalab.control import Shot
+from lamalab.units import show
+
+_REACHES = (30e6, 100e6)
+_MOST_STEPS = 150  # on either side
+_PAIRS = ((0, 1), (1, 2), (0, 2))
+
+
+def resonator(bench: Bench) -> Finding:
+    """Sweep the readout tone with the transmon at rest, and put it on the resonance."""
+    for reach in _REACHES:
+        try:
+            return _resonance(bench, reach)
+        except FitError as error:
+            failure = error
+    raise FitError(
+        f"{failure}, ±{show(reach, 'Hz')} around readout.frequency; check that, "
+        "readout.amplitude and the readout line",
+        *failure.plots,
+    )
+
+
+def _resonance(bench: Bench, reach: float) -> Finding:
+    # No feature is narrower than the readout pulse's own spectrum.
+    step = max(0.4 / bench.transmon.readout.duration, reach / _MOST_STEPS)
+    frequencies = _around(bench, step, math.ceil(reach / step))
+
+    def view(points: Complexes) -> Plot:
+        means = points.mean(axis=1)
+        series = _quadratures(frequencies[: len(means)], means, fitted=False)
+        return Plot(axis(FREQUENCY), Axis("Mean IQ point", "V"), series)
+
+    shots = [_read_at(bench.in_a_row(), frequency) for frequency in frequencies]
+    points = bench.acquire(Sweep({FREQUENCY: frequencies}, shots, 150, view))
+    plot = view(points)
+    try:
+        line = fit_resonance(frequencies, points.mean(axis=1))
+    except FitError as error:
+        raise FitError(str(error), plot) from None
+    series = (*plot.series, *_quadratures(frequencies, line.model.astype(complex), fitted=True))
+    return Finding(
+        {"frequency": line.centre, "linewidth": line.width},
+        (Plot(plot.x, plot.y, series, (line.centre.value,)),),
+        changes={"readout.frequency": round(line.centre.value, -3)},
+    )
+
+
+def readout_frequency(bench: Bench) -> Finding:
+    """Choose the tone at which the levels' clouds are confused least."""
+    frequencies = _around(bench, 0.25 / bench.transmon.readout.duration, 28)
+    prepared = [bench.in_a_row(*bench.excite(level)) for level in range(3)]
+    points = bench.acquire(
+        Sweep(
+            {FREQUENCY: frequencies.repeat(3), PREPARED: np.tile([0.0, 1, 2], len(frequencies))},
+            [_read_at(shot, frequency) for frequency in frequencies for shot in prepared],
+            300,
+            signal_view(FREQUENCY, frequencies, LEVELS),
+        )
+    )
+    means, noise = (
+        points.mean(axis=1).reshape(-1, 3).T,
+        math.sqrt(points[::3].var(axis=1).mean() / 2),
+    )
+    apart = np.array([np.abs(means[one] - means[other]) / noise for one, other in _PAIRS])
+    smooth = gaussian_filter1d(apart, 1.0, axis=1, mode="nearest")
+    best = int(np.logaddexp.reduce(-(smooth**2) / 8).argmin())  # two clouds overlap as exp(−d²/8σ²)
+    series = []
+    for colour, (one, other) in enumerate(_PAIRS):
+        label = f"{LEVELS[one]} to {LEVELS[other]}"
+        series.append(Series(frequencies, apart[colour], "points", colour, label))
+        series.append(Series(frequencies, smooth[colour], "line", colour))
+    frequency, std = round(frequencies[best], -3), math.sqrt(2 / points.shape[1])
+    plot = Plot(axis(FREQUENCY), Axis("Distance over noise"), tuple(series), (frequency,))
+    if (closest := smooth[:, best].min()) < 5 * std:
+        raise FitError("no readout frequency tells all three levels apart", plot)
+    edge = best in (0, len(frequencies) - 1)
+    return Finding(
+        {"frequency": Figure(frequency, unit="Hz"), "least_separation": Figure(closest, std)},
+        (plot,),
+        ("The best readout frequency is at the sweep's edge; run this routine again.",) * edge,
+        {"readout.frequency": frequency},
+    )
+
+
+def _around(bench: Bench, step: float, count: int) -> Floats:
+    """The frequencies within the instruments' reach on either side of the present one."""
+    rest = bench.in_a_row()
+    wanted = rest.readout.frequency + step * np.arange(-count, count + 1)
+    frequencies = wanted[[bench.can_play(_read_at(rest, frequency)) for frequency in wanted]]
+    if len(frequencies) < 12:
+        raise FitError("the instruments cannot sweep around readout.frequency; see `lamalab check`")
+    return frequencies
+
+
+def _read_at(shot: Shot, frequency: float) -> Shot:
+    return shot._replace(readout=shot.readout._replace(frequency=float(frequency)))
+
+
+def _quadratures(x: Floats, means: Complexes, fitted: bool) -> tuple[Series, ...]:
+    parts = enumerate(zip("IQ", (means.real, means.imag), strict=True))
+    if fitted:
+        return tuple(Series(x, y, "line", colour) for colour, (_, y) in parts)
+    return tuple(Series(x, y, "points", colour, label) for colour, (label, y) in parts)

@@ -1,0 +1,88 @@
+"""Write a calibration and its report, so that no earlier calibration is ever lost."""
+
+import os
+import secrets
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+from lamalab.calibration.events import CalibrationEnded
+from lamalab.calibration.file_text import calibration_text
+from lamalab.calibration.report import report_html
+from lamalab.errors import InputError, StorageError
+from lamalab.station import read_calibration
+
+_SUFFIXES = (".yaml", ".yml")
+
+
+class Saved(NamedTuple):
+    """Where things went. ``earlier`` is the new name of the calibration that was replaced."""
+
+    file: Path
+    report: Path
+    earlier: Path | None
+
+
+def check_target(path: Path) -> None:
+    """Raise `InputError` unless `save` could write here and replace only a calibration."""
+    path = path.expanduser()
+    if path.suffix.lower() not in _SUFFIXES:
+        raise InputError(f"{path} is to be a YAML file; end its name in .yaml")
+    check_writable(path)
+    if path.exists():
+        try:
+            read_calibration(path)
+        except InputError as error:
+            raise InputError(f"{path} would be replaced; move it first. {error}") from None
+
+
+def check_writable(path: Path) -> None:
+    """Raise `InputError` unless a file can be made at ``path``."""
+    try:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder; name a file")
+        tempfile.TemporaryFile(dir=path.parent).close()
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}") from None
+
+
+def save(ended: CalibrationEnded, path: Path) -> Saved:
+    """Write the file, and the report beside it as ``.html``.
+
+    A calibration that was there is kept under its date. One that failed or was aborted goes
+    to ``NAME.partial.yaml``, and leaves the last good one in use.
+    """
+    path, earlier = path.expanduser(), None
+    if ended.status != "completed":
+        path = path.with_suffix(f".partial{path.suffix}")
+    elif path.exists():
+        earlier = _keep(path)
+    write_atomically(path, calibration_text(ended.calibration).encode())
+    write_atomically(path.with_suffix(".html"), report_html(ended).encode())
+    return Saved(path, path.with_suffix(".html"), earlier)
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    """A reader, or a crash, finds either the old file or the whole new one."""
+    path = path.resolve()
+    draft = path.with_name(f".{secrets.token_hex(8)}.draft")
+    try:
+        with draft.open("xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise StorageError(f"{path} cannot be written: {error.strerror}") from None
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _keep(path: Path) -> Path:
+    stamp = f"{read_calibration(path).created:%Y-%m-%dT%H%M%S}"
+    while (kept := path.with_suffix(f".{stamp}{path.suffix}")).exists():
+        stamp += "+"
+    for suffix in (path.suffix, ".html"):
+        if path.with_suffix(suffix).is_file():
+            write_atomically(kept.with_suffix(suffix), path.with_suffix(suffix).read_bytes())
+    return kept
