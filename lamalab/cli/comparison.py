@@ -11,7 +11,8 @@ from rich.table import Table
 from rich.text import Text
 
 from lamalab.cli import terminal
-from lamalab.errors import InputError, StorageError
+from lamalab.errors import InputError
+from lamalab.files import replacing
 from lamalab.studies import Comparison, Curve
 from lamalab.units import show
 
@@ -75,9 +76,9 @@ def _cells(curve: Curve) -> tuple[str, ...]:
         curve.label,
         f"{curve.shots[-1]:,.1f}".removesuffix(".0"),
         show(curve.phase_time[-1], "s"),
-        f"{curve.mean_bits[-1]:.3f} ± {curve.standard_error[-1]:.3f}",
-        "none" if math.isnan(value) else f"{value:.3f} ± {error:.3f}",
-        f"{100 * curve.coverage:.1f} ± {100 * curve.coverage_error:.1f}",
+        f"{curve.mean_bits[-1]:.3f}±{curve.standard_error[-1]:.3f}",
+        "none" if math.isnan(value) else f"{value:.3f}±{error:.3f}",
+        f"{100 * curve.coverage:.1f}±{100 * curve.coverage_error:.1f}",
         show(curve.median_error, "Hz", 3),
     )
 
@@ -88,14 +89,12 @@ def check_target(option: str, path: Path, suffixes: Collection[str]) -> None:
         raise InputError(f"{option}: the name {path} should end in {' or '.join(suffixes)}")
     if not path.parent.is_dir():
         raise InputError(f"{option}: there is no folder {path.parent}")
-    if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
+    if path.is_dir() or not os.access(path.parent, os.W_OK):
         raise InputError(f"{option}: {path} cannot be written")
 
 
 def save(path: Path, write: Callable[[Path], None]) -> None:
     """Write a file, and say so."""
-    try:
-        write(path)
-    except OSError as error:
-        raise StorageError(f"{path} cannot be written: {error.strerror}") from None
+    with replacing(path) as draft:
+        write(draft)
     terminal.err.print(f"Wrote {path}", style="dim", soft_wrap=True)

@@ -8,6 +8,7 @@ from lamalab.inference import Posterior, Prior
 from lamalab.physics import Model
 from lamalab.protocols import Context, Schedule, Timing, find_protocol
 from lamalab.settings import Settings
+from lamalab.studies.batch import Batch
 
 READ_AHEAD = 4096
 """Steps of a batch that are fetched before their outcomes, as for an AWG."""
@@ -21,6 +22,8 @@ class Case:
     """
 
     label: str
+    protocol: str
+    """The name under which a worker in any folder finds it."""
     settings: Settings
     model: Model
     prior: Prior
@@ -29,12 +32,14 @@ class Case:
     precision: float | None = None
     detuning: float | None = None
     warnings: tuple[str, ...] = ()
+    plan: Batch | None = None
+    """All the steps of a run, if they are the same in every run."""
 
     def schedule(self, seed: int | None = None) -> Schedule:
         """A run before its first shot. Its protocol is made afresh, and finds ``seed`` set."""
         settings = self.settings.model_copy(update={"seed": seed})
         context = Context(settings, self.posterior(), self.timing)
-        return Schedule(find_protocol(settings.protocol), context, self.precision)
+        return Schedule(find_protocol(self.protocol), context, self.precision)
 
     def posterior(self) -> Posterior:
         """The prior, on the coarsest grid that gives the information correctly."""

@@ -3,6 +3,7 @@
 import itertools
 import math
 import pickle
+import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import as_completed
@@ -81,10 +82,10 @@ class Comparison:
 
 
 def _run_packed(case: bytes, indices: range) -> list[Trial]:
-    return run_trials(_unpacked(case), indices)
+    return run_trials(_unpacked(case, threading.get_ident()), indices)
 
 
 @lru_cache(maxsize=32)
-def _unpacked(case: bytes) -> Case:
-    """One copy in each worker, whose model keeps its caches from batch to batch."""
+def _unpacked(case: bytes, thread: int) -> Case:
+    """One copy for each worker's thread, whose model keeps its caches from batch to batch."""
     return pickle.loads(case)

@@ -12,6 +12,7 @@ from lamalab.protocols import alias_warning
 from lamalab.sequencer import Setup
 from lamalab.settings import Settings
 from lamalab.station import find_station, read_calibration, read_station
+from lamalab.studies.batch import Batch
 from lamalab.studies.case import READ_AHEAD, Case
 from lamalab.units import parse, show
 
@@ -19,6 +20,7 @@ PAPER_PROTOCOLS = ("lama", "kitaev", "fourier", "classical")
 
 # An AWG tells its limits only once it is connected, so a study assumes an exact one.
 _EXACT_AWG = AwgLimits(grid=0.0, longest_shot=10e-3, most_shots=READ_AHEAD)
+_BLIND = ("lama", "kitaev", "classical")  # they never look at an outcome
 _OWN_SETTING = re.compile(r"\s+-*([a-z][a-z_-]*)=")
 _UNUSED = re.compile(r"(\w+): the \S+ protocol has no use for it")
 
@@ -122,7 +124,18 @@ def _checked(label: str, settings: Settings, transmon: Transmon) -> Case:
                 f"{show(low, 'Hz')} to {show(high, 'Hz')}"
             )
     timing = Compiler(transmon, setup.gates).timing(_EXACT_AWG)
-    case = Case(label, settings, setup.model, setup.prior, timing, reach, setup.precision, detuning)
+    protocol = _anchored(settings.protocol)
+    case = Case(
+        label,
+        protocol,
+        settings,
+        setup.model,
+        setup.prior,
+        timing,
+        reach,
+        setup.precision,
+        detuning,
+    )
 
     schedule = case.schedule(settings.seed)
     steps = schedule.preview(READ_AHEAD)
@@ -131,4 +144,12 @@ def _checked(label: str, settings: Settings, transmon: Transmon) -> Case:
         raise InputError(f"{key}: it leaves {label} no shot to take")
     if schedule.plans_ahead and (warning := alias_warning(case.model, case.prior, steps)):
         warnings.append(warning)
+    if settings.protocol in _BLIND and case.precision is None and len(steps) < READ_AHEAD:
+        case = replace(case, plan=Batch(case.model, steps))
+        warnings += schedule.context.warnings
     return replace(case, warnings=tuple(warnings))
+
+
+def _anchored(protocol: str) -> str:
+    source, _, name = protocol.rpartition(":")
+    return f"{Path(source).expanduser().absolute()}:{name}" if source.endswith(".py") else protocol

@@ -43,7 +43,7 @@ def plot_comparison(path: Path, curves: Sequence[Curve], title: str) -> None:
         laboratory.set(xlabel="Laboratory time (µs)", xscale="log")
         if any(curve.phase_time[-1] > 0 for curve in curves):
             logarithmic.set_xscale("log")
-            exponent.sharex(logarithmic)
+            exponent.set(xscale="log", xlim=logarithmic.get_xlim())
         mark_limits(exponent)
         style.letter(panels)
         labels = [curve.label.replace("$", r"\$") for curve in curves]
@@ -76,5 +76,5 @@ def mark_limits(panel: Axes) -> None:
         panel.axhline(level, color=style.GREY, linewidth=0.6, linestyle="--", zorder=0)
         place = panel.get_yaxis_transform()
         panel.text(
-            1, level - 0.015, name, transform=place, ha="right", va="top", color=style.GREY, size=7
+            1.02, level, name, transform=place, rotation=90, va="center", color=style.GREY, size=7
         )

@@ -1,14 +1,15 @@
 """Simulated runs: the instruments' protocols and posterior, with outcomes drawn from the model."""
 
-import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from lamalab.arrays import Floats, Integers
-from lamalab.protocols import Owed
+from lamalab.arrays import Floats
+from lamalab.inference import Distribution, Posterior
+from lamalab.protocols import Owed, Schedule
 from lamalab.settings import MAX_STEPS, SEED_BITS
+from lamalab.studies.batch import Batch
 from lamalab.studies.case import READ_AHEAD, Case
 
 _EVERY_STEP = 1000
@@ -17,6 +18,10 @@ CHECKPOINTS = np.unique(
 )
 """The steps after which a run is recorded: each of the first thousand, then 200 a decade."""
 _RECORDED = frozenset(CHECKPOINTS.tolist())
+_LIGHT = 1e-5  # of the heaviest cell; lighter ones do not move the 95 % region
+_FINE_CELLS = 400
+
+_Taken = tuple[Owed, list[int]]
 
 
 class Trial(NamedTuple):
@@ -39,36 +44,58 @@ def run_trials(case: Case, indices: Iterable[int]) -> list[Trial]:
 
 def _run(case: Case, index: int) -> Trial:
     rng = np.random.default_rng(np.random.SeedSequence(case.settings.seed, spawn_key=(index,)))
-    truth = case.true_detuning(rng)
-    schedule = case.schedule(int(rng.integers(2**SEED_BITS)))
-    posterior, history = schedule.context.posterior, []
-    steps, shots, phase_time = 0, 0, 0.0
-    while planned := schedule.upcoming(READ_AHEAD):
-        for owed, counts in zip(planned, _outcomes(case, planned, truth, rng), strict=True):
-            posterior.update(owed.probe, counts)
-            schedule.record(counts)
-            steps, shots = steps + 1, shots + owed.shots
-            phase_time += owed.shots * owed.probe.delay
-            if steps in _RECORDED:
-                history.append((steps, shots, phase_time, posterior.distribution.information))
-    if steps not in _RECORDED:
-        history.append((steps, shots, phase_time, posterior.distribution.information))
+    truth, seed = case.true_detuning(rng), int(rng.integers(2**SEED_BITS))
+    if case.plan is None:
+        schedule = case.schedule(seed)
+        posterior, warnings = schedule.context.posterior, schedule.context.warnings
+        history = _follow(posterior, _scheduled(schedule, truth, rng))
+        if case.precision is not None and not schedule.precision_reached:
+            warnings.append("The run ended short of the precision asked for.")
+    else:
+        posterior, warnings = case.posterior(), []
+        drawn = case.plan.draw(truth, rng).tolist()
+        history = _follow(posterior, zip(case.plan.steps, drawn, strict=True))
 
-    warnings = list(schedule.context.warnings)
-    if case.precision is not None and not schedule.precision_reached:
-        warnings.append("The run ended short of the precision asked for.")
-    final = posterior.recomputed()
+    final = refined(posterior)
     covered = any(low <= truth <= high for low, high in final.credible_region())
-    error = final.peak.detuning - truth
-    return Trial(np.array(history), error, covered, tuple(dict.fromkeys(warnings)))
+    return Trial(history, final.peak.detuning - truth, covered, tuple(dict.fromkeys(warnings)))
 
 
-def _outcomes(case: Case, planned: list[Owed], truth: float, rng: np.random.Generator) -> Integers:
-    """Counts per outcome for each planned step."""
-    fringes = [case.model.fringe(owed.probe) for owed in planned]
-    series = np.array([f.coefficients for f in fringes]) @ case.model.grid(truth).basis[:, 0]
-    angles = np.array([2 * math.pi * truth * f.time + f.phase for f in fringes])
-    turns = np.exp(-1j * angles[:, None, None] * np.arange(series.shape[-1]))
-    chances = np.maximum((series * turns).real.sum(axis=-1), 0.0)
-    chances /= chances.sum(axis=1, keepdims=True)
-    return rng.multinomial([owed.shots for owed in planned], chances)
+def _scheduled(schedule: Schedule, truth: float, rng: np.random.Generator) -> Iterator[_Taken]:
+    """The protocol hears of each step after the caller has learnt from it."""
+    while steps := schedule.upcoming(READ_AHEAD):
+        drawn = Batch(schedule.context.model, steps).draw(truth, rng)
+        for step, counts in zip(steps, drawn, strict=True):
+            yield step, counts.tolist()
+            schedule.record(counts)
+
+
+def _follow(posterior: Posterior, taken: Iterable[_Taken]) -> Floats:
+    history, steps, total, phase_time = [], 0, 0, 0.0
+    for steps, ((_, probe, shots), counts) in enumerate(taken, start=1):
+        if shots == 1:
+            posterior.observe(probe, counts.index(1))
+        else:
+            posterior.update(probe, counts)
+        total += shots
+        phase_time += shots * probe.delay
+        if steps in _RECORDED:
+            history.append((steps, total, phase_time, posterior.distribution.information))
+    if steps not in _RECORDED:
+        history.append((steps, total, phase_time, posterior.distribution.information))
+    return np.array(history)
+
+
+def refined(posterior: Posterior) -> Distribution:
+    """The posterior on cells fine enough for its 95 % region, where it has any weight.
+
+    `Posterior.recomputed` searches the whole prior, which would cost more than the run did.
+    """
+    coarse = posterior.distribution
+    heavy = coarse.weights > _LIGHT * coarse.weights.max()
+    kept = coarse.lattice.keeping(np.convolve(heavy, [True] * 3)[1:-1])
+    lattice = kept.split(max(3, _FINE_CELLS // len(kept.cells)))
+    fields = lattice.centres
+    logarithm = posterior.prior.log_density(fields) + posterior.tally.log_likelihood(fields)
+    weights = np.exp(np.maximum(logarithm - logarithm.max(), -100.0))
+    return Distribution(lattice, weights / weights.sum(), coarse.prior_entropy)

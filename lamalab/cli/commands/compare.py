@@ -8,7 +8,6 @@ from typing import Annotated, Any
 import typer
 
 from lamalab.cli import terminal
-from lamalab.cli.interruption import aborting_on_signals
 from lamalab.cli.options import CalibrationFile, Json, Station, with_settings
 from lamalab.settings import Settings
 
@@ -25,7 +24,7 @@ Protocols = Annotated[
         'follow its name: "fourier first-delay=2.4us". By default the paper\'s four.',
     ),
 ]
-Runs = Annotated[int, _option("N", "Simulated runs of each protocol.", min=2, max=10_000_000)]
+Runs = Annotated[int, _option("N", "Simulated runs of each protocol.", min=2, max=1_000_000)]
 CoherenceTime = Annotated[
     str | None,
     _option("TIME|inf", "Replace the station's decoherence with the paper's at this Tc."),
@@ -70,11 +69,7 @@ def compare(
     pool, transmon = choose_pool(workers, scheduler), described_transmon(station, calibration)
     with redirect_stdout(sys.stderr):  # what a user's protocol prints is no result
         comparison = Comparison(line_up(protocol or (), settings, transmon, coherence_time), runs)
-        with (
-            suppress(KeyboardInterrupt),
-            aborting_on_signals(_interrupt),
-            report.ComparisonProgress(comparison) as progress,
-        ):
+        with suppress(KeyboardInterrupt), report.ComparisonProgress(comparison) as progress:
             comparison.run(pool, progress)
 
     if curves := comparison.curves():
@@ -88,7 +83,3 @@ def compare(
     if not comparison.finished:
         terminal.warn(f"Interrupted before all {runs:,} runs were done.")
         raise typer.Exit(130)
-
-
-def _interrupt() -> None:
-    raise KeyboardInterrupt
