@@ -1,0 +1,47 @@
+"""What every part is given, and what it yields."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from matplotlib.figure import Figure
+
+from lamalab.cli.comparison import ComparisonProgress
+from lamalab.settings import Settings
+from lamalab.studies import Comparison, Curve, Pool, style
+from lamalab.studies.lineup import described_transmon, line_up
+
+
+class Claim(NamedTuple):
+    """What the paper says, what is computed here, and whether the two agree."""
+
+    paper: str
+    computed: str
+    holds: bool
+
+
+@dataclass(frozen=True)
+class Job:
+    """Where the figures go, and how the Monte-Carlo studies are run."""
+
+    folder: Path
+    runs: int
+    seed: int
+    pool: Pool | None = None
+
+    def figure(self, name: str, width: float, height: float) -> AbstractContextManager[Figure]:
+        """A figure that is saved as PNG and PDF."""
+        return style.drawing([self.folder / f"{name}.{s}" for s in ("png", "pdf")], width, height)
+
+    def compare(self, protocols: Sequence[str]) -> list[Curve]:
+        """What ``lamalab compare`` gives for these protocols on the paper's qutrit."""
+        cases = line_up(protocols, Settings.read({"seed": self.seed}), described_transmon("paper"))
+        comparison = Comparison(cases, self.runs)
+        with ComparisonProgress(comparison) as progress:
+            return comparison.run(self.pool, progress).curves()
+
+
+Claims = Iterator[Claim]
+Part = Callable[[Job], Claims]
