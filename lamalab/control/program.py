@@ -107,6 +107,8 @@ class AwgLimits:
     most_shots: int
     """Different shots in one program."""
     shortest_gap: float = 0.0
+    latency: float = 0.0
+    """Roughly how long a new program takes to load and start: a fixed figure, never a timing."""
 
     def check(self, program: Program) -> None:
         """Refuse a program that would be clipped, rounded or cut short."""

@@ -1,18 +1,25 @@
 """Open a station's instruments in the order of its file, and close them in reverse."""
 
+import atexit
 import json
-from contextlib import ExitStack
+import sys
+import weakref
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, redirect_stdout
 from os import PathLike
 from pathlib import Path
 
 from qcodes.instrument import Instrument
 from qcodes.station import Station
 
+from lamalab.control.termination import exiting_on_sigterm
 from lamalab.errors import InputError, InstrumentError
 from lamalab.magnetometer import Magnetometer
 from lamalab.settings import DEFAULT_DATABASE
 from lamalab.station.calibration_file import read_calibration
 from lamalab.station.catalogue import find_station
+from lamalab.station.limits import apply_limits, without_limits
+from lamalab.station.locking import claim
 from lamalab.station.schema import StationFile, read_station
 
 
@@ -42,20 +49,30 @@ def connect(
 
 
 def open_station(file: StationFile) -> Magnetometer:
-    """Open the instruments and leave the bias alone. If one fails, none stays open."""
+    """Open the instruments and leave the bias alone. If one fails, none stays open.
+
+    Until it is closed, no other process can open them, and any exit switches the outputs off.
+    """
+    classes = file.classes()
     if taken := [name for name in file.instruments if Instrument.exist(name)]:
         raise InputError(
             f"{file.path}: instruments named {', '.join(taken)} are open already; close the "
             "station that has them, or Instrument.close_all()"
         )
     station = _FixedStation(default=False, use_monitor=False)
-    station.load_config(json.dumps({"instruments": file.instruments}, ensure_ascii=False))
+    entries = {name: without_limits(entry) for name, entry in file.instruments.items()}
+    station.load_config(json.dumps({"instruments": entries}, ensure_ascii=False))
     with ExitStack() as stack:
-        for name in file.instruments:
+        stack.enter_context(claim(file, classes))
+        stack.enter_context(exiting_on_sigterm())
+        for name, entry in file.instruments.items():
             stack.callback(_close, name)
-            _load(station, name, f"{file.path}: instruments.{name}")
+            # Drivers greet on standard output, which is kept for results.
+            with _blaming(f"{file.path}: instruments.{name}"), redirect_stdout(sys.stderr):
+                apply_limits(station.load_instrument(name), entry)
         magnetometer = station.components[file.magnetometer]
         assert isinstance(magnetometer, Magnetometer)
+        stack.enter_context(_closed_at_exit(weakref.ref(magnetometer)))
         magnetometer.station, magnetometer.on_close = station, stack.pop_all()
     return magnetometer
 
@@ -67,9 +84,25 @@ class _FixedStation(Station):
         pass
 
 
-def _load(station: Station, name: str, where: str) -> None:
+@contextmanager
+def _closed_at_exit(reference: weakref.ref[Magnetometer]) -> Iterator[None]:
+    """QCoDeS's own exit handler would close a connection before the outputs behind it are off."""
+
+    def close() -> None:
+        if (magnetometer := reference()) is not None:
+            magnetometer.close()
+
+    atexit.register(close)
     try:
-        station.load_instrument(name)
+        yield
+    finally:
+        atexit.unregister(close)
+
+
+@contextmanager
+def _blaming(where: str) -> Iterator[None]:
+    try:
+        yield
     except InputError as error:
         raise InputError(f"{where}.init: {error}") from error
     except (TypeError, ValueError, AttributeError, KeyError) as error:

@@ -1,0 +1,28 @@
+"""Turn whatever a vendor's library raises into a fault that names the instrument."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from lamalab.errors import InstrumentError, LamalabError
+
+SATURATED = (
+    "{name} was saturated, so its IQ points are distorted and outcomes may be wrong. "
+    "Attenuate its input and calibrate the readout again."
+)
+
+
+@contextmanager
+def reporting(what: str) -> Iterator[None]:
+    """``what`` opens the message, and the library's own words follow."""
+    try:
+        yield
+    except LamalabError:
+        raise
+    except Exception as error:
+        raise InstrumentError(f"{what}: {_words(error)}") from error
+
+
+def _words(error: Exception) -> str:
+    # QCoDeS appends what it was doing to an exception's arguments.
+    texts = [part for part in error.args if isinstance(part, str)]
+    return "; ".join(texts) or type(error).__name__

@@ -1,0 +1,24 @@
+"""References in a station file to any QCoDeS parameter, such as ``dac.ch01.voltage``."""
+
+from qcodes.instrument import Instrument
+from qcodes.parameters import Parameter
+from qcodes.utils import getattr_indexed
+
+from lamalab.control import find_part
+from lamalab.errors import InputError
+
+
+def find_parameter(key: str, reference: str | Parameter) -> Parameter:
+    """The parameter that a station file names under ``key``; a parameter is passed through."""
+    if isinstance(reference, Parameter):
+        return reference
+    name, *path = str(reference).split(".")
+    found = find_part(key, name, Instrument)
+    try:
+        for part in path:
+            found = getattr_indexed(found, part)
+    except (AttributeError, LookupError, ValueError):
+        raise InputError(f"{key}: {name} has no parameter {'.'.join(path)}") from None
+    if not isinstance(found, Parameter):
+        raise InputError(f"{key}: {reference} is no parameter; write INSTRUMENT.PARAMETER")
+    return found

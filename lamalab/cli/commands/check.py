@@ -1,0 +1,51 @@
+"""``lamalab check``."""
+
+from dataclasses import asdict
+
+from rich.table import Table
+from rich.text import Text
+
+from lamalab.cli import terminal
+from lamalab.cli.options import CalibrationFile, Json, Station, with_settings
+from lamalab.settings import Settings
+from lamalab.units import show
+
+
+@with_settings(omit=("detuning", "seed", "sample", "note"))
+def check(
+    settings: Settings,
+    station: Station = "sim",
+    calibration: CalibrationFile = None,
+    as_json: Json = False,
+) -> None:
+    """Connect to a station and validate it, with the outputs off.
+
+    It plans the run that the options describe and tests that against the instruments' limits.
+    Nothing is played or stored, and the flux bias stays where it is.
+    """
+    from lamalab.station.checking import check_station
+
+    found = check_station(station, settings, calibration)
+    if as_json:
+        terminal.print_json(asdict(found))
+        return
+    bias = f"no source; set it to {found.operating_bias:g} yourself"
+    if found.bias is not None:
+        now, wanted = (
+            f"{b:g} {found.bias_unit}".strip() for b in (found.bias, found.operating_bias)
+        )
+        bias = f"{now} now; a run ramps it to {wanted}" if now != wanted else now
+    grid = f"on a grid of {show(found.grid_s, 's')}" if found.grid_s else "at exact times"
+    rows = {
+        "Flux bias": bias,
+        "Shots": f"up to {show(found.longest_shot_s, 's')} long, {grid}",
+        "Plan": f"{settings.protocol} fits the instruments",
+        "Outputs": "off",
+    }
+    table = Table.grid(padding=(0, 2))
+    for name, text in (*found.instruments.items(), ("", ""), *rows.items()):
+        table.add_row(Text(name, "dim"), Text(text))
+    terminal.out.print(table)
+    for warning in found.warnings:
+        terminal.warn(warning)
+    terminal.out.print(Text(f"\n{station} passed the check.", "bold green"), soft_wrap=True)

@@ -1,0 +1,78 @@
+"""Open a station and see whether a run could start, with the outputs off and the bias left be."""
+
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+
+from qcodes.instrument import Instrument
+
+from lamalab.control import Rack, Transmon
+from lamalab.errors import InputError, InstrumentError
+from lamalab.protocols import find_protocol
+from lamalab.sequencer import Sequencer, Setup
+from lamalab.settings import Settings
+from lamalab.station.calibration_file import read_calibration
+from lamalab.station.catalogue import find_station
+from lamalab.station.loading import open_station
+from lamalab.station.schema import read_station
+
+
+@dataclass(frozen=True)
+class Checkup:
+    """What a station that passed is like. Without a flux source, ``bias`` is None."""
+
+    station: str
+    simulated: bool
+    instruments: dict[str, str]
+    bias: float | None
+    operating_bias: float
+    bias_unit: str
+    grid_s: float
+    longest_shot_s: float
+    warnings: list[str]
+
+
+def check_station(
+    station: str | PathLike[str], settings: Settings, calibration: Path | None = None
+) -> Checkup:
+    """Raise the error that a run with these settings would meet before its first shot."""
+    file = read_station(find_station(station))
+    transmon = file.transmon
+    if calibration is not None:
+        transmon = read_calibration(calibration.expanduser()).applied_to(transmon)
+    with open_station(file) as magnetometer:
+        rack = magnetometer.rack
+        bias, unit = _bias(rack, transmon)
+        plan = Sequencer(rack, Setup(settings, transmon), find_protocol(settings.protocol))
+        rack.switch_off()
+        if rack.awg.output():
+            raise InstrumentError(f"{rack.awg.name} has an output on that does not switch off")
+        return Checkup(
+            station=str(station),
+            simulated=magnetometer.simulated,
+            instruments={name: _introduction(name) for name in file.instruments},
+            bias=bias,
+            operating_bias=transmon.flux.bias,
+            bias_unit=unit,
+            grid_s=rack.awg.limits.grid,
+            longest_shot_s=rack.awg.limits.longest_shot,
+            warnings=list(plan.analysis.warnings),
+        )
+
+
+def _bias(rack: Rack, transmon: Transmon) -> tuple[float | None, str]:
+    if rack.flux_source is None:
+        return None, ""
+    bias = rack.flux_source.bias
+    try:
+        bias.validate(transmon.flux.bias)
+    except ValueError as error:
+        raise InputError(f"transmon.flux.bias: {error.args[0]}") from None
+    return bias(), bias.unit
+
+
+def _introduction(name: str) -> str:
+    """Vendor, model and serial number, under QCoDeS's keys or Qblox's."""
+    identity = Instrument.find_instrument(name).IDN.cache.get()
+    keys = ("vendor", "manufacturer", "model", "serial", "serial_number")
+    return " ".join(str(identity[key]) for key in keys if identity.get(key))

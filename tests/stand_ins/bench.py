@@ -1,0 +1,113 @@
+"""What the stand-ins share: the chip, its imperfect mixers and cable, and a fault to inject."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+from qcodes.instrument import Instrument
+from qcodes.parameters import create_on_off_val_mapping
+from qcodes.validators import Numbers
+
+from lamalab.control import Burst, Waveform
+from lamalab.files import read_yaml
+from lamalab.station import find_station
+from lamalab_drivers.identity import Identified
+from lamalab_drivers.simulated import SimulatedChip
+from lamalab_drivers.simulated.signals import Signals
+
+MIXER = {"offset_i": 0.012, "offset_q": -0.007, "imbalance": 1.1, "skew": 8.0}
+CABLE_DELAY = 230e-9
+
+
+class Bench:
+    """``entries`` is a shipped template, filled in with stand-ins and ``sim``'s calibration."""
+
+    current = None
+    template = None
+
+    def __init__(self):
+        Bench.current = self
+        sim = read_yaml(find_station("sim"))["instruments"]
+        self.chip = SimulatedChip("bench_chip", **sim["chip"]["init"])
+        self.chip.seed(1)
+        self.entries = read_yaml(find_station(self.template))["instruments"]
+        self.transmon = sim["magnetometer"]["init"]["transmon"]
+        self.entries["magnetometer"]["init"]["transmon"] = self.transmon
+        self.entries["bias_source"] = {"type": "stand_ins.bench.BiasSource"}
+        self.entries["flux_source"]["init"].update(step=0.1, rate=1e4)
+        self.entries["digitizer"]["init"]["cable_delay"] = CABLE_DELAY
+        for line in ("drive", "readout"):
+            self.entries["awg"]["init"][line]["mixer"] = dict(MIXER)
+        self.batches = self.uploads = 0
+        self.fault, self.fault_batch = None, None
+        self.biases = []
+        self.on_batch = self.on_switch = lambda: None
+        self._readouts = {}
+
+    def write(self, name="lab.yaml"):
+        Path(name).write_text(json.dumps({"instruments": self.entries}), encoding="utf-8")
+        return Path(name)
+
+    def plant(self, detuning):
+        self.chip.apply_field(detuning, self.transmon["flux"]["bias"])
+
+    def inject(self, fault, batch):
+        """Strike during the batch with this number, counting from 1 from now on."""
+        self.fault, self.fault_batch = fault, self.batches + batch
+
+    def strikes(self, fault):
+        return (fault, self.batches) == (self.fault, self.fault_batch)
+
+    def begin_batch(self):
+        self.batches += 1
+        self.on_batch()
+
+    def signals(self, drive, readout, trigger, rate, carriers):
+        """A shot from the I + iQ of both lines, whose readout pulse begins at sample ``trigger``."""
+        echo = _waveform(readout[trigger:], rate, carriers[1], round_to=6)
+        key = (carriers[1], *(burst.samples.tobytes() for burst in echo.bursts))
+        assert not readout[:trigger].any(), "the readout pulse comes before its trigger"
+        assert not drive[trigger:].any(), "the drive is on during the readout"
+        echo = self._readouts.setdefault(key, echo)
+        return Signals(_waveform(drive, rate, carriers[0]), echo, trigger / rate, len(drive) / rate)
+
+    def close(self):
+        self.chip.close()
+        Bench.current = None
+
+
+def mixed(samples):
+    """What comes out of the bench's mixers."""
+    skewed = MIXER["imbalance"] * np.exp(1j * np.radians(MIXER["skew"]))
+    return samples.real + 1j * skewed * samples.imag
+
+
+def _waveform(samples, rate, carrier, round_to=12):
+    on = np.flatnonzero(samples)
+    stretches = np.split(on, np.flatnonzero(np.diff(on) > 8) + 1) if len(on) else []
+    bursts = (Burst(int(s[0]), mixed(samples[s[0] : s[-1] + 1]).round(round_to)) for s in stretches)
+    return Waveform(rate, carrier, tuple(bursts))
+
+
+class BiasSource(Identified, Instrument):
+    """A voltage source that jumps to whatever it is told, and keeps it when closed."""
+
+    def __init__(self, name):
+        super().__init__(name)
+        bench = Bench.current
+
+        def jump(value):
+            bench.chip.bias = value
+            bench.biases.append(value)
+
+        self.add_parameter(
+            "voltage", unit="V", vals=Numbers(-2, 2), get_cmd=lambda: bench.chip.bias, set_cmd=jump
+        )
+
+
+class MicrowaveSource(Identified, Instrument):
+    def __init__(self, name):
+        super().__init__(name)
+        self.add_parameter("frequency", unit="Hz", vals=Numbers(1e9, 12e9), set_cmd=None)
+        mapping = create_on_off_val_mapping(on_val="1", off_val="0")
+        self.add_parameter("status", val_mapping=mapping, initial_value="off", set_cmd=None)
