@@ -46,8 +46,8 @@ class RampedBias(Identified, FluxSource):
                 raise InputError(f"limits: beyond the source's own: {error.args[0]}") from None
         super().__init__(name, metadata={"parameter": source.full_name, **options})
         self._present()
-        source.step = min(self._options.step, source.step or math.inf)
-        source.inter_delay = max(source.step / self._options.rate, source.inter_delay)
+        source.step = step = min(self._options.step, float(source.step or math.inf))
+        source.inter_delay = max(step / self._options.rate, source.inter_delay)
         self.bias = self.add_parameter(
             "bias",
             label="Flux bias",

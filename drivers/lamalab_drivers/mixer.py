@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 from pydantic import Field
 
 from lamalab.arrays import Complexes
@@ -24,4 +25,5 @@ class Mixer(Record):
         """The I + iQ that this mixer turns into ``wanted``."""
         skew = math.radians(self.skew)
         in_phase = wanted.real + wanted.imag * math.tan(skew)
-        return in_phase + 1j * wanted.imag / (self.imbalance * math.cos(skew))
+        quadrature = wanted.imag / (self.imbalance * math.cos(skew))
+        return np.asarray(in_phase + 1j * quadrature, dtype=complex)

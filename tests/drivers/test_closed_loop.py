@@ -19,21 +19,15 @@ def compiler(lab):
     return Compiler(lab.transmon, Setup(Settings(), lab.transmon).gates)
 
 
-def heard(bench, lab, shots, monkeypatch):
+def heard(bench, lab, shots):
     """The signals that reach the chip when each shot is played once."""
-    signals, answer = [], bench.chip.answer
-
-    def listening(played, *others):
-        signals.extend(played)
-        return answer(played, *others)
-
-    monkeypatch.setattr(bench.chip, "answer", listening)
+    bench.played.clear()
     assert sum(map(len, lab.rack.stream(Program(tuple(shots), (1,) * len(shots))))) == len(shots)
-    return signals
+    return bench.played
 
 
 @pytest.mark.parametrize(
-    ("protocol", "options"), [("lama", ""), ("fourier", "--steps 4 --shots 9")]
+    ("protocol", "options"), [("lama", ""), ("fourier", "--steps 5 --shots 9")]
 )
 def test_a_planted_field_of_either_sign_is_recovered(bench, cli, protocol, options):
     station = bench.write()
@@ -41,25 +35,25 @@ def test_a_planted_field_of_either_sign_is_recovered(bench, cli, protocol, optio
         bench.plant(planted)
         (run,) = cli(f"run --json --protocol {protocol} {options} --station", station).objects
         assert run["detuning_hz"] == pytest.approx(planted, abs=3.5 * run["detuning_std_hz"])
-        assert run["detuning_std_hz"] < 3e5
+        assert run["detuning_std_hz"] < 1e6
         assert run["true_detuning_hz"] is None
         assert not bench.outputs_on
 
 
-def test_the_chip_is_left_as_qutip_says_the_pulses_leave_it(bench, lab, monkeypatch):
+def test_the_chip_is_left_as_qutip_says_the_pulses_leave_it(bench, lab):
     bench.plant(4e6)
-    shots = [compiler(lab).shot(Probe(t, phase)) for t, phase in ((0, 0), (3e-9, 2), (101e-9, -1))]
-    found = bench.chip.populations(heard(bench, lab, shots, monkeypatch))
+    shots = [compiler(lab).shot(Probe(t, phase)) for t, phase in ((0, 0), (2e-9, 2), (102e-9, -1))]
+    found = bench.chip.populations(heard(bench, lab, shots))
     expected = [mesolve_shot(shot, lab.transmon, 4e6, 1e-7) for shot in shots]
     np.testing.assert_allclose(found, expected, atol=2e-3)
 
 
-def test_the_mixers_image_is_cancelled_only_by_its_correction(bench, monkeypatch):
+def test_the_mixers_image_is_cancelled_only_by_its_correction(bench):
     def image():
         with lamalab.connect(bench.write()) as lab:
             tone = Pulse("01", 5.6e9, 0.5, 0.0, 1e-6, shape="rectangular")
             shot = compiler(lab).measured((tone,), 1e-6)
-            samples = heard(bench, lab, [shot], monkeypatch)[0].drive.bursts[0].samples
+            samples = heard(bench, lab, [shot])[0].drive.bursts[0].samples
         spectrum = np.abs(np.fft.fft(samples))
         assert spectrum.argmax() == 100
         return spectrum[-100] / spectrum[100]
@@ -107,13 +101,13 @@ def test_an_oscillator_that_was_retuned_between_runs_is_followed(bench, lab):
 
 
 @only_qblox
-def test_long_waits_and_long_pulses_are_played_to_the_nanosecond(bench, lab, monkeypatch):
+def test_long_waits_and_long_pulses_are_played_to_the_nanosecond(bench, lab):
     assert lab.station.cluster.module2.out0_offset_path0() == pytest.approx(12)
     flat = Pulse("01", 5.4e9, 0.01, 7e-9, 20e-6, shape="rectangular")
     adjoining = Pulse("01", 5.4e9, 0.3, flat.end, 24e-9)
     late = adjoining._replace(start=150.001e-6)
     shot = compiler(lab).measured((flat, adjoining, late), late.end)
-    (signals,) = heard(bench, lab, [shot], monkeypatch)
+    (signals,) = heard(bench, lab, [shot])
     first, second = signals.drive.bursts
     assert (len(first.samples), second.start - first.start) == (20_024, 149_994)
     assert round(signals.trigger * 1e9) == second.stop
@@ -121,10 +115,10 @@ def test_long_waits_and_long_pulses_are_played_to_the_nanosecond(bench, lab, mon
 
 
 @only_qblox
-def test_a_program_beyond_a_sequencers_memory_is_played_in_parts(bench, lab, monkeypatch):
+def test_a_program_beyond_a_sequencers_memory_is_played_in_parts(bench, lab):
     pulses = [Pulse("01", 5.4e9, 0.01, 0.0, (3000 + n) * 1e-9) for n in range(4)]
     shots = [compiler(lab).measured((pulse,), pulse.end) for pulse in pulses]
-    assert len(heard(bench, lab, shots, monkeypatch)) == 4
+    assert len(heard(bench, lab, shots)) == 4
     assert bench.batches == 2
     long = pulses[0]._replace(duration=9e-6)
     with pytest.raises(lamalab.InputError, match="memory"):

@@ -44,7 +44,7 @@ def test_check_leaves_the_outputs_off_and_the_bias_alone(bench, cli):
     assert (found["bias"], found["operating_bias"], found["simulated"]) == (0, -0.35, False)
     assert any(word in str(found["instruments"]) for word in ("TEKTRONIX AWG5208", "qblox cluster"))
     assert set(states) == {False}
-    assert not (bench.uploads or bench.biases or Path("lamalab.db").exists())
+    assert (bench.uploads, bench.biases, Path("lamalab.db").exists()) == (0, [], False)
     assert not Instrument.exist("awg")
 
 
@@ -82,7 +82,7 @@ def test_a_bad_laboratory_station_is_refused(bench, cli, path, value, message):
     answer = cli("check --station", bench.write())
     assert (answer.status, answer.out) == (2, "")
     assert message in answer.err
-    assert not (bench.biases or Instrument.exist("tektronix"))
+    assert (bench.biases, Instrument.exist("tektronix")) == ([], False)
 
 
 @pytest.mark.parametrize(

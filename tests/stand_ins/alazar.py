@@ -7,6 +7,8 @@ from qcodes.instrument_drivers.AlazarTech.constants import ERROR_CODES, AlazarPa
 
 from stand_ins.bench import CABLE_DELAY, Bench
 
+ATTENUATOR = 0.2  # at 1 GS/s, the chip's white noise alone would saturate the card
+
 _INTERLEAVED = 0x1000
 
 
@@ -71,6 +73,7 @@ class Api(SimulatedATS9360API):
             return
         traces = np.zeros((count, self.samples), np.complex64)
         if shot.readout.bursts:
+            bench.played.append(shot)
             late = round(CABLE_DELAY * self.rate) - self.driver.trigger_delay()
             assert 0 <= late < self.samples, "the record misses the echo"
             traces[:, late:] = bench.chip.answer([shot], [count], self.rate, self.samples - late)
@@ -79,7 +82,7 @@ class Api(SimulatedATS9360API):
             if bench.strikes("stray trigger"):
                 traces, bench.fault = np.concatenate([0 * traces[:1], traces]), None
         volts = traces.view(np.float32).reshape(-1, self.samples, 2)[: self.left]
-        gain = 10 if bench.strikes("saturation") else 1
+        gain = 2 if bench.strikes("saturation") else ATTENUATOR
         codes = np.round(volts * (gain * 2047.5 / 0.4) + 2047.5).clip(0, 4095).astype(np.uint16)
         self.memory, self.left = np.concatenate([self.memory, codes << 4]), self.left - len(codes)
 

@@ -40,7 +40,7 @@ class Bench:
             self.entries["awg"]["init"][line]["mixer"] = dict(MIXER)
         self.batches = self.uploads = 0
         self.fault, self.fault_batch = None, None
-        self.biases = []
+        self.biases, self.played = [], []
         self.on_batch = self.on_switch = lambda: None
         self._readouts = {}
 
@@ -63,7 +63,7 @@ class Bench:
         self.on_batch()
 
     def signals(self, drive, readout, trigger, rate, carriers):
-        """A shot from the I + iQ of both lines, whose readout pulse begins at sample ``trigger``."""
+        """A shot from both lines' I + iQ. Its readout pulse begins at sample ``trigger``."""
         echo = _waveform(readout[trigger:], rate, carriers[1], round_to=6)
         key = (carriers[1], *(burst.samples.tobytes() for burst in echo.bursts))
         assert not readout[:trigger].any(), "the readout pulse comes before its trigger"

@@ -33,7 +33,6 @@ class QbloxBench(Bench):
         skew = np.radians(MIXER["skew"])
         self.full_scale = 3.3 * np.sqrt(0.5) * np.cos(skew)
         self.turn = np.exp(-1j * skew)
-        self.played = []
 
     def plug_in(self):
         self.unplugged = False
@@ -145,7 +144,7 @@ class Cluster(qblox_instruments.Cluster):
         bench, delay = self._bench, round(CABLE_DELAY * 1e9)
         carriers = (self.module2.out0_lo_freq(), self.module4.out0_in0_lo_freq())
         bins = [None] * self._programs[key]["acquisitions"]["shots"]["num_bins"]
-        begin, known, bench.played = 0, {}, []
+        begin, known = 0, {}
         for (time_ns, index), (frequency, phase) in zip(windows, references, strict=True):
             trigger, end = time_ns - delay, time_ns - delay + length + 4
             drive, readout = (line[begin:end] for line in lines)

@@ -5,7 +5,8 @@ import re
 import numpy as np
 from qcodes.instrument import Instrument
 
-from stand_ins.alazar import Api
+from lamalab.units import parse
+from stand_ins.alazar import ATTENUATOR, Api
 from stand_ins.bench import Bench
 from stand_ins.scpi import Server
 from stand_ins.seqx import RefusedError, unpack
@@ -48,6 +49,9 @@ class TektronixBench(Bench):
         self.entries["tektronix"]["init"] = {"visalib": "@py", "device_clear": False}
         self.entries["alazar"] = {"type": "stand_ins.alazar.Card"}
         self.entries["alazar"]["init"] = {"board_id": self.server.port}
+        readout = self.transmon["readout"]
+        readout["noise"] = ATTENUATOR * parse(readout["noise"], "V")
+        readout["centres"] = [[ATTENUATOR * parse(v, "V") for v in c] for c in readout["centres"]]
         for name in ("drive_source", "readout_source"):
             self.entries[name]["type"] = "stand_ins.bench.MicrowaveSource"
             del self.entries[name]["address"]

@@ -141,10 +141,10 @@ class AlazarDigitizer(BatchedDigitizer):
         return max(_SHORTEST_RECORD, _RECORD_STEP * math.ceil(needed / _RECORD_STEP))
 
     def _configure(self) -> None:
-        with reporting(f"{self._card.name} cannot be set up; check its reference clock"):
-            with self._card.syncing():
-                for key, value in self._settings.items():
-                    self._card.parameters[key].set(value)
+        card = self._card
+        with reporting(f"{card.name} cannot be set up; check its reference clock"), card.syncing():
+            for key, value in self._settings.items():
+                card.parameters[key].set(value)
 
 
 def _pulse(entry: tuple[Pulse, int]) -> Pulse:
