@@ -38,6 +38,7 @@ class BatchedAwg(Identified, Awg):
         self._uploaded: list[Program] = []
         self._waiting: deque[Program] = deque()
         self._playing: tuple[float, float] | None = None
+        self._dead_time = 0.0
 
     @abstractmethod
     def batches(self, program: Program) -> list[Program]:
@@ -53,9 +54,11 @@ class BatchedAwg(Identified, Awg):
     def start(self) -> None:
         if not self._uploaded:
             raise InstrumentError(f"{self.name} was started without a program")
+        called = self.now()
         self._switch_on()
-        self._waiting = deque(self._uploaded)
+        self._waiting, self._playing = deque(self._uploaded), None
         self.play_next()
+        self._dead_time = self.now() - called
 
     def stop(self) -> None:
         self._playing = None
@@ -68,7 +71,13 @@ class BatchedAwg(Identified, Awg):
             raise InstrumentError(f"{self.name} was stopped, so no trigger will come")
         batch = self._waiting.popleft()
         self._play(batch)
-        self._playing = (time.monotonic(), batch.duration)
+        now = time.monotonic()
+        if self._playing is not None:
+            self._dead_time += now - sum(self._playing)
+        self._playing = (now, batch.duration)
+
+    def dead_time(self) -> float:
+        return self._dead_time
 
     def finished(self) -> bool:
         """Wait a short while for the batch's end. Raises if the AWG is at fault or overdue."""

@@ -55,6 +55,10 @@ class Awg(Instrument):
         """The laboratory's clock, in seconds from any origin."""
         return time.perf_counter()
 
+    def dead_time(self) -> float:
+        """How much later (s) than `Program.times` says the latest points were taken."""
+        return 0.0
+
     def check(self, program: Program) -> None:
         """Raise `InputError` unless the program can be played exactly. Touches no output."""
         self.limits.check(program)

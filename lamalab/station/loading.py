@@ -17,7 +17,7 @@ from lamalab.errors import InputError, InstrumentError
 from lamalab.magnetometer import Magnetometer
 from lamalab.settings import DEFAULT_DATABASE
 from lamalab.station.calibration_file import read_calibration
-from lamalab.station.catalogue import find_station
+from lamalab.station.catalogue import find_station, station_names
 from lamalab.station.limits import apply_limits, without_limits
 from lamalab.station.locking import claim
 from lamalab.station.schema import StationFile, read_station
@@ -38,7 +38,9 @@ def connect(
     found = None if calibration is None else read_calibration(Path(calibration).expanduser())
     with ExitStack() as stack:
         magnetometer = stack.enter_context(open_station(file))
-        magnetometer.db, magnetometer.station_name = Path(db).expanduser().absolute(), str(station)
+        magnetometer.db = Path(db).expanduser().absolute()
+        shipped = station in station_names()
+        magnetometer.station_name = str(station if shipped else file.path.absolute())
         if found is not None:
             magnetometer.transmon = found.applied_to(file.transmon)
             record = found.model_dump(mode="json", exclude={"transmon"})

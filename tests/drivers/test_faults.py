@@ -1,5 +1,7 @@
 """Each fault strikes in the third batch of a run, after two good ones."""
 
+import time
+
 import numpy as np
 import pytest
 
@@ -92,6 +94,15 @@ def test_saturation_is_a_warning_of_the_run_in_which_it_happened(bench, station)
 
 @pytest.mark.parametrize("bench", ["tektronix"], indirect=True)
 class TestTektronix:
+    def test_the_pauses_between_batches_are_owned_up_to(self, station):
+        lab = lamalab.connect(station)
+        program = Program((Compiler(lab.transmon, None).measured((), 0.0),), (15,))
+        began = time.monotonic()
+        for _ in lab.rack.stream(program):
+            latest = time.monotonic() - began
+            time.sleep(0.05)
+        assert 0.1 <= lab.rack.awg.dead_time() <= latest
+
     def test_the_command_line_names_the_fault_without_a_traceback(self, bench, station, cli):
         bench.inject("lost trigger", batch=3)
         answer = cli("run --json --station", station)

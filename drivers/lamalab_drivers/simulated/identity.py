@@ -1,5 +1,0 @@
-"""See `lamalab_drivers.identity`."""
-
-from lamalab_drivers.identity import Identified
-
-__all__ = ["Identified"]
