@@ -2,10 +2,16 @@
 
 import numpy as np
 
-from lamalab.inference import Posterior
+from lamalab.control import locate
+from lamalab.inference import Distribution, Posterior
+from lamalab.inference.model_check import Verdict, check_model
+from lamalab.inference.timeline import Timeline
+from lamalab.sequencer import doubts
 from lamalab.sequencer.events import Measured, RunStarted, Shots
 from lamalab.sequencer.result import Result, estimates
+from lamalab.sequencer.rivals import rival_models
 from lamalab.sequencer.setup import Setup
+from lamalab.sequencer.strays import Strays
 
 
 class Analysis:
@@ -13,12 +19,14 @@ class Analysis:
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
-        self.posterior = Posterior(setup.model, setup.prior)
+        self.posterior = Posterior(setup.soft_model or setup.model, setup.prior)
         self.warnings = setup.warnings()
         self.run_id: int | None = None
         self.true_detuning: float | None = None
         self.steps = self.shots = 0
         self.phase_time = self.lab_time = 0.0
+        self._timeline = Timeline(self.posterior.model)
+        self._strays = Strays(setup.transmon.readout)
 
     def started(self, planned_shots: int | None = None) -> RunStarted:
         """The event that opens the run."""
@@ -27,8 +35,12 @@ class Analysis:
 
     def add(self, shots: Shots) -> Measured:
         """Learn from these shots."""
-        counts = np.bincount(shots.outcomes, minlength=self.setup.model.outcomes)
+        setup = self.setup
+        seen = locate(shots.points, setup.transmon.readout) if setup.soft_model else shots.outcomes
+        counts = np.bincount(seen, minlength=self.posterior.model.outcomes)
         self.posterior.update(shots.probe, counts)
+        self._timeline.add(shots.probe, seen)
+        self._strays.add(shots.points)
         self.steps = shots.step + 1
         self.shots += len(shots)
         self.phase_time += len(shots) * shots.probe.delay
@@ -38,6 +50,11 @@ class Analysis:
     def result(self, status: str) -> Result:
         """The run's numbers, from a posterior computed afresh over the whole prior."""
         posterior, settings = self.posterior.recomputed(), self.setup.settings
+        verdict = self._check(posterior)
+        found = self._doubts(posterior, verdict)
+        self.warnings += [doubt for doubt in found if doubt not in self.warnings]
+        # A resumed run inherits doubts that its further shots may have settled.
+        standing = [warning for warning in self.warnings if warning not in doubts.DOUBTS]
         return Result(
             run_id=self.run_id,
             protocol=settings.protocol,
@@ -47,8 +64,23 @@ class Analysis:
             phase_time_s=float(f"{self.phase_time:.12g}"),
             lab_time_s=self.lab_time,
             **estimates(posterior, self.setup.transmon),
+            model_check_p=verdict.p,
             true_detuning_hz=self.true_detuning,
             seed=settings.seed,
-            warnings=list(dict.fromkeys(self.warnings)),
+            warnings=list(dict.fromkeys(standing + found)),
             _posterior=posterior,
         )
+
+    def _check(self, posterior: Distribution) -> Verdict:
+        setup, soft = self.setup, self.setup.soft_model is not None
+        rivals = rival_models(setup.transmon, setup.gates, setup.prior.span, soft)
+        return check_model(self.posterior, posterior, self._timeline, rivals)
+
+    def _doubts(self, posterior: Distribution, verdict: Verdict) -> list[str]:
+        found = {
+            doubts.STRAY_POINTS: self._strays.too_many(),
+            doubts.AT_THE_EDGE: doubts.at_the_edge(posterior, self.setup.prior),
+            doubts.RIVAL_PEAKS: doubts.has_rivals(posterior),
+        }
+        misfit = [doubts.MISFITS[verdict.fault]] if verdict.fault else []
+        return misfit + [doubt for doubt, holds in found.items() if holds]

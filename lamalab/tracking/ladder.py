@@ -84,7 +84,7 @@ class Ladder:
         """One shot's Fisher information (1/Hz²) at each phase."""
         probabilities, slopes = self._fringes[rung].slopes(detuning)
         # An outcome that is all but impossible informs only while the phase is known exactly.
-        return (slopes**2 / (probabilities + 0.02)).sum(axis=1) + 1e-30
+        return (slopes**2 / (probabilities + 0.06 / self._model.outcomes)).sum(axis=1) + 1e-30
 
     def _steepest(self, rung: int, detuning: float) -> tuple[Probe, Probe]:
         """Two phases far apart, so that an error of the readout's calibration pulls both ways."""
@@ -95,7 +95,8 @@ class Ladder:
 
     def _sentry(self, top: int, detuning: float) -> Probe:
         rung = int(next(self._sentries) * _GOLDEN % 1 * max(1, top - _WORKING_RUNGS))
-        certainty = self._fringes[rung].probabilities([detuning]).max(axis=(1, 2))
+        probabilities = self._fringes[rung].probabilities([detuning])[..., 0]
+        certainty = (probabilities * np.log(probabilities / probabilities.mean(axis=0))).sum(axis=1)
         return self._rungs[rung][int(certainty.argmax())]
 
 

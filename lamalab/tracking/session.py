@@ -1,16 +1,17 @@
 """The track loop: tracker → program → instruments → counts → tracker → events."""
 
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 import numpy as np
 
 from lamalab.arrays import Integers
-from lamalab.control import Compiler, Program, Rack, discriminate
+from lamalab.control import Compiler, Program, Rack, discriminate, locate
 from lamalab.magnetometer import Magnetometer
 from lamalab.physics import Probe
 from lamalab.sequencer import Remote, Setup, State, StateChanged, Warned
-from lamalab.storage import open_database
+from lamalab.signals import deferred_signals
+from lamalab.tracking.doubts import Doubts
 from lamalab.tracking.events import (
     ShotsTaken,
     Summary,
@@ -39,14 +40,17 @@ def track(
 
     With ``draw_field``, a simulated chip that is given no field starts from one of the prior.
     """
+    remote = remote or Remote()
     with magnetometer.exclusive():
         if magnetometer.simulated:
             settings = settings.but(seed=settings.of_a_run().seeded().seed)
         setup = Setup(settings.of_a_run(), magnetometer.transmon)
-        session = _Session(magnetometer.rack, settings, setup, remote or Remote(), knob)
+        session = _Session(magnetometer.rack, settings, setup, remote, knob)
         magnetometer.prepare_simulation(setup, draw_field)
-        with open_database(magnetometer.db, write=True) as connection:
-            recorder = TrackRecorder(connection, settings, session.setup, magnetometer)
+        with (
+            deferred_signals(remote.abort),
+            closing(TrackRecorder(magnetometer, settings, session.setup)) as recorder,
+        ):
             return session.run(recorder.run_id, recorder, *listeners)
 
 
@@ -69,6 +73,7 @@ class _Session:
     ) -> None:
         self.setup = _widened(setup)
         self._rack, self._settings, self._remote, self._knob = rack, settings, remote, knob
+        self._model = self.setup.soft_model or self.setup.model
         self._compiler = Compiler(setup.transmon, self.setup.gates)
         timing, prior = self._compiler.timing(rack.awg.limits), setup.prior
         if settings.max_delay is not None:
@@ -76,11 +81,12 @@ class _Session:
         given = settings.drift
         drift = None if given is None else setup.operating_point.width(given, prior.mean)
         self._tracker = Tracker(
-            self.setup.model, prior, timing, settings.shots, drift, settings.max_delay
+            self._model, prior, timing, settings.shots, drift, settings.max_delay
         )
         self._plan = self._tracker.plan(0.0)
         rack.check(self._program(self._plan))
         self._logbook = Logbook(self.setup, self._tracker)
+        self._doubts = Doubts(self._tracker, self._model, setup.transmon.readout)
         simulation = rack.awg.simulation
         self._chip = simulation if isinstance(simulation, ChangingField) else None
         self._first_warnings = setup.warnings()
@@ -133,7 +139,7 @@ class _Session:
             self._warn(self._knob.apply(self._chip, bias))
         delays, phases = np.array([probe[:2] for probe, _ in plan]).T
         ends = np.cumsum(program.repeats)
-        seen = np.zeros((len(plan), setup.model.outcomes), dtype=np.int64)
+        seen = np.zeros((len(plan), self._model.outcomes), dtype=np.int64)
         start, done = 0.0, 0
 
         def note_start() -> None:
@@ -143,7 +149,9 @@ class _Session:
         for iq in self._rack.stream(program, note_start):
             entries = np.searchsorted(ends, np.arange(done, done + len(iq)), side="right")
             outcomes = discriminate(iq, setup.transmon.readout, setup.settings.levels)
-            np.add.at(seen, (entries, outcomes), 1)
+            regions = locate(iq, setup.transmon.readout) if setup.soft_model else outcomes
+            np.add.at(seen, (entries, regions), 1)
+            self._doubts.add_iq(iq)
             times = start + program.times(done, len(iq))
             done += len(iq)
             self._logbook.shots += len(iq)
@@ -166,10 +174,15 @@ class _Session:
     def _publish(self, estimates: list[Estimate]) -> None:
         for point in [self._logbook.enter(estimate) for estimate in estimates]:
             self._emit(point)
+        self._doubts.add(estimates)
+        self._warn(self._doubts.found())
 
     def _end(self, state: State, error: str | None = None) -> Summary:
-        last: list[TrackEvent] = [self._logbook.enter(each) for each in self._tracker.finish()]
-        summary = self._logbook.summary(state, self._warnings)
+        estimates = self._tracker.finish()
+        self._doubts.add(estimates)
+        new = [doubt for doubt in self._doubts.found(final=True) if doubt not in self._warnings]
+        last: list[TrackEvent] = [*map(self._logbook.enter, estimates), *map(Warned, new)]
+        summary = self._logbook.summary(state, self._warnings + new)
         with ExitStack() as stack:  # so that one listener's fault does not deafen the others
             for event in reversed([*last, TrackEnded(summary, error)]):
                 for listener in reversed(self._listeners):

@@ -1,0 +1,31 @@
+"""``lamalab track``."""
+
+from lamalab.cli.interruption import aborting_on_signals
+from lamalab.cli.options import DATABASE, CalibrationFile, Database, Json, Station, with_settings
+from lamalab.tracking.settings import TrackSettings
+
+
+@with_settings(TrackSettings)
+def track(
+    settings: TrackSettings,
+    station: Station = "sim",
+    calibration: CalibrationFile = None,
+    db: Database = DATABASE,
+    as_json: Json = False,
+) -> None:
+    """Follow a changing field, until Ctrl-C or a stop rule, and store every point and shot.
+
+    It ends with the sensitivity, the Allan deviation and the noise spectrum. A simulated
+    field starts at --detuning, and changes as its station file says.
+    """
+    from lamalab.cli.track_report import TrackReport, print_as_json
+    from lamalab.sequencer import Remote
+    from lamalab.station import connect
+    from lamalab.tracking import session
+
+    remote, report = Remote(), print_as_json if as_json else TrackReport()
+    with (
+        connect(station, db=db, calibration=calibration) as magnetometer,
+        aborting_on_signals(remote.abort),
+    ):
+        session.track(magnetometer, settings, report, remote=remote, draw_field=True)

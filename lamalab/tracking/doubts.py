@@ -1,0 +1,90 @@
+"""The warnings that a track can give. Each names the likely cause and the next step."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from lamalab.arrays import Complexes, Floats
+from lamalab.control.transmon import Readout
+from lamalab.inference.evidence import log_mean
+from lamalab.inference.faults import Fault, log_ratios
+from lamalab.physics import Model
+from lamalab.sequencer.doubts import MISFITS, STRAY_POINTS
+from lamalab.sequencer.strays import Strays
+from lamalab.tracking.tracker import Estimate, Tracker
+
+LOST = (
+    "The field was lost, probably because it jumped. The points around each loss are marked as "
+    "in doubt; leave them out."
+)
+ELUSIVE = (
+    "The field cannot be held for long. Either it moves too fast (take fewer --shots a point, or "
+    "give a larger --drift), or it lies beyond the gates' reach, or the calibration is out of "
+    "date (run `lamalab calibrate`)."
+)
+OUTRUN = (
+    "The field drifts faster than --drift says, so the error bands are too narrow. Give a larger "
+    "rate, or leave it out to have it learnt."
+)
+TOO_SHORT = (
+    "The track ended before the field was found, so all of its points are in doubt. Take more "
+    "--points."
+)
+
+_ALARM = 20.0  # ln of the odds for a gross fault
+_SAMPLES = np.array([-1.22, 0.0, 1.22])  # three equal weights with a Gaussian's variance
+_FAILURES = 4
+_IQ_AT_ONCE = 2000
+
+
+class Doubts:
+    """A model check that never ends: cumulative sums that forget what speaks for the model.
+
+    It looks for gross faults only, since an endless track would find every slight one.
+    """
+
+    def __init__(self, tracker: Tracker, model: Model, readout: Readout) -> None:
+        self._tracker, self._model, self._readout = tracker, model, readout
+        self._odds: dict[Fault, Floats] = {}
+        self._fault: Fault | None = None
+        self._strays, self._iq, self._strayed = Strays(readout), 0, False
+        self._points = self._trusted = 0
+
+    def add_iq(self, points: Complexes) -> None:
+        """Take in IQ points. They are judged in batches, so that a late drift is not diluted."""
+        self._strays.add(points)
+        self._iq += len(points)
+        if self._iq >= _IQ_AT_ONCE:
+            self._strayed |= self._strays.too_many()
+            self._strays, self._iq = Strays(self._readout), 0
+
+    def add(self, estimates: Iterable[Estimate]) -> None:
+        """Take in final estimates."""
+        for estimate in estimates:
+            self._points += 1
+            self._trusted += estimate.reading is not None
+            if (reading := estimate.reading) is None or self._fault:
+                continue
+            samples = estimate.detuning + estimate.std * _SAMPLES
+            ratios = log_ratios(self._model, reading.fringes, reading.counts, samples, gross=True)
+            self._odds = {
+                fault: np.maximum(log_mean(ratio, axis=1) + self._odds.get(fault, 0.0), 0.0)
+                for fault, ratio in ratios.items()
+            }
+            likeliest = max(self._odds, key=lambda fault: self._odds[fault].max())
+            self._fault = likeliest if self._odds[likeliest].max() > _ALARM else None
+
+    def found(self, final: bool = False) -> list[str]:
+        """The warnings that hold now, or at the track's end."""
+        tracker = self._tracker
+        often = tracker.losses >= _FAILURES and self._trusted < 0.75 * self._points
+        elusive = often or tracker.failures >= _FAILURES
+        holding = {
+            LOST: tracker.losses > 0,
+            ELUSIVE: elusive,
+            OUTRUN: tracker.outrun,
+            STRAY_POINTS: self._strayed or (final and self._strays.too_many()),
+            TOO_SHORT: final and not self._trusted and not elusive,
+        }
+        misfit = [MISFITS[self._fault]] if self._fault else []
+        return misfit + [warning for warning, holds in holding.items() if holds]
