@@ -106,7 +106,9 @@ class Sequencer:
         remote, awg = self.remote, self._rack.awg
         self._began = awg.now() - self._elapsed
         self._move(State.RUNNING)
-        awg.preload(map(self._compiler.shot, self._schedule.context.foreseen))
+        context = self._schedule.context
+        foreseen = (p._replace(delay=context.timing.played(p.delay)) for p in context.foreseen)
+        awg.preload(map(self._compiler.shot, foreseen))
         while steps := self._schedule.upcoming(1 if remote.stepwise else self._ahead):
             self._announce_warnings()
             if remote.holding:
@@ -141,7 +143,7 @@ class Sequencer:
             warnings += [w for w in self._rack.take_warnings() if w not in warnings]
             if len(points):
                 outcomes = discriminate(points, readout, self._setup.settings.levels)
-                times = offset + program.times(taken, len(points))
+                times = offset + self._rack.awg.dead_time() + program.times(taken, len(points))
                 self._deliver(tuple(_hand_out(owed, points, outcomes, times)))
                 taken += len(points)
             pausing = remote.holding and not single

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from functools import lru_cache, partial
-from typing import Any
 
 from lamalab.control import GateSet, Transmon, build_model, gates_for
 from lamalab.errors import InputError
@@ -94,6 +93,5 @@ def _likelihoods(
 ) -> tuple[GateSet, Model, Model | None]:
     gates = gates_for(transmon, levels)
     gates.solved.update(pulses)
-    spacing: dict[str, Any] = {} if tone_spacing is None else {"tone_spacing": tone_spacing}
-    build = partial(build_model, transmon, gates, span, **spacing)
+    build = partial(build_model, transmon, gates, span, tone_spacing=tone_spacing)
     return gates, build(), build(soft=True) if transmon.readout.regions else None
