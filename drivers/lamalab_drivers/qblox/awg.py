@@ -161,6 +161,10 @@ class QbloxAwg(BatchedAwg):
             for channel in module.sequencers:
                 channel.marker_ovr_value(0)
                 channel.marker_ovr_en(True)
+            # Each run stores a snapshot, most of which would tell of disconnected sequencers.
+            for channel in module.sequencers[2:]:
+                for parameter in channel.parameters.values():
+                    parameter.snapshot_exclude = True
 
 
 @lru_cache(maxsize=64)
