@@ -9,6 +9,7 @@ from lamalab.control import Compiler, Program, Pulse
 from lamalab.physics import Probe
 from lamalab.sequencer import Setup
 from lamalab.settings import Settings
+from lamalab.station import find_station, read_station
 from stand_ins.bench import MIXER
 
 only_tektronix = pytest.mark.parametrize("bench", ["tektronix"], indirect=True)
@@ -135,3 +136,17 @@ def test_the_error_bar_is_honest_through_the_real_drivers(bench, lab, protocol):
         hits += holds(lab.measure(protocol=protocol).credible_95_hz, planted)
     print(f"{bench.template}, {protocol}: {hits} of {runs}")
     assert_binomial(hits, runs, 0.95)
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(1500)
+@only_tektronix
+def test_a_chip_known_from_its_data_sheet_is_calibrated_and_then_measures(bench, cli):
+    described = read_station(find_station("sim-uncalibrated")).transmon
+    bench.entries["magnetometer"]["init"]["transmon"] = described.model_dump()
+    station = bench.write()
+    assert cli("calibrate --out found.yaml --station", station).status == 0
+    bench.plant(-2e6)
+    (run,) = cli("run --json --calibration found.yaml --station", station).objects
+    assert run["detuning_hz"] == pytest.approx(-2e6, abs=3.5 * run["detuning_std_hz"])
+    assert run["detuning_std_hz"] < 1e5
