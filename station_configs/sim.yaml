@@ -19,12 +19,12 @@ instruments:
         gain: 100 mV
         phase: 0.6
         noise_density: 7.5e-6
-      # A field that changes with laboratory time, in Hz, Φ0 or T. See docs/tracking.md.
+      # A field that changes with laboratory time, in Hz, Phi0 or T. See docs/tracking.md.
       # field:
       #   random_walk: 200 kHz  # r.m.s. change in one second
       #   sine: {amplitude: 100 pT, frequency: 50 Hz}
       #   steps: [{time: 0.5 s, size: 5 MHz}]
-      #   flicker: {amplitude: 30 kHz}  # 1/f noise, per √Hz at 1 Hz
+      #   flicker: {amplitude: 30 kHz}  # 1/f noise, per root hertz at 1 Hz
 
   awg:
     type: lamalab_drivers.simulated.SimulatedAwg

@@ -44,7 +44,7 @@ def _draw(plot: Plot, axes: Axes) -> None:
         low, high = np.nanquantile(image.values, [0.005, 0.995])
         x, y = image.x / x_unit, image.y / y_unit
         axes.pcolormesh(x, y, image.values, vmin=low, vmax=high, cmap="Greys", rasterized=True)
-        axes.autoscale(False)
+        axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
     for x, y, style, colour, label in plot.series:
         axes.plot(x / x_unit, y / y_unit, color=_COLOURS[colour % 4], label=label, **_LOOKS[style])
     for mark in plot.marks:

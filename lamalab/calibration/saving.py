@@ -1,7 +1,5 @@
 """Write a calibration and its report, so that no earlier calibration is ever lost."""
 
-import os
-import secrets
 import tempfile
 from pathlib import Path
 from typing import NamedTuple
@@ -9,7 +7,8 @@ from typing import NamedTuple
 from lamalab.calibration.events import CalibrationEnded
 from lamalab.calibration.file_text import calibration_text
 from lamalab.calibration.report import report_html
-from lamalab.errors import InputError, StorageError
+from lamalab.errors import InputError
+from lamalab.files import replacing
 from lamalab.station import read_calibration
 
 _SUFFIXES = (".yaml", ".yml")
@@ -64,18 +63,8 @@ def save(ended: CalibrationEnded, path: Path) -> Saved:
 
 def write_atomically(path: Path, content: bytes) -> None:
     """A reader, or a crash, finds either the old file or the whole new one."""
-    path = path.resolve()
-    draft = path.with_name(f".{secrets.token_hex(8)}.draft")
-    try:
-        with draft.open("xb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    except OSError as error:
-        raise StorageError(f"{path} cannot be written: {error.strerror}") from None
-    finally:
-        draft.unlink(missing_ok=True)
+    with replacing(path.resolve()) as draft:
+        draft.write_bytes(content)
 
 
 def _keep(path: Path) -> Path:

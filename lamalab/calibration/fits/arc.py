@@ -13,6 +13,8 @@ from lamalab.physics import FluxArc
 
 _MOST_FLATNESS = 50.0  # an asymmetry of 0.99
 _POORLY_KNOWN = 0.05
+_SHALLOW = 0.03  # of the top frequency; any arc is nearly a parabola so far down
+_UNKNOWN_ASYMMETRY = 0.3  # the period's relative error, for asymmetries up to about 0.7
 
 
 class BiasArc(NamedTuple):
@@ -39,6 +41,8 @@ class ArcFit:
     start: BiasArc
     biases: Floats
     """Those that were kept."""
+    shallow: bool = False
+    """Whether so little of the arc was seen that the junctions were taken to be equal."""
 
     @property
     def best(self) -> BiasArc:
@@ -52,7 +56,7 @@ class ArcFit:
             below, above = _arc(self.start, values).arc.flux([frequency - 1e5, frequency + 1e5])
             return math.log(below - above)
 
-        return self.curve.std_of(log_slope)
+        return _UNKNOWN_ASYMMETRY if self.shallow else self.curve.std_of(log_slope)
 
     def figures(self) -> dict[str, Figure]:
         """The arc's four numbers."""
@@ -61,17 +65,26 @@ class ArcFit:
         # The period goes as 1/√flatness, so a flatness that may be far lower matters more.
         relative *= flatness / max(flatness - 2 * stds[3], 1)
         lowest, highest = np.sqrt(1 - 1 / np.maximum(flatness + np.array([-1, 1]) * stds[3], 1))
+        asymmetry = Figure(best.arc.asymmetry, (highest - lowest) / 2)
+        if self.shallow:
+            relative, asymmetry = _UNKNOWN_ASYMMETRY, Figure(math.nan)
         return {
             "sweet_spot_bias": Figure(best.sweet_spot, stds[0] * self.start.period),
             "max_frequency": Figure(best.arc.max_frequency, stds[1] * 1e9, "Hz"),
             "bias_per_flux_quantum": Figure(best.period, relative * best.period),
-            "asymmetry": Figure(best.arc.asymmetry, (highest - lowest) / 2),
+            "asymmetry": asymmetry,
         }
 
     def doubts(self) -> list[str]:
         """What the measured part of the arc leaves open."""
         doubts, period = [], self.figures()["bias_per_flux_quantum"]
-        if period.std > _POORLY_KNOWN * period.value or np.ptp(self.biases) < 0.15 * period.value:
+        if self.shallow:
+            doubts.append(
+                "The flux period is poorly known: this little of the arc leaves the junctions' "
+                "asymmetry open. The period given is that of equal junctions, and the true one "
+                "may be far shorter. Follow the arc further down."
+            )
+        elif period.std > _POORLY_KNOWN * period.value:
             doubts.append(
                 f"The flux period is poorly known ({period}), and with it the asymmetry and any "
                 "conversion to flux. Follow the arc further down."
@@ -95,7 +108,14 @@ def fit_arc(
 
     kept = inliers(residuals, fit_curve(residuals, first, bounds).values, bounds)
     curve = fit_curve(lambda v: residuals(v)[kept], first, bounds, weighted=stds is not None)
-    return ArcFit(curve, start, biases[kept])
+    best = _arc(start, curve.values)
+    depth = 1 - frequencies[kept].min() / best.arc.max_frequency
+    if depth > _SHALLOW or np.ptp(biases[kept]) > best.period:
+        return ArcFit(curve, start, biases[kept])
+    # The flatness would only follow the noise. It is held, but still counts towards the errors.
+    held = (bounds[0], [*bounds[1][:3], 1 + 1e-6])
+    curve = fit_curve(lambda v: residuals(v)[kept], curve.values, held, weighted=stds is not None)
+    return ArcFit(curve, start, biases[kept], shallow=True)
 
 
 def _arc(start: BiasArc, values: Floats) -> BiasArc:

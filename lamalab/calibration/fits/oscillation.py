@@ -13,6 +13,7 @@ from lamalab.units import show
 
 _FEWEST_POINTS = 10
 _FALSE_ALARM = 1e-3
+_RICHER = 1e-4
 _FEWEST_PERIODS = 1.5
 _FEWEST_SAMPLES = 4.5  # a period
 _WEAKEST_BEAT = 0.15  # of the main amplitude
@@ -42,9 +43,9 @@ def find_oscillation(times: Floats, signal: Floats) -> Oscillation:
     whole = Trace.of(times, signal)
     trace = whole.without_strays()
     fits = sorted(map(trace.fit, trace.candidates()), key=lambda fit: fit[1].squares)
-    wave, curve = _refined(trace, *fits[0])
+    wave, curve = _refined(trace, fits)
 
-    baseline = np.polynomial.Polynomial.fit(trace.x, trace.y, int(wave.drifts))(trace.x)
+    baseline = np.polynomial.Polynomial.fit(trace.x, trace.y, wave.drift)(trace.x)
     chance = curve.chance_against(float(((trace.y - baseline) ** 2).sum()), 4)
     cycles, std = abs(curve.values[0]), curve.stds[0]
     if chance * len(trace.x) > _FALSE_ALARM:
@@ -61,7 +62,7 @@ def find_oscillation(times: Floats, signal: Floats) -> Oscillation:
     elif others and others[0].squares < curve.squares * (1 + 9 / curve.freedom):
         rival = show(abs(others[0].values[0]) / trace.span, "Hz")
         doubts.append(f"A frequency of {rival} fits these delays about as well.")
-    elif streakiness(curve.residuals) > 2 and curve.squares > 0.05 * len(trace.x) * trace.y.var():
+    elif streakiness(curve.residuals) > 3 and curve.squares > 0.05 * len(trace.x) * trace.y.var():
         doubts.append("The signal is not one damped fringe: much of its shape is left unexplained.")
 
     dense = np.linspace(0, 1, int(np.clip(30 * cycles, 300, 6000)))
@@ -75,18 +76,25 @@ def find_oscillation(times: Floats, signal: Floats) -> Oscillation:
     )
 
 
-def _refined(trace: Trace, wave: Wave, curve: Curve) -> tuple[Wave, Curve]:
-    rate = max(curve.values[1], 0.3)
-    richer = (
-        wave._replace(rate=rate, gaussian=True),
-        wave._replace(drifts=True),
-        wave._replace(rate=rate, gaussian=True, drifts=True),
-    )
-    for other, fit in map(trace.fit, richer):
-        # Within one period, a drift cannot be told from the fringe.
-        resolved = not other.drifts or min(wave.cycles, other.cycles) >= _FEWEST_PERIODS
-        if resolved and fit.chance_against(curve.squares, 1) < _FALSE_ALARM / 10:
-            wave, curve = other, fit
+def _refined(trace: Trace, fits: list[tuple[Wave, Curve]]) -> tuple[Wave, Curve]:
+    """The best of the plain fits, unless a richer model does significantly better."""
+    wave, curve = fits[0]
+
+    def consider(richer: Wave) -> None:
+        nonlocal wave, curve
+        # Over too few periods, a drift cannot be told from the fringe.
+        least = richer.drift and _FEWEST_PERIODS + richer.drift / 3
+        if richer.cycles >= least:
+            other, fit = trace.fit(richer)
+            added = max(other.drift - wave.drift, 1)
+            if other.cycles >= least and fit.chance_against(curve.squares, added) < _RICHER:
+                wave, curve = other, fit
+
+    for drift in (1, 3):
+        quick = [each._replace(drift=drift) for each, _ in fits if each.cycles >= _FEWEST_PERIODS]
+        if quick:
+            consider(min(quick, key=trace.squares))
+    consider(wave._replace(rate=max(wave.rate, 0.3), gaussian=True))
     return wave, curve
 
 

@@ -19,14 +19,14 @@ class Wave(NamedTuple):
     """A model, with its cycles and decay rate per length of the trace.
 
     Its parameters are cycles, rate, offset, cosine and sine; then the ``second`` wave's
-    cycles, cosine and sine, if there is one; then the slope, if the offset ``drifts``.
+    cycles, cosine and sine, if there is one; then the offset's ``drift`` further powers of x.
     """
 
     cycles: float
     rate: float
     second: float | None = None
     gaussian: bool = False
-    drifts: bool = False
+    drift: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,18 +87,19 @@ class Trace:
             peaks = find_peaks(power)[0]
             waves += [Wave(peak / 6, rate) for peak in peaks[np.argsort(-power[peaks])[:4]]]
 
-        def squares(wave: Wave) -> float:
-            return float(((self.shape(wave, self._start(wave, y), self.x) - y) ** 2).sum())
-
         chosen: list[Wave] = []
-        for wave in sorted(waves, key=squares):
+        for wave in sorted(waves, key=replace(self, y=y).squares):
             if all(abs(wave.cycles - other.cycles) > 0.7 for other in chosen):
                 chosen.append(wave)
         return chosen[:count]
 
+    def squares(self, wave: Wave) -> float:
+        """The least sum of squares at just these cycles and this rate."""
+        return float(((self.shape(wave, self._start(wave), self.x) - self.y) ** 2).sum())
+
     def fit(self, wave: Wave) -> tuple[Wave, Curve]:
         """The best wave of this kind near ``wave``."""
-        start = self._start(wave, self.y)
+        start = self._start(wave)
         curve = fit_curve(
             lambda values: self.shape(wave, values, self.x) - self.y,
             start,
@@ -118,15 +119,16 @@ class Trace:
         swing = values[3] * np.cos(cycles * turn) + values[4] * np.sin(cycles * turn)
         if wave.second is not None:
             swing += values[6] * np.cos(values[5] * turn) + values[7] * np.sin(values[5] * turn)
-        return values[2] + envelope * swing + (values[-1] * x if wave.drifts else 0)
+        offset = np.polyval([*values[len(values) - wave.drift :], values[2]], x - 0.5)
+        return offset + envelope * swing
 
-    def _start(self, wave: Wave, y: Floats) -> Floats:
+    def _start(self, wave: Wave) -> Floats:
         """The parameters of ``wave``, with those that enter linearly solved for."""
         second = [] if wave.second is None else [wave.second, np.nan, np.nan]
-        values = np.array([wave.cycles, wave.rate, *[np.nan] * 3, *second, *[np.nan] * wave.drifts])
+        values = np.array([wave.cycles, wave.rate, *[np.nan] * 3, *second, *[np.nan] * wave.drift])
         linear, fixed = np.isnan(values), np.nan_to_num(values)
         basis = [self.shape(wave, fixed + unit, self.x) for unit in np.eye(len(values))[linear]]
-        values[linear] = np.linalg.lstsq(np.transpose(basis), y, rcond=1e-6)[0]
+        values[linear] = np.linalg.lstsq(np.transpose(basis), self.y, rcond=1e-6)[0]
         return values
 
     def _bounds(self, size: int) -> Bounds:
