@@ -28,7 +28,7 @@ class Settings(Record):
     protocol: str = setting(
         "lama",
         "Protocol",
-        "lama, kitaev, fourier, fourier-xy, classical, or your own as FILE.py:NAME.",
+        "lama, kitaev, fourier, fourier-xy, classical, adaptive, or your own as FILE.py:NAME.",
     )
     steps: int | None = setting(
         None,
@@ -48,7 +48,21 @@ class Settings(Record):
         None, "Protocol", "What LAMA adds to the delay each step. By default about π/σ.", "s", gt=0
     )
     max_delay: Seconds | None = setting(
-        None, "Protocol", "On reaching this delay, LAMA sweeps its upper half again.", "s", gt=0
+        None,
+        "Protocol",
+        "The longest delay. On reaching it, LAMA sweeps its upper half again.",
+        "s",
+        gt=0,
+    )
+    optimise: Literal["shot", "phase-time", "lab-time"] = setting(
+        "lab-time", "Protocol", "What the adaptive protocol gains the most information for."
+    )
+    plan_ahead: int | None = setting(
+        None,
+        "Protocol",
+        "The most steps that the adaptive protocol plans at once. By default from the AWG's speed.",
+        ge=1,
+        le=MAX_STEPS,
     )
     prior: Literal["gaussian", "uniform"] = setting(
         "gaussian", "Prior", "The prior's shape. A uniform one spans the mean ± √3 std."

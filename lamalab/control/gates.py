@@ -15,7 +15,13 @@ from lamalab.units import show
 _STARTS = {
     "state xy": TwoTone(math.pi / 8**0.5, math.pi / 8**0.5),
     "state balanced": TwoTone(1.0536, 1.4393),
+    "state cat": TwoTone(1.2022, 2.9025),
+    "state tapered": TwoTone(0.8616, 0.8222),
+    "state leaning": TwoTone(1.0219, 1.0691),
+    "readout tilted": TwoTone(1.116, 1.269, 0.461, -1.485),
     "readout fourier": TwoTone(1.2953, 1.2953, -1.705, 1.705),
+    "readout splitter": TwoTone(1.2022, 2.9025),
+    "readout quarter-turn": TwoTone(math.pi / 8**0.5, math.pi / 8**0.5),
 }
 _QUBIT_START = TwoTone(math.pi / 4)
 _BEATS = 2 * np.pi * np.arange(4) / 4
@@ -35,6 +41,7 @@ class GateSet:
     ) -> None:
         self.levels, self.drive, self.rabi = levels, drive, rabi
         self.solved: dict[str, TwoTone] = {}
+        self._playable: dict[tuple[str, str], bool] = {}
 
     def preparation(self, state: str) -> TwoTone:
         """The pulse that takes |0⟩ to the named state."""
@@ -46,6 +53,11 @@ class GateSet:
 
     def playable(self, state: str, readout: str) -> bool:
         """Whether both pulses can be solved, and stay within the AWG's full scale."""
+        if (state, readout) not in self._playable:
+            self._playable[state, readout] = self._fits(state, readout)
+        return self._playable[state, readout]
+
+    def _fits(self, state: str, readout: str) -> bool:
         if self.drive is None:
             return True
         try:
@@ -85,7 +97,8 @@ def _solve(kind: str, name: str, levels: int, drive: Drive | None) -> TwoTone:
         start = _QUBIT_START if levels == 2 else _STARTS[f"{kind} {name}"]
         start = _aligned(start, vectors[0], preparing)
     free = [f for f in TwoTone._fields if levels > 2 or f.endswith("01")]
-    free = [f for f in free if not (preparing and f.startswith("twist"))]
+    if preparing and name != "cat":  # only its strong pulse needs the tones detuned
+        free = [f for f in free if not f.startswith("twist")]
 
     def varied(values: Floats) -> TwoTone:
         return start._replace(**dict(zip(free, values.tolist(), strict=True)))
@@ -115,5 +128,6 @@ def _aligned(pulse: TwoTone, wanted: Complexes, preparing: bool) -> TwoTone:
     """Set the tones' phases, so that the state or the first basis vector has ``wanted``'s."""
     gate = pulse.ideal_gate()
     made = (gate[:, 0] if preparing else gate[0].conj())[: len(wanted)]
+    # An empty level 1 may take any phase, since it drops out of the two tones' sum.
     phases = np.diff(np.angle(made) - np.angle(wanted)) % (2 * np.pi)
     return pulse._replace(**dict(zip(("phase_01", "phase_12"), phases.tolist(), strict=False)))

@@ -2,12 +2,15 @@
 
 from lamalab.inference.distribution import Distribution, Peak
 from lamalab.inference.gain import expected_gain
+from lamalab.inference.menu import Gains, Menu
 from lamalab.inference.posterior import Posterior
 from lamalab.inference.priors import GaussianPrior, Prior, UniformPrior
 
 __all__ = [
     "Distribution",
+    "Gains",
     "GaussianPrior",
+    "Menu",
     "Peak",
     "Posterior",
     "Prior",

@@ -75,7 +75,7 @@ class Posterior:
         if self._coarseness() > 8:  # so much news that it may well lie in a dropped cell
             self._review()
         elif not self._regridded():
-            fringe, (outcomes,) = self.model.fringe(probe), np.nonzero(seen)
+            fringe, outcomes = self.model.fringe(probe), np.flatnonzero(seen)
             chances = self._grid.evaluate(fringe.numerators[outcomes], fringe.time, fringe.phase)
             news = np.array(seen, dtype=float)[outcomes] @ floored_log(chances)
             self._weights = _normalised(np.log(self._weights) + news)

@@ -12,6 +12,7 @@ from lamalab.units import show
 
 _REPHASED = 0.15  # the mean of 1 − cos over the shots, below which a shift goes unseen
 _CONFUSED = 0.05  # the Bhattacharyya overlap from which runs land on the alias often
+_DIP = 0.5
 _MOST_PROBES = 200
 
 
@@ -46,6 +47,8 @@ def _rephasing_shift(model: Model, prior: Prior, shots: Counter[Probe]) -> float
     nudges = slips @ (weights * times) / (weights @ times**2)
     misses = (1 - np.cos(2 * np.pi * (slips - np.outer(nudges, times)))) @ weights / weights.sum()
     found = (shifts - nudges)[misses < _REPHASED]
+    # With no dip halfway to it, a shift is within the peak's own width.
+    found = found[(1 - np.cos(np.pi * np.outer(found, times))) @ weights > _DIP * weights.sum()]
     return float(found[0]) if len(found) else None
 
 

@@ -7,9 +7,10 @@ import math
 
 from lamalab.errors import InputError
 from lamalab.protocols.context import Context
-from lamalab.settings import MAX_STEPS
+from lamalab.settings import MAX_STEPS, Settings
 
 STEPS = 50
+ONLY_ADAPTIVE = ("optimise", "plan_ahead")
 FIRST_FRACTION = 0.375
 """The paper's first delay over its increment. Far from a whole number, it defeats aliases."""
 
@@ -60,5 +61,5 @@ def sign_phase(context: Context, index: int) -> float:
 def refuse_settings(context: Context, protocol: str, *keys: str) -> None:
     """Refuse settings that ``protocol`` would otherwise ignore in silence."""
     for key in keys:
-        if getattr(context.settings, key) is not None:
+        if getattr(context.settings, key) != Settings.model_fields[key].default:
             raise InputError(f"{key}: the {protocol} protocol has no use for it; leave it out")

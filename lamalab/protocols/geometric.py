@@ -81,7 +81,7 @@ def _given_first(context: Context, share: float) -> float | None:
 
 
 def _check(context: Context, protocol: str) -> None:
-    defaults.refuse_settings(context, protocol, "increment", "max_delay")
+    defaults.refuse_settings(context, protocol, "increment", "max_delay", *defaults.ONLY_ADAPTIVE)
     if (context.settings.steps or 0) > _MOST_STEPS:
         raise InputError(
             f"steps: the {protocol} protocol changes its delay {context.model.levels}-fold each "

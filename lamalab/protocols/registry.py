@@ -4,6 +4,7 @@ import pkgutil
 import runpy
 
 from lamalab.errors import InputError
+from lamalab.protocols.adaptive import adaptive
 from lamalab.protocols.context import Protocol
 from lamalab.protocols.geometric import fourier, fourier_xy, kitaev
 from lamalab.protocols.linear import classical, lama
@@ -14,6 +15,7 @@ BUILT_IN: dict[str, Protocol] = {
     "fourier": fourier,
     "fourier-xy": fourier_xy,
     "classical": classical,
+    "adaptive": adaptive,
 }
 
 

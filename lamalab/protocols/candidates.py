@@ -1,0 +1,86 @@
+"""The probes that the adaptive protocol chooses among."""
+
+import math
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from lamalab.arrays import Floats
+from lamalab.errors import InputError
+from lamalab.inference import Menu
+from lamalab.physics import Model, Probe
+from lamalab.protocols import defaults
+from lamalab.protocols.context import Context
+from lamalab.units import show
+
+# Each pair is the best at some width of the posterior. A qubit has no use for any but the first.
+GATES = (
+    ("xy", "fourier"),  # while the phase is unknown
+    ("leaning", "tilted"),  # while it is known to about a radian
+    ("tapered", "quarter-turn"),  # per shot, once it is well known
+    ("cat", "splitter"),  # per phase time
+    ("balanced", "fourier"),  # per phase time, where the cat's strong pulses cannot be played
+)
+DELAYS = 32
+LADDERS = 5
+_CROWDING = 1.6  # delays crowd towards the longest, where most shots are taken
+_REMEMBERED_MENUS = 80
+_menus: WeakKeyDictionary[Model, dict[object, Menu]] = WeakKeyDictionary()
+
+
+class Candidates:
+    """`DELAYS` delays with every playable pair of gates, as a `Menu` for each round of planning.
+
+    The rounds take turns through `LADDERS` interleaved sets of delays. That offers more delays
+    at no cost, and no alias of one delay can outlast the others.
+    """
+
+    def __init__(self, context: Context) -> None:
+        self._model, self._timing = model, _ = context.model, context.timing
+        others = GATES[1:] if model.levels > 2 else ()
+        pairs = [GATES[0], *(pair for pair in others if model.playable(*pair))]
+        self._shares = {pair: model.pulse_share(*pair) for pair in pairs}
+        self._gaps = least, most = _gap_limits(context)
+        share = self._shares[GATES[0]]
+        longest = most + share
+        shortest = max(least + share, min(0.08 / context.prior.std, longest / 20))
+        heights = np.linspace(1, 0, DELAYS * LADDERS) ** _CROWDING
+        self._times: Floats = longest * (shortest / longest) ** heights
+        self._menus = _menus.setdefault(model, {})
+        self._key = tuple(pairs), self._timing, least, most, shortest
+
+    def menu(self, turn: int, near: float) -> Menu:
+        """The menu for round number ``turn``, with the detuning believed ``near`` (Hz)."""
+        model, ladder, anchor = self._model, turn % LADDERS, 0.0
+        if model.gate_duration:
+            apart = 1 / (8 * model.gate_duration)
+            centre = sum(model.span) / 2
+            anchor = centre + apart * round((near - centre) / apart)
+            anchor = min(max(anchor, model.span[0]), model.span[1])
+        key = self._key, ladder, anchor
+        if (menu := self._menus.get(key)) is None:
+            if len(self._menus) >= _REMEMBERED_MENUS:
+                del self._menus[next(iter(self._menus))]
+            times = self._times[ladder::LADDERS]
+            probes = [[self._probe(time, pair) for pair in self._shares] for time in times]
+            menu = self._menus[key] = Menu(model, probes, times, anchor)
+        return menu
+
+    def _probe(self, time: float, pair: tuple[str, str]) -> Probe:
+        """These gates at the effective delay ``time``, or the first pair if they cannot make it."""
+        (least, most), gap = self._gaps, time - self._shares[pair]
+        if pair != GATES[0] and gap < least:
+            return self._probe(time, GATES[0])
+        return Probe(self._timing.played(min(max(gap, least), most)), 0.0, *pair)
+
+
+def _gap_limits(context: Context) -> tuple[float, float]:
+    """The shortest and the longest delay to offer, on the AWG's grid."""
+    least, grid = defaults.shortest_gap(context), context.timing.grid
+    if grid:
+        least = grid * math.ceil(least / grid - 1e-6)
+    cap = context.settings.max_delay or math.inf
+    if cap < least:
+        raise InputError(f"max_delay: it is below the shortest delay, {show(least, 's')}")
+    most = min(cap, defaults.longest_useful_delay(context))
+    return least, max(least, grid * math.floor(most / grid + 1e-6) if grid else most)
