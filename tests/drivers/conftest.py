@@ -1,6 +1,19 @@
+import socket
+
 import pytest
 
 import lamalab
+
+
+def pytest_itemcollected(item):
+    # qblox-instruments and q1simulator import from QCoDeS's top level.
+    item.add_marker(pytest.mark.filterwarnings("ignore:Importing .* from the top level 'qcodes'"))
+
+
+@pytest.fixture(autouse=True)
+def _no_discovery(monkeypatch):
+    """Given a name, Qblox's driver would search for it by broadcast, without connecting."""
+    monkeypatch.setattr(socket.socket, "sendto", lambda *_: pytest.fail("a datagram was sent"))
 
 
 def _bench(rack):

@@ -84,6 +84,15 @@ def test_feedback_jumps_to_preloaded_steps_and_uploads_the_others(bench, preload
 
 
 @only_tektronix
+def test_the_same_schedule_is_uploaded_again_only_if_the_awg_has_lost_it(bench, lab):
+    for _ in range(2):
+        lab.measure(steps=2)
+    assert bench.uploads == 1
+    lab.station.tektronix.clearSequenceList()
+    assert (lab.measure(steps=2).shots, bench.uploads) == (2, 2)
+
+
+@only_tektronix
 def test_levels_and_offsets_reach_the_awg(bench, lab):
     offsets = [bench.setting(f"SOU{n}:VOL:LEV:IMM:OFF") for n in (1, 2, 3, 4, 5)]
     assert offsets == [MIXER["offset_i"], MIXER["offset_q"]] * 2 + [0]

@@ -26,7 +26,6 @@ _SETTINGS = {  # by pattern: the value at power-up, and the range of a number
     r"SOU\d:VOL:LEV:IMM:OFF": ("0", (-2, 2)),
     r"SOU\d:MAR\d:VOL:(HIG|LOW)": ("0", (-0.5, 1.75)),
     r"SOU\d:DAC:RES": ("16", (12, 16)),
-    r"SOU\d:CAS": ('""', None),
     r"FGE:CHA\d:PAT": ("DCHB", None),
     r"FGE:CHA\d:TYP": ("SINE", None),
     r"FGE:CHA\d:\w+": ("0", None),
@@ -104,6 +103,8 @@ class TektronixBench(Bench):
                 if name not in self.sequences:
                     raise RefusedError(-224, "Illegal parameter value; no such sequence")
                 self.tracks[channel], self._main = int(track) - 1, self.sequences[name]
+            case "SOU:CAS?":
+                return f'"lamalab,{self.tracks[channel] + 1}"' if channel in self.tracks else '""'
             case "SOU:JUM:FOR":
                 if not (self.running and 1 <= int(argument) <= len(self._main)):
                     raise RefusedError(-221, "Settings conflict; no such step is running")

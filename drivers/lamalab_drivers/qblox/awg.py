@@ -123,7 +123,8 @@ class QbloxAwg(BatchedAwg):
 
     def _idle(self) -> bool:
         with talking_to(self.cluster):
-            if not all([sequencer.stopped() for sequencer in self._sequencers.values()]):  # noqa: C419
+            # All are asked, since one that waits may be held up by another's fault.
+            if False in [sequencer.stopped() for sequencer in self._sequencers.values()]:
                 return False
             status = self.cluster.get_system_status()
         if status.status.name in ("ERROR", "CRITICAL"):

@@ -68,7 +68,6 @@ class QbloxDigitizer(BatchedDigitizer):
                     raise InstrumentError(f"{channel.full_name} has not finished its acquisition")
                 time.sleep(1e-3)
             bins = channel.get_acquisitions(as_numpy=True)[ACQUISITION]["acquisition"]["bins"]
-        self._acquiring = False
         counts = np.asarray(bins["avg_cnt"])
         if len(counts) != batch.triggers:
             raise InstrumentError(
@@ -80,6 +79,7 @@ class QbloxDigitizer(BatchedDigitizer):
                 f"{channel.full_name} lost a trigger or took a stray one: {(counts != 1).sum()} of "
                 f"{len(counts)} bins do not hold exactly one shot"
             )
+        self._acquiring = False
         if self._sequencer.saturated:
             self.warnings.add(SATURATED.format(name=self._awg.qrm.full_name))
         sums = bins["integration"]["path0"] + 1j * bins["integration"]["path1"]

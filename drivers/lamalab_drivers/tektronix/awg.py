@@ -86,7 +86,8 @@ class TektronixAwg(MarkerAwg):
 
     def _load(self, batches: list[Program]) -> None:
         held, sampler = self._sequence, self._sampler
-        if held and held.sampler == sampler and all(batch in held.entries for batch in batches):
+        known = held and held.sampler == sampler and held.entries.keys() >= set(batches)
+        if known and (self._running or self._link.still_loaded()):
             return
         try:
             sequence = Sequence([*batches, *self._likely(batches[0])], sampler)

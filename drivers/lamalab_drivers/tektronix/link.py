@@ -58,6 +58,11 @@ class Link:
             for track, channel in enumerate(self._channels, 1):
                 channel.setSequenceTrack(NAME, track)
 
+    def still_loaded(self) -> bool:
+        """Whether nobody has given one of the channels something else to play."""
+        queries = (f"SOURce{n}:CASSet?" for n in self._options.channels)
+        return all(NAME in asset for asset in self._send(*queries))
+
     def run(self) -> None:
         """Switch the outputs on, and return once the sequence waits for its first trigger."""
         name = self._driver.name
