@@ -20,7 +20,8 @@ class Compiler:
         """The delays that fit on an AWG with these limits."""
         pulses = 2 * self.transmon.drive.gate_duration + self.transmon.readout.duration
         overhead = pulses + self.transmon.readout.reset_time
-        return Timing(limits.grid, limits.shortest_gap, limits.longest_shot - pulses, overhead)
+        longest = limits.longest_shot - pulses
+        return Timing(limits.grid, limits.shortest_gap, longest, overhead, limits.latency)
 
     def program(self, steps: Iterable[Owed]) -> Program:
         """The program that takes the shots owed."""

@@ -1,0 +1,178 @@
+"""Routines alone, on racks and chips that are not as they should be."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from qcodes.dataset import load_by_id
+from qcodes.validators import Numbers
+
+import lamalab
+from lamalab import InstrumentError
+from lamalab.calibration import Acquired, CalibrationEnded, calibrate
+from lamalab.calibration.fits.lines import fit_resonance
+from lamalab.control import locate
+from lamalab.sequencer import Remote
+from lamalab.storage import open_database
+
+
+def only(magnetometer, name, **options):
+    ended = calibrate(magnetometer, routines=[name], seed=1, **options)
+    return ended.routines[0], ended.calibration.transmon
+
+
+def believe(magnetometer, **changes):
+    magnetometer.transmon = magnetometer.transmon.but(**changes)
+
+
+@pytest.mark.parametrize("error", [-9e6, 9e6])
+def test_ramsey_settles_the_sign(sim, error):
+    believe(sim, frequency=sim.transmon.frequency + error)
+    _, found = only(sim, "ramsey-01", averaging=0.3)
+    assert found.frequency == pytest.approx(5.401027972e9, abs=4 * found.frequency_std)
+    assert found.calibrated
+
+
+def test_spectroscopy_looks_further_if_it_must(sim):
+    believe(sim, frequency=5.6e9)
+    _, found = only(sim, "spectroscopy-01", averaging=0.5)
+    assert found.frequency == pytest.approx(5.401e9, abs=1.5e6)
+    assert not found.calibrated  # until Ramsey has refined it
+
+
+def test_a_reset_shorter_than_the_relaxation_is_lengthened(sim):
+    believe(sim, readout=sim.transmon.readout.but(reset_time=8e-6))
+    report, found = only(sim, "relaxation")
+    assert found.readout.reset_time > 25e-6
+    assert "reset" in report.finding.warnings[0]
+
+
+@pytest.mark.parametrize("name", ["spectroscopy-01", "rabi-01", "relaxation", "ramsey-01", "gates"])
+def test_pure_noise_updates_nothing_but_is_stored_and_plotted(sim, name):
+    chip = sim.rack.awg.simulation
+    chip.become(chip.truth.but(rabi_01=1.0))
+    report, found = only(sim, name, averaging=0.2)
+    assert report.status == "failed"
+    assert report.run_ids
+    assert report.finding.plots
+    assert found == sim.transmon.but(calibrated=False)
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [("readout-frequency", "tells all three"), ("discrimination", "coincide")],
+)
+def test_a_resonator_that_ignores_the_transmon_is_refused(sim, name, cause):
+    chip = sim.rack.awg.simulation
+    chip.become(chip.truth.but(resonator=chip.truth.resonator.but(shift=0)))
+    assert cause in only(sim, name, averaging=0.2)[0].cause
+
+
+@pytest.mark.parametrize("mirrored", [False, True])
+def test_a_hanging_resonator_is_found_behind_long_cables(mirrored):
+    frequencies = np.linspace(7e9, 7.06e9, 61)
+    dip = 1 - 0.6 * np.exp(0.4j) / (1 + 2j * (frequencies - 7.041e9) / 3e6)
+    noise = 0.02 * np.random.default_rng(0).normal(size=(61, 2)) @ [1, 1j]
+    cables = np.exp(-2j * np.pi * frequencies * 85e-9)
+    points = dip * cables + noise
+    centre = fit_resonance(frequencies, points.conj() if mirrored else points).centre
+    assert centre.value == pytest.approx(7.041e9, abs=4 * centre.std)
+    with pytest.raises(lamalab.InputError, match="no resonance"):
+        fit_resonance(frequencies, cables + noise)
+
+
+@pytest.mark.parametrize("key", ["frequency", "anharmonicity"])
+def test_the_last_check_notices_an_error_of_30_kilohertz(sim, key):
+    believe(sim, **{key: getattr(sim.transmon, key) + 30e3})
+    report, found = only(sim, "fringes", averaging=0.5)
+    assert "miss the likelihood" in report.cause
+    assert not found.calibrated
+
+
+def test_the_tune_up_corrects_each_tone(sim):
+    believe(sim, drive=sim.transmon.drive.but(rabi_01=103e6, rabi_12=138e6))
+    drive = only(sim, "gates")[1].drive
+    assert (drive.rabi_01, drive.rabi_12) == pytest.approx((100e6, 141.42e6), rel=5e-3)
+
+
+def test_overlapping_clouds_get_regions_that_runs_then_use(edited_station):
+    noisy = lamalab.connect(edited_station(("noise_density: 7.5e-6", "noise_density: 2e-5")))
+    _, noisy.transmon = only(noisy, "discrimination")
+    readout = noisy.transmon.readout
+    by_outcome = np.reshape(readout.regions, (3, 3, 6)).sum(axis=2)
+    assert by_outcome == pytest.approx(np.array(readout.assignment), abs=0.01)
+    soft = noisy.measure(seed=1, shots=20, detuning="3MHz")
+    believe(noisy, readout=readout.but(regions=None))
+    assert soft.detuning_std_hz < noisy.measure(seed=1, shots=20, detuning="3MHz").detuning_std_hz
+    assert soft.detuning_hz == pytest.approx(3e6, abs=4 * soft.detuning_std_hz)
+
+
+def test_a_region_is_the_nearest_cloud_the_next_and_the_odds_between_them(sim):
+    readout = sim.transmon.readout.but(centres=((0, 0), (2, 0), (0, 9)), noise=1)
+    # Between the first two clouds, the log-likelihood ratio is 2 − 2·I.
+    points = np.array([0.6, 0.4, -0.3, 1.1, 9j])
+    assert locate(points, readout).tolist() == [0, 1, 2, 6, 14]
+
+
+def test_the_flux_scan_keeps_to_the_sources_limits(sim):
+    sim.rack.flux_source.bias.vals = Numbers(-0.6, 0.1)
+    report, found = only(sim, "flux", averaging=0.5)
+    assert report.finding.plots[0].series[0].x.max() <= 0.1
+    assert "outside the measured range" in report.finding.warnings[-1]
+    slopes = [each.operating_point.slope("Φ0") for each in (found, sim.transmon)]
+    assert slopes[0] == pytest.approx(slopes[1], rel=4 * found.flux.slope_error)
+    assert -0.6 < report.finding.figures["suggested_bias"].value < -0.35
+
+
+def test_without_a_flux_source_the_arc_is_skipped(sim):
+    sim.rack = replace(sim.rack, flux_source=None)
+    report, found = only(sim, "flux")
+    assert (report.status, found) == ("skipped", sim.transmon)
+
+
+def test_a_new_bias_is_calibrated_at_and_then_left(sim):
+    _, found = only(sim, "spectroscopy-01", bias=-0.45)
+    true = sim.rack.awg.simulation.truth.arc.frequency(0.6 / 2.5)
+    assert found.frequency == pytest.approx(true, abs=1e6)
+    assert (found.flux.bias, found.calibrated, sim.rack.flux_source.bias()) == (-0.45, False, -0.35)
+
+
+def test_a_small_awg_with_a_coarse_grid_and_gaps_will_do(sim, monkeypatch):
+    limits = replace(sim.rack.awg.limits, grid=4e-9, most_shots=7, shortest_gap=8e-9)
+    monkeypatch.setattr(type(sim.rack.awg), "limits", limits)
+    ended = calibrate(sim, routines=["ramsey-12", "gates"], seed=1, averaging=0.3)
+    assert ended.status == "completed"
+    assert ended.calibration.transmon.anharmonicity == pytest.approx(-250e6, abs=1e4)
+    assert ended.calibration.transmon.drive.rabi_01 == pytest.approx(100e6, rel=0.01)
+
+
+def test_an_abort_in_the_flux_scan_brings_the_bias_back(sim):
+    remote = Remote()
+
+    def abort(event):
+        if isinstance(event, Acquired) and event.done > 0.1:
+            remote.abort()
+
+    ended = calibrate(sim, abort, routines=["flux", "gates"], remote=remote)
+    assert [each.status for each in ended.routines] == [ended.status] == ["aborted"]
+    assert not ended.calibration.transmon.calibrated
+    assert (sim.rack.flux_source.bias(), sim.rack.awg.output()) == (-0.35, False)
+
+
+def test_an_instruments_fault_switches_off_and_keeps_the_shots_so_far(sim, monkeypatch):
+    fetch, blocks, events = sim.rack.digitizer.fetch, [], []
+
+    def fail_second():
+        if blocks:
+            raise InstrumentError("no trigger")
+        blocks.append(fetch())
+        return blocks[0]
+
+    monkeypatch.setattr(sim.rack.digitizer, "fetch", fail_second)
+    with pytest.raises(InstrumentError, match="no trigger"):
+        calibrate(sim, events.append, routines=["relaxation"])
+    assert isinstance(events[-1], CalibrationEnded)
+    assert (events[-1].status, sim.rack.awg.output()) == ("failed", False)
+    with open_database(sim.db) as connection:
+        stored = load_by_id(1, connection).get_parameter_data()["i"]["i"]
+    assert stored.ravel() == pytest.approx(blocks[0].real, rel=1e-6)
