@@ -8,6 +8,7 @@ from lamalab.errors import InputError
 from lamalab.magnetometer import Magnetometer
 from lamalab.protocols import BUILT_IN, Protocol
 from lamalab.sequencer import Listener, Remote, Result, Sequencer, Setup, State
+from lamalab.sequencer.doubts import DOUBTS
 from lamalab.storage import About, StoredRun, list_runs, load_run
 
 
@@ -47,7 +48,7 @@ def resume(
         setup = Setup(run.settings, run.transmon, run.pulses)
         sequencer = Sequencer(magnetometer.rack, setup, protocol, remote)
         sequencer.catch_up(run.steps(), _elapsed(run))
-        sequencer.analysis.warnings += run.warnings
+        sequencer.analysis.warnings += [w for w in run.warnings if w not in DOUBTS]
         if magnetometer.transmon != run.transmon and run.about.calibration is None:
             sequencer.analysis.warnings.append(
                 "The station now describes the transmon differently. The resumed run keeps the "

@@ -10,6 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from lamalab.cli import terminal
+from lamalab.inference.model_check import FAILING_P
 from lamalab.sequencer import Result
 from lamalab.units import show, show_with_error
 
@@ -92,10 +93,12 @@ def _rows(result: Result) -> list[tuple[str, str]]:
     times = f"{show(result.phase_time_s, 's')} of phase time"
     if result.lab_time_s:
         times += f", {show(result.lab_time_s, 's', 3)} in the laboratory"
+    verdict = "FAILED" if result.model_check_p < FAILING_P else "passed"
     return [
         *rows,
         ("Information", f"{result.information_bits:.2f} bits from {result.shots:,} shots"),
         ("Time", times),
+        ("Model check", f"{verdict} (p = {result.model_check_p:.2g})"),
     ]
 
 
