@@ -21,8 +21,8 @@ GATES = (
     ("cat", "splitter"),  # per phase time
     ("balanced", "fourier"),  # per phase time, where the cat's strong pulses cannot be played
 )
-DELAYS = 32
-LADDERS = 5
+DELAYS = 48
+LADDERS = 4
 _CROWDING = 1.6  # delays crowd towards the longest, where most shots are taken
 _REMEMBERED_MENUS = 80
 _menus: WeakKeyDictionary[Model, dict[object, Menu]] = WeakKeyDictionary()
