@@ -1,0 +1,147 @@
+"""From the command's options to a window on the screen."""
+
+import gc
+import logging
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from PyQt5.QtCore import QEventLoop, Qt
+from PyQt5.QtWidgets import QApplication
+
+from lamalab.dashboard.bench import Activity
+from lamalab.dashboard.panels.log import Relay
+from lamalab.dashboard.plots.pictures import check_picture_name, save_picture
+from lamalab.dashboard.preferences import Preferences
+from lamalab.dashboard.window import Window
+from lamalab.settings import Settings
+
+_SWITCH_INTERVAL = 0.001
+
+
+@dataclass(frozen=True)
+class Launch:
+    """The options of ``lamalab dashboard``."""
+
+    settings: Settings
+    db: Path
+    station: str = "sim"
+    calibration: Path | None = None
+    attach: bool = False
+    start: bool = False
+    screenshot: Path | None = None
+    theme: str | None = None
+    size: tuple[int, int] | None = None
+
+
+def application() -> QApplication:
+    """The one Qt application, set up for high-DPI screens."""
+    if isinstance(existing := QApplication.instance(), QApplication):
+        return existing
+    QApplication.setAttribute(Qt.ApplicationAttribute.AA_EnableHighDpiScaling)
+    QApplication.setAttribute(Qt.ApplicationAttribute.AA_UseHighDpiPixmaps)
+    # Whole pixels keep lines sharp; the layout follows the font, which scales freely.
+    QApplication.setHighDpiScaleFactorRoundingPolicy(
+        Qt.HighDpiScaleFactorRoundingPolicy.RoundPreferFloor
+    )
+    made = QApplication(["lamalab"])
+    made.setQuitOnLastWindowClosed(False)
+    made.setStyle("Fusion")  # the one style that takes a palette on every system
+    font = made.font()
+    font.setPointSizeF(min(font.pointSizeF(), 9.0 if sys.platform != "darwin" else 12.0))
+    made.setFont(font)
+    return made
+
+
+def open_window(launch: Launch, preferences: Preferences | None) -> Window:
+    """Show a window, connect it, and with ``start`` begin a run."""
+    window = Window(launch.db, preferences, watching=launch.attach)
+    bench, page = window.desk.bench, window.measure
+    page.form.fill(launch.settings, None if launch.start else launch.settings.model_fields_set)
+    if launch.theme:
+        window.desk.look.set_theme(launch.theme)
+    if launch.size:
+        window.resize(*launch.size)
+    if launch.start:  # the command line alone says what is run, and leaves no trace in the form
+        window.remembers_forms = False
+        window.controls.pace.setCurrentIndex(0)
+        bench.enqueue(page.job(launch.settings))
+
+        def start_once() -> None:
+            bench.connection_changed.disconnect(start_once)
+            bench.start()
+
+        bench.connection_changed.connect(start_once)
+    if not launch.attach:
+        window.station.choose(launch.station, launch.calibration)
+        window.station.open()
+    bench.changed.emit()
+    window.show()
+    return window
+
+
+def run(launch: Launch, interrupted: threading.Event) -> None:
+    """Show the window until it is closed, or until its screenshot is taken.
+
+    With a screenshot nobody is there to read the window, so a fault is raised as well.
+    """
+    if launch.screenshot:
+        check_picture_name(launch.screenshot)
+    qt = application()
+    window = open_window(launch, None if launch.screenshot else Preferences())
+    faults: list[BaseException] = []
+
+    def check() -> None:
+        if interrupted.is_set():
+            window.close()
+        elif launch.screenshot and _finished(window):
+            try:
+                window.clock.timeout.disconnect(check)
+                qt.processEvents()
+                save_picture(window, launch.screenshot)
+            except Exception as error:
+                faults.append(error)
+            faults.extend(filter(None, [window.desk.bench.fault]))
+            window.close()
+
+    window.clock.timeout.connect(check)
+    loop = QEventLoop()  # of its own: quitting the application's would end every later one too
+    window.closed.connect(loop.quit)
+    try:
+        with hosting(window):
+            loop.exec()
+    finally:
+        window.close()
+    if fault := next(iter(faults), window.last_fault):
+        raise fault
+
+
+@contextmanager
+def hosting(window: Window) -> Iterator[None]:
+    """Give the window the process's stray errors and warnings, and keep its event loop lively."""
+    bench, hook, interval = window.desk.bench, sys.excepthook, sys.getswitchinterval()
+    relay = Relay(bench.said.emit)
+    logging.getLogger().addHandler(relay)
+    # PyQt aborts on an exception in a slot, which would leave the outputs on.
+    sys.excepthook = lambda kind, error, traceback: bench.report(error)
+    sys.setswitchinterval(_SWITCH_INTERVAL)
+    gc.freeze()  # a full collection of all that was imported would stall the window
+    try:
+        yield
+    finally:
+        gc.unfreeze()
+        sys.setswitchinterval(interval)
+        sys.excepthook = hook
+        logging.getLogger().removeHandler(relay)
+
+
+def _finished(window: Window) -> bool:
+    if window.watching:
+        frame = window.measure.trace.frame()
+        over = window.desk.bench.fault is not None or (frame is not None and frame.ended)
+        return over and window.settled()
+    resting = window.desk.bench.activity in (Activity.IDLE, Activity.DISCONNECTED)
+    return resting and window.settled()

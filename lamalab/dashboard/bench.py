@@ -1,0 +1,231 @@
+"""The station, the one thread that talks to it, and the queue of jobs for that thread."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from PyQt5.QtCore import QObject, pyqtSignal
+
+from lamalab.control import AwgLimits, Transmon
+from lamalab.dashboard.lane import Lane
+from lamalab.errors import LamalabError
+from lamalab.magnetometer import Magnetometer
+from lamalab.sequencer import Remote
+from lamalab.station import connect
+
+Work = Callable[[Magnetometer, Remote], str]
+"""Runs in the instruments' thread, and returns a line for the log."""
+
+
+class Job(NamedTuple):
+    """``begin`` is called in the GUI thread when the job's turn comes."""
+
+    title: str
+    begin: Callable[[], Work]
+    pausable: bool = True
+
+
+class Activity(StrEnum):
+    """What the bench is doing, in the status bar's words."""
+
+    DISCONNECTED = "Not connected"
+    CONNECTING = "Connecting"
+    IDLE = "Ready"
+    RUNNING = "Running"
+    PAUSED = "Paused"
+    STOPPING = "Stopping"
+
+
+@dataclass(frozen=True)
+class Connection:
+    """What the GUI thread may know of the open station."""
+
+    station: str
+    calibration: Path | None
+    simulated: bool
+    transmon: Transmon
+    limits: AwgLimits
+
+
+class Bench(QObject):
+    """Every method is for the GUI thread and returns at once, except `close`."""
+
+    changed = pyqtSignal()
+    connection_changed = pyqtSignal()
+    snapshot_taken = pyqtSignal(object)
+    job_ended = pyqtSignal()
+    said = pyqtSignal(int, str)
+    """A `logging` level and a message. Any thread may emit it."""
+
+    def __init__(self, db: Path, parent: QObject) -> None:
+        super().__init__(parent)
+        self.db = db.expanduser().absolute()
+        self.activity = Activity.DISCONNECTED
+        self.connection: Connection | None = None
+        self.queue: list[Job] = []
+        self.pausable = True
+        """Whether the latest job can be paused."""
+        self.fault: BaseException | None = None
+        """Why the latest job or attempt to connect failed."""
+        self.magnetometer: Magnetometer | None = None
+        """For the instruments' thread alone."""
+        self._lane = Lane("instruments", self.report, self)
+        self._remote, self._pace = Remote(), 0.0
+
+    @property
+    def busy(self) -> bool:
+        """Whether a job has the instruments."""
+        return self.activity in (Activity.RUNNING, Activity.PAUSED, Activity.STOPPING)
+
+    @property
+    def pace(self) -> float:
+        """The seconds that each step is stretched to; real instruments are never held back."""
+        return self._pace if self.connection and self.connection.simulated else 0.0
+
+    def report(self, error: BaseException) -> None:
+        """Tell the user of a fault."""
+        plain = isinstance(error, LamalabError | OSError)
+        self.said.emit(logging.ERROR, str(error) if plain else f"{type(error).__name__}: {error}")
+
+    def open(self, station: str, calibration: Path | None = None) -> None:
+        """Close the present station and connect to this one."""
+        self._change_station(partial(self._open, station, calibration))
+
+    def release(self) -> None:
+        """Close the instruments, so that another program can have them."""
+        self._change_station(self._release)
+
+    def take_snapshot(self) -> None:
+        """Announce the instruments' settings as last known."""
+        self._lane.submit(self._snapshot, self.snapshot_taken.emit, topic="snapshot")
+
+    def enqueue(self, *jobs: Job) -> None:
+        """Add jobs. They wait for `start`, or follow the job that is running."""
+        self.rearrange([*self.queue, *jobs])
+
+    def rearrange(self, jobs: list[Job]) -> None:
+        """Replace the waiting jobs."""
+        self.queue = jobs
+        self.changed.emit()
+
+    def start(self, *, paused: bool = False) -> None:
+        """Work through the queue; ``paused``, take only the first job's first step."""
+        if self.activity is not Activity.IDLE or self.connection is None or not self.queue:
+            return
+        job, self.fault = self.queue.pop(0), None
+        self._remote = Remote(self.pace)
+        self.pausable, paused = job.pausable, paused and job.pausable
+        if paused:
+            self._remote.step()
+        self.said.emit(logging.INFO, f"Started: {job.title}")
+        work = partial(self._work, job.begin(), self._remote, self.db)
+        self._lane.submit(work, self._ended, self._failed)
+        self._become(Activity.PAUSED if paused else Activity.RUNNING)
+
+    def pause(self) -> None:
+        """Switch the outputs off and wait."""
+        self._steer(self._remote.pause, Activity.PAUSED)
+
+    def step(self) -> None:
+        """Take one step and pause."""
+        self._steer(self._remote.step, Activity.PAUSED)
+
+    def resume(self) -> None:
+        """Go on after a pause."""
+        self._steer(self._remote.resume, Activity.RUNNING)
+
+    def abort(self) -> None:
+        """End the job, keeping its data. The queue waits."""
+        self._steer(self._remote.abort, Activity.STOPPING)
+
+    def set_pace(self, seconds_per_step: float) -> None:
+        """Slow a simulated station down."""
+        self._pace = seconds_per_step
+        self._remote.set_pace(self.pace)
+        self.changed.emit()
+
+    def close(self) -> BaseException | None:
+        """Abort, and wait until the outputs are off, the data stored and the station closed.
+
+        Returns what went wrong on the way, such as an AWG that would not stop.
+        """
+        self._remote.abort()
+        return self._lane.close(self._release)
+
+    def _steer(self, command: Callable[[], None], activity: Activity) -> None:
+        if self.activity in (Activity.RUNNING, Activity.PAUSED):
+            command()
+            self._become(activity)
+
+    def _become(self, activity: Activity) -> None:
+        self.activity = activity
+        self.changed.emit()
+
+    def _ended(self, line: str) -> None:
+        self.said.emit(logging.INFO, line)
+        go_on, paused = not self._remote.aborted, self.activity is Activity.PAUSED
+        self._rest()
+        if go_on and not paused:
+            self.start()
+
+    def _failed(self, error: BaseException) -> None:
+        self.fault = error
+        self.report(error)
+        self._rest()
+
+    def _rest(self) -> None:
+        self.take_snapshot()
+        self._become(Activity.IDLE)
+        self.job_ended.emit()
+
+    def _change_station(self, work: Callable[[], Connection | None]) -> None:
+        if self.activity in (Activity.IDLE, Activity.DISCONNECTED):
+            self.connection, self.fault = None, None
+            self._become(Activity.CONNECTING)
+            self._lane.submit(work, self._connected, self._refused)
+
+    def _connected(self, connection: Connection | None) -> None:
+        self.connection = connection
+        if self.fault is None:
+            news = f"Connected to {connection.station}" if connection else "Disconnected"
+            self.said.emit(logging.INFO, news)
+        self.take_snapshot()
+        self._become(Activity.IDLE if connection else Activity.DISCONNECTED)
+        self.connection_changed.emit()
+
+    def _refused(self, error: BaseException) -> None:
+        self.fault = error
+        self.report(error)
+        self._connected(None)
+
+    # The rest runs in the instruments' thread.
+
+    def renew(self) -> Magnetometer:
+        """For a job: open the station again, to get a simulated chip as its file describes it."""
+        assert self.connection is not None
+        self._open(self.connection.station, self.connection.calibration)
+        assert self.magnetometer is not None
+        return self.magnetometer
+
+    def _open(self, station: str, calibration: Path | None) -> Connection:
+        self._release()
+        opened = self.magnetometer = connect(station, db=self.db, calibration=calibration)
+        limits = opened.rack.awg.limits
+        return Connection(station, calibration, opened.simulated, opened.transmon, limits)
+
+    def _release(self) -> None:
+        opened, self.magnetometer = self.magnetometer, None
+        if opened is not None:
+            opened.close()
+
+    def _snapshot(self) -> dict[str, Any]:
+        return self.magnetometer.station_snapshot() if self.magnetometer else {}
+
+    def _work(self, work: Work, remote: Remote, db: Path) -> str:
+        magnetometer = self.magnetometer or self.renew()
+        magnetometer.db = db
+        return work(magnetometer, remote)

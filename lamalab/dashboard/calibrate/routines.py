@@ -1,0 +1,76 @@
+"""The list of a calibration's routines, and the figures of the one that is looked at."""
+
+from PyQt5.QtCore import Qt, pyqtSignal
+from PyQt5.QtWidgets import QFrame, QListWidget, QListWidgetItem, QPlainTextEdit
+
+from lamalab.calibration import ROUTINES
+from lamalab.calibration.events import RoutineEnded
+from lamalab.dashboard.calibrate.course import Progress
+from lamalab.dashboard.theme import Look
+from lamalab.dashboard.widgets import Label, column
+
+_STATES = {  # the mark, the words and the colour
+    "waiting": ("○", "", "muted"),
+    "running": ("▶", "", "accent"),
+    "ok": ("✓", "", "text"),
+    "doubtful": ("⚠", " (warning)", "warning"),
+    "skipped": ("–", " (skipped)", "muted"),
+    "failed": ("✗", " (failed)", "error"),
+    "aborted": ("■", " (aborted)", "muted"),
+}
+
+
+class RoutineList(QFrame):
+    """Until the user picks a finished routine, it stays with the latest."""
+
+    picked = pyqtSignal()
+
+    def __init__(self, look: Look) -> None:
+        super().__init__()
+        self.setObjectName("card")
+        self._look = look
+        self._names: list[str] = []
+        self.list = QListWidget()
+        self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.list.currentRowChanged.connect(self.picked)
+        self.heading = Label(bold=True)
+        self.figures = QPlainTextEdit()
+        self.figures.setReadOnly(True)
+        self.setFixedWidth(19 * self.fontMetrics().height())
+        parts = (Label("Routines", bold=True), (self.list, 3), self.heading, (self.figures, 2))
+        self.setLayout(column(*parts, margins=(10, 8), spacing=4))
+
+    def plan(self, names: list[str]) -> None:
+        """List these routines."""
+        self._names = names
+        self.list.clear()
+        for _ in names:
+            QListWidgetItem(self.list)
+
+    def chosen(self, progress: Progress) -> RoutineEnded | None:
+        """The finished routine that the user picked."""
+        name = self._names[self.list.currentRow()] if self.list.currentRow() >= 0 else None
+        return next((report for report in progress.reports if report.name == name), None)
+
+    def draw(self, progress: Progress) -> None:
+        """Mark each routine, and give the figures of the one picked or finished last."""
+        states: dict[str, str] = {
+            r.name: "doubtful" if r.status == "ok" and r.finding.warnings else r.status
+            for r in progress.reports
+        }
+        states |= {progress.current.name: "running"} if progress.current else {}
+        for index, name in enumerate(self._names):
+            mark, words, role = _STATES[states.get(name, "waiting")]
+            if item := self.list.item(index):
+                item.setText(f"{mark}  {ROUTINES[name].title}{words}")
+                item.setForeground(self._look.colour(role))
+        report = self.chosen(progress) or next(reversed(progress.reports), None)
+        self.heading.setText(report.title if report else "")
+        if (text := _figures(report) if report else "") != self.figures.toPlainText():
+            self.figures.setPlainText(text)
+
+
+def _figures(report: RoutineEnded) -> str:
+    lines = [report.cause, *report.finding.warnings]
+    lines += [f"{label}: {text}".replace(" -", " −") for label, text in report.finding.rows()]
+    return "\n".join(filter(None, lines))

@@ -1,0 +1,172 @@
+"""The tool bar: start, pause, step and abort; the pace; the unit; and which station this is."""
+
+from collections.abc import Callable
+
+from PyQt5.QtCore import QPointF, QRectF, QSize, Qt
+from PyQt5.QtGui import QColor, QIcon, QKeySequence, QPainter, QPixmap, QPolygonF
+from PyQt5.QtWidgets import QAction, QActionGroup, QSizePolicy, QToolBar, QToolButton, QWidget
+
+from lamalab.dashboard.bench import Activity
+from lamalab.dashboard.fields import Choice
+from lamalab.dashboard.mode import AnyMode, Desk
+from lamalab.dashboard.readout import QUANTITIES
+from lamalab.dashboard.widgets import Label, badge, set_tone, slot, tip, typeset
+
+PACES = {
+    "Full speed": 0.0,
+    "30 steps/s": 1 / 30,
+    "10 steps/s": 0.1,
+    "3 steps/s": 1 / 3,
+    "1 step/s": 1.0,
+}
+
+_SHAPES: dict[str, tuple[QRectF | QPolygonF, ...]] = {
+    "start": (QPolygonF([QPointF(12, 6), QPointF(56, 32), QPointF(12, 58)]),),
+    "pause": (QRectF(12, 8, 14, 48), QRectF(38, 8, 14, 48)),
+    "step": (QPolygonF([QPointF(8, 8), QPointF(42, 32), QPointF(8, 56)]), QRectF(44, 8, 11, 48)),
+    "abort": (QRectF(10, 10, 44, 44),),
+}
+
+
+class Controls(QToolBar):
+    """Acts on the bench with the form of whichever page ``mode`` says is in front."""
+
+    def __init__(
+        self, desk: Desk, tabs: QWidget, mode: Callable[[], AnyMode], *, watching: bool
+    ) -> None:
+        super().__init__("Controls")
+        self.setObjectName("controls")
+        self.setMovable(False)
+        self.setIconSize(QSize(12, 12))
+        self.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        self._desk, self._mode, self._watching = desk, mode, watching
+        bench = desk.bench
+        self.start = self._action("Start", "F5", "Start a run, or the queue.", self._start)
+        self.pause = self._action("Pause", "F6", "Switch the outputs off, or go on.", self._pause)
+        self.step = self._action("Step", "F7", "Take one step, and pause.", self._step)
+        self.abort = self._action("Abort", "F8", "End the run. Its shots are kept.", bench.abort)
+        self.abort.setShortcuts([QKeySequence("F8"), QKeySequence("Esc")])
+        self.enqueue = self._action("Add to queue", "F9", "Queue the form's settings.", self.add)
+        self.steering = [self.start, self.pause, self.step, self.abort, self.enqueue]
+        self.addActions([] if watching else self.steering)
+        self.pace = Choice(list(PACES))
+        self.pace.setSizeAdjustPolicy(Choice.SizeAdjustPolicy.AdjustToContents)
+        self.pace.setToolTip(tip("Slow a simulated station down, so that it can be watched."))
+        self.pace.currentTextChanged.connect(lambda name: bench.set_pace(PACES[name]))
+        self._pace_parts = [self.addWidget(Label("  Pace", "muted")), self.addWidget(self.pace)]
+        self.addWidget(self._gap())
+        self.addWidget(tabs)
+        self.addWidget(self._gap())
+        group = QActionGroup(self)
+        self.units = {unit: QAction(typeset(unit), group) for unit in QUANTITIES}
+        for number, (unit, action) in enumerate(self.units.items(), 1):
+            action.setCheckable(True)
+            action.setShortcut(f"Ctrl+{number}")
+            action.setToolTip(f"Show the {QUANTITIES[unit].lower()} (Ctrl+{number})")
+            action.triggered.connect(lambda _, unit=unit: self._desk.look.set_unit(unit))
+            self.addAction(action)
+        self.addSeparator()
+        self.station = badge()
+        self.addWidget(self.station)
+        self._desk.bench.changed.connect(self.enable)
+        self._desk.look.unit_changed.connect(self.enable)
+        self._desk.look.follow(self._paint_icons)
+        if not watching:
+            set_tone(self.button(self.start), "primary")
+            # Resume is the longer word, and Abort must not move from under the pointer.
+            self.pause.setText("Resume")
+            self.button(self.pause).setMinimumWidth(self.button(self.pause).sizeHint().width() + 8)
+
+    def button(self, action: QAction) -> QToolButton:
+        """The button of an action."""
+        found = self.widgetForAction(action)
+        assert isinstance(found, QToolButton)
+        return found
+
+    def add(self, count: int = 1) -> None:
+        """Put the form's settings into the queue."""
+        mode = self._mode()
+        if mode.form.settings is not None:
+            self._desk.bench.enqueue(*mode.jobs(mode.form.settings, count))
+
+    def enable(self) -> None:
+        """Offer what can be done now, and name the station."""
+        bench, mode = self._desk.bench, self._mode()
+        activity, connection = bench.activity, bench.connection
+        readable = mode.form.settings is not None and not self._watching
+        startable = activity is Activity.IDLE and (readable or bool(bench.queue))
+        going = activity in (Activity.RUNNING, Activity.PAUSED)
+        self.start.setEnabled(startable)
+        queued = bench.queue and not bench.busy
+        self.start.setText(f"Start queue ({len(bench.queue)})" if queued else "Start")
+        self.pause.setEnabled(going and bench.pausable)
+        self.pause.setText("Resume" if activity is Activity.PAUSED else "Pause")
+        self.step.setEnabled(bench.pausable if going else startable and mode.pausable)
+        self.abort.setEnabled(going)
+        self.enqueue.setEnabled(readable)
+        for part in filter(None, self._pace_parts):
+            part.setVisible(connection is not None and connection.simulated)
+        self.units[self._desk.look.unit].setChecked(True)
+        if connection is None:
+            text, tone = "WATCHING, READ-ONLY" if self._watching else activity.upper(), ""
+        else:
+            name = connection.station.replace("\\", "/").rpartition("/")[2][:24]
+            kind = "SIMULATED" if connection.simulated else "REAL INSTRUMENTS"
+            text, tone = f"{kind} · {name}", "simulated" if connection.simulated else "hardware"
+        self.station.setText(text)
+        set_tone(self.station, tone)
+        self._paint_icons()
+
+    def _start(self, *, paused: bool = False) -> None:
+        if not self._desk.bench.queue:
+            self.add()
+        self._desk.bench.start(paused=paused)
+
+    def _pause(self) -> None:
+        bench = self._desk.bench
+        (bench.resume if bench.activity is Activity.PAUSED else bench.pause)()
+
+    def _step(self) -> None:
+        if self._desk.bench.busy:
+            self._desk.bench.step()
+        else:
+            self._start(paused=True)
+
+    def _action(self, text: str, key: str, help: str, act: Callable[[], object]) -> QAction:
+        action = QAction(text, self)
+        action.setShortcut(key)
+        action.setShortcutContext(Qt.ShortcutContext.ApplicationShortcut)  # floating docks too
+        action.setAutoRepeat(text == "Step")
+        action.setToolTip(f"{help} ({key})")
+        action.triggered.connect(slot(act))
+        return action
+
+    @staticmethod
+    def _gap() -> QWidget:
+        gap = QWidget()
+        gap.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
+        return gap
+
+    def _paint_icons(self) -> None:
+        look, paused = self._desk.look, self._desk.bench.activity is Activity.PAUSED
+        for action, shape, role in (
+            (self.start, "start", "on_accent"),
+            (self.pause, "start" if paused else "pause", "text"),
+            (self.step, "step", "text"),
+            (self.abort, "abort", "truth"),
+        ):
+            icon = QIcon(_pixmap(shape, look.colour(role)))
+            icon.addPixmap(_pixmap(shape, look.colour("faint")), QIcon.Mode.Disabled)
+            action.setIcon(icon)
+
+
+def _pixmap(shape: str, colour: QColor) -> QPixmap:
+    pixmap = QPixmap(64, 64)
+    pixmap.fill(Qt.GlobalColor.transparent)
+    with QPainter(pixmap) as painter:
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        painter.setPen(Qt.PenStyle.NoPen)
+        painter.setBrush(colour)
+        for part in _SHAPES[shape]:
+            painter.drawPolygon(QPolygonF(part))
+    return pixmap

@@ -1,0 +1,137 @@
+"""An editor for one declared setting. Empty text stands for the default."""
+
+from collections.abc import Sequence
+from typing import Any, get_args
+
+from pydantic.fields import FieldInfo
+from PyQt5.QtCore import QObject, Qt, pyqtSignal
+from PyQt5.QtGui import QWheelEvent
+from PyQt5.QtWidgets import QCheckBox, QComboBox, QLineEdit
+
+from lamalab.dashboard.widgets import set_tone, tip
+from lamalab.units import FieldValue, parse, show
+
+_UNSET = {"Stop rules": "off", "Simulation": "random"}
+_LIMITS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
+_EXAMPLES = {
+    "s": "With a unit, such as 15 ns or 2.5 us.",
+    "Hz": "With a unit, such as 3.2 MHz.",
+    "field": "As a detuning, flux or field, such as 3.2 MHz, 1e-4 Phi0 or 40 nT.",
+}
+
+
+class Choice(QComboBox):
+    """A list that scrolling past does not change."""
+
+    def __init__(self, choices: Sequence[str] = ()) -> None:
+        super().__init__()
+        self.addItems(choices)
+        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLength)
+        self.setMinimumContentsLength(8)
+        self.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
+
+    def wheelEvent(self, event: QWheelEvent | None) -> None:
+        if event is not None:
+            event.ignore()
+
+
+class Field(QObject):
+    """A tick, a list where the declaration or ``suggestions`` name choices, or else a line."""
+
+    edited = pyqtSignal()
+
+    def __init__(self, name: str, info: FieldInfo, suggestions: Sequence[str] = ()) -> None:
+        super().__init__()
+        extra: Any = info.json_schema_extra
+        self.title = info.title or name.replace("_", " ").capitalize()
+        self.group: str = extra["group"]
+        self.unit: str = extra["unit"]
+        self.default = info.default
+        self.widget: Choice | QLineEdit | QCheckBox
+        if info.annotation is bool:
+            self.widget = QCheckBox(self.title)
+            self.widget.toggled.connect(self.edited)
+        elif choices := suggestions or _choices(info):
+            self.widget = Choice(choices)
+            self.widget.setEditable(bool(suggestions))
+            self.widget.currentTextChanged.connect(self.edited)
+        else:
+            self.widget = QLineEdit()
+            unset = _UNSET.get(self.group, "automatic")
+            hint = unset if self.default is None else self.written(self.default, exact=False)
+            self.widget.setPlaceholderText(hint)
+            self.widget.textChanged.connect(self.edited)
+        notes = (info.description, _EXAMPLES.get(self.unit), _limits(info, self.unit))
+        self.widget.setToolTip(tip("\n".join(note for note in notes if note)))
+        self.widget.setAccessibleName(self.title)
+        self.set_text("")
+
+    def text(self) -> str:
+        """What the user chose; empty for the default."""
+        if isinstance(self.widget, QLineEdit):
+            return self.widget.text().strip()
+        if isinstance(self.widget, QCheckBox):
+            chosen = self.written(self.widget.isChecked())
+        else:
+            chosen = self.widget.currentText().strip()
+        return "" if chosen == self.written(self.default) else chosen
+
+    def set_text(self, text: str) -> None:
+        """The reverse of `text`."""
+        if isinstance(self.widget, QLineEdit):
+            self.widget.setText(text)
+            self.widget.setCursorPosition(0)
+        elif isinstance(self.widget, QCheckBox):
+            self.widget.setChecked(text == "yes" if text else self.default)
+        else:
+            text = text or self.written(self.default)
+            self.widget.setCurrentIndex(max(0, self.widget.findText(text)))
+            self.widget.setEditText(text)
+
+    def set_value(self, value: object) -> None:
+        """Show a validated value, losing none of its digits."""
+        self.set_text("" if value == self.default else self.written(value))
+
+    def mark(self, wrong: bool) -> None:
+        """Show whether this is the setting that is refused."""
+        set_tone(self.widget, "error" if wrong else "")
+
+    def written(self, value: object, *, exact: bool = True) -> str:
+        """A value as a person would type it."""
+        unit = self.unit
+        if isinstance(value, FieldValue):
+            unit, value = value.unit, value.value
+        if isinstance(value, bool):
+            return "yes" if value else "no"
+        if isinstance(value, float) and unit:
+            return _shortest(value, unit) if exact else show(value, unit)
+        return "" if value is None else str(value)
+
+
+def _shortest(value: float, unit: str) -> str:
+    if 1e-15 <= abs(value) < 1e12:
+        for digits in range(4, 16):
+            if parse(text := show(value, unit, digits), unit) == value:
+                return text
+    return f"{value:g} {unit}" if float(f"{value:g}") == value else f"{value!r} {unit}"
+
+
+def _bounds(info: FieldInfo) -> dict[str, Any]:
+    return {k: getattr(rule, k) for rule in info.metadata for k in _LIMITS if hasattr(rule, k)}
+
+
+def _choices(info: FieldInfo) -> list[str]:
+    bounds = _bounds(info)
+    if info.annotation is int and {"ge", "le"} <= set(bounds) and bounds["le"] - bounds["ge"] < 5:
+        return [str(number) for number in range(bounds["ge"], bounds["le"] + 1)]
+    return [choice for choice in get_args(info.annotation) if isinstance(choice, str)]
+
+
+def _limits(info: FieldInfo, unit: str) -> str:
+    words = (
+        f"{_LIMITS[key]} {show(bound, unit) if unit else format(bound, ',')}"
+        for key, bound in _bounds(info).items()
+    )
+    limits = " and ".join(words)
+    return limits and f"Must be {limits}."

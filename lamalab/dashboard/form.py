@@ -1,0 +1,137 @@
+"""A form made from declared settings."""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+from functools import partial
+from typing import Generic, TypeVar
+
+from PyQt5.QtCore import Qt, pyqtSignal
+from PyQt5.QtWidgets import QCheckBox, QGridLayout, QLineEdit, QScrollArea, QWidget
+
+from lamalab.dashboard.fields import Field
+from lamalab.dashboard.widgets import Label, Paragraph, column
+from lamalab.errors import InputError
+from lamalab.validation import Record
+
+Declared = TypeVar("Declared", bound=Record)
+
+_SIMULATION = "Simulation"
+
+
+class Form(QWidget, Generic[Declared]):
+    """`settings` follows every key stroke, and is None while the text cannot be read."""
+
+    changed = pyqtSignal()
+
+    def __init__(
+        self,
+        declared: type[Declared],
+        suggestions: Mapping[str, Sequence[str]] | None = None,
+        omit: Collection[str] = (),
+    ) -> None:
+        super().__init__()
+        self._declared, self._simulated = declared, True
+        self.settings: Declared | None = None
+        self.fields = {
+            name: Field(name, info, (suggestions or {}).get(name, ()))
+            for name, info in declared.model_fields.items()
+            if name not in omit
+        }
+        self.verdict = Paragraph(tone="muted")
+        self.problem = Paragraph(tone="error")
+        self._groups: dict[str, list[QWidget]] = {}
+        scroll = QScrollArea()
+        scroll.setWidgetResizable(True)
+        scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        scroll.setWidget(self._sheet())
+        self.setLayout(column((scroll, 1), column(self.verdict, self.problem, margins=(8, 0))))
+        for name, field in self.fields.items():
+            field.edited.connect(self._read)
+            if isinstance(field.widget, QLineEdit) and field.unit:
+                field.widget.editingFinished.connect(partial(self._tidy, name))
+        self._read()
+
+    def texts(self) -> dict[str, str]:
+        """The text of every field that is not at its default."""
+        return {name: text for name, field in self.fields.items() if (text := field.text())}
+
+    def set_texts(self, texts: Mapping[str, str]) -> None:
+        """The reverse of `texts`."""
+        for name, field in self.fields.items():
+            field.set_text(texts.get(name, ""))
+
+    def fill(self, settings: Declared, only: Collection[str] | None = None) -> None:
+        """Show these settings, or ``only`` some of them."""
+        for name, field in self.fields.items():
+            if only is None or name in only:
+                field.set_value(getattr(settings, name))
+
+    def written(self, settings: Declared) -> dict[str, str]:
+        """Those of ``settings`` that are not at their defaults, as a person would read them."""
+        pairs = ((name, field, getattr(settings, name)) for name, field in self.fields.items())
+        return {
+            name: f.written(value, exact=False) for name, f, value in pairs if value != f.default
+        }
+
+    def set_simulated(self, simulated: bool) -> None:
+        """On real instruments, the settings of a simulation are hidden and do not count."""
+        self._simulated = simulated
+        for widget in self._groups.get(_SIMULATION, ()):
+            widget.setVisible(simulated)
+        self._read()
+
+    def tell(self, verdict: str = "", problem: str = "") -> None:
+        """Say what the settings come to, or what is wrong and with which of them."""
+        named = re.compile(rf"(?:^|(?<=; )|(?<= [+×] ))({'|'.join(self.fields)})(?=: | [+×] )")
+        wrong = named.findall(problem)
+        for name, field in self.fields.items():
+            field.mark(name in wrong)
+        problem = named.sub(lambda key: self.fields[key[1]].title, problem)
+        for label, text in ((self.verdict, verdict), (self.problem, problem)):
+            label.setText(text)
+            label.setVisible(bool(text))
+
+    def _sheet(self) -> QWidget:
+        sheet, grid = QWidget(), QGridLayout()
+        sheet.setObjectName("sheet")
+        sheet.setLayout(grid)
+        grid.setContentsMargins(8, 0, 8, 4)
+        grid.setVerticalSpacing(3)
+        grid.setColumnStretch(1, 1)
+        for group in dict.fromkeys(field.group for field in self.fields.values()):
+            heading = Label(group, bold=True)
+            heading.setContentsMargins(0, 5, 0, 0)
+            grid.addWidget(heading, grid.rowCount(), 0, 1, 2)
+            self._groups[group] = [heading]
+            for field in (field for field in self.fields.values() if field.group == group):
+                label, line = Label(field.title, "muted"), grid.rowCount()
+                label.setToolTip(field.widget.toolTip())
+                if isinstance(field.widget, QCheckBox):
+                    grid.addWidget(field.widget, line, 0, 1, 2)
+                    self._groups[group].append(field.widget)
+                    continue
+                grid.addWidget(label, line, 0)
+                grid.addWidget(field.widget, line, 1)
+                self._groups[group] += [label, field.widget]
+        grid.setRowStretch(grid.rowCount(), 1)
+        return sheet
+
+    def _read(self) -> None:
+        texts = {
+            name: text
+            for name, text in self.texts().items()
+            if self._simulated or self.fields[name].group != _SIMULATION
+        }
+        try:
+            self.settings = self._declared.read(texts)
+        except InputError as error:
+            self.settings = None
+            self.tell(problem=str(error))
+        else:
+            self.tell(self.verdict.text())
+        self.changed.emit()
+
+    def _tidy(self, name: str) -> None:
+        """Write a quantity back as it was understood, so that a missing unit shows."""
+        if self.settings is not None:
+            self.fields[name].set_value(getattr(self.settings, name))

@@ -1,0 +1,82 @@
+"""The posterior step by step, on an axis that holds both the prior's width and the last peak's."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from PyQt5.QtCore import QRectF
+
+from lamalab.dashboard.measure.sampling import pooled
+from lamalab.dashboard.measure.trace import Frame
+from lamalab.dashboard.measure.view import View
+from lamalab.dashboard.readout import Scale
+from lamalab.dashboard.theme import Look
+from lamalab.dashboard.widgets import typeset
+from lamalab.units import show
+
+_ROWS = 161
+_HELP = (
+    "Each column is the posterior after one step, scaled to its own peak. The upright axis counts "
+    "from the present estimate; it is linear close to it and logarithmic further out, so that "
+    "distant rivals and the final peak can be seen together."
+)
+
+
+class HistoryView(View):
+    """The upright position is asinh(offset / `knee`), with the offset from `centre` in Hz."""
+
+    def __init__(self, look: Look) -> None:
+        super().__init__(look, "History", _HELP, left=10.5, grid=False)
+        self.canvas.across.describe("Step", whole=True)
+        self.canvas.up.describe("From the estimate")
+        self.canvas.box.setMouseEnabled(y=False)
+        self.picture = self.canvas.image()
+        self.truth = self.canvas.rule("truth", angle=0)
+        self.centre, self.knee = 0.0, 1.0
+
+    def draw(self, frame: Frame) -> None:
+        peak, prior = frame.posterior.peak, frame.setup.prior
+        self.centre = peak.detuning
+        self.knee = 2.0 ** math.ceil(math.log2(max(peak.std, frame.posterior.lattice.spacing)))
+        scale = Scale(frame.setup.operating_point, self.look.unit)
+        slope = scale.slope(self.centre)
+        sign = math.copysign(1, slope)
+        extent = (
+            math.ceil(2 * math.asinh((4 * prior.std + abs(self.centre - prior.mean)) / self.knee))
+            / 2
+        )
+        edges = self.centre + self.knee * np.sinh(np.linspace(-extent, extent, _ROWS + 1))
+
+        moments = [frame.started.prior, *(moment.posterior for moment in frame.history)]
+        steps = np.array([0, *(moment.step for moment in frame.history)])
+        columns = np.array([pooled(posterior, edges) for posterior in moments])
+        shown = np.linspace(0, steps[-1], min(steps[-1] + 1, 400))
+        columns = columns[np.searchsorted(steps, shown - 1e-6)]
+        self.picture.setImage(
+            np.sqrt(columns.T[:: int(sign)]), levels=(0, 1), lut=self._shades(), autoLevels=False
+        )
+        self.picture.setRect(QRectF(-0.5, -extent, steps[-1] + 1, 2 * extent))
+        planned = (frame.started.planned_shots or 0) // frame.setup.settings.shots
+        last = max(steps[-1], min(planned, max(50, 2 * steps[-1])), 1)
+        self.canvas.frame((-0.5, last + 0.5), (-extent, extent))
+        self._mark(abs(slope), extent, scale.unit)
+        truth = frame.started.true_detuning
+        position = None if truth is None else sign * math.asinh((truth - self.centre) / self.knee)
+        self.canvas.place(self.truth, position)
+
+    def _mark(self, slope: float, extent: float, unit: str) -> None:
+        """Ticks on powers of ten, as many as fit."""
+        ticks, last = [(0.0, "0")], 0.0
+        room = 2 * extent * 1.15 * self.fontMetrics().height() / max(self.canvas.box.height(), 1)
+        for power in range(-18, 10) if slope else ():
+            position = math.asinh(10.0**power / slope / self.knee)
+            if last + room < position < extent - room / 4:
+                text, last = typeset(show(10.0**power, unit)), position
+                ticks += [(position, f"+{text}"), (-position, f"−{text}")]
+        self.canvas.up.setTicks([ticks])
+
+    def _shades(self) -> NDArray[np.uint8]:
+        ramp = [self.look.colour(role).getRgb()[:3] for role in ("card", "accent", "text")]
+        levels = np.linspace(0, 1, 256)
+        channels = [np.interp(levels, (0, 0.8, 1.35), channel) for channel in np.array(ramp).T]
+        return np.array(channels).T.astype(np.uint8)

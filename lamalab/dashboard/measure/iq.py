@@ -1,0 +1,61 @@
+"""The latest shots in the IQ plane, on the regions that decide their outcomes."""
+
+import numpy as np
+from PyQt5.QtCore import QRectF
+
+from lamalab.control import discriminate
+from lamalab.dashboard.measure.trace import RECENT_SHOTS, Frame
+from lamalab.dashboard.measure.view import View, outcome_keys
+from lamalab.dashboard.plots import padded
+from lamalab.dashboard.theme import LEVELS, Look
+
+_PIXELS = 320
+_HELP = (
+    f"The latest {RECENT_SHOTS} shots. A point's outcome is that of the region that it falls in. "
+    "Crosses mark the calibrated centres, and a ring the latest shot."
+)
+
+
+class IqView(View):
+    """The regions are found by asking the discriminator itself about every pixel."""
+
+    def __init__(self, look: Look) -> None:
+        super().__init__(look, "IQ plane", _HELP, grid=False)
+        canvas = self.canvas
+        canvas.across.describe("I", "V")
+        canvas.up.describe("Q", "V")
+        canvas.box.setAspectLocked()
+        self.regions = canvas.image()
+        self.clouds = [canvas.dots(role, 4.5, symbol, 0.85) for role, symbol in LEVELS]
+        self.centres = canvas.dots("text", 9, "+")
+        self.latest = canvas.dots("text", 12, opacity=0)
+        look.follow(lambda: self.latest.setPen(canvas.pen("text", 1.2)))
+        self._painted: object = None
+
+    def draw(self, frame: Frame) -> None:
+        readout, levels = frame.setup.transmon.readout, frame.setup.settings.levels
+        points, outcomes = frame.iq()
+        for outcome, cloud in enumerate(self.clouds):
+            cloud.setData(points.real[outcomes == outcome], points.imag[outcomes == outcome])
+        self.latest.setData(points.real[-1:], points.imag[-1:])
+        centres = np.array([complex(*centre) for centre in readout.centres])
+        self.centres.setData(centres.real, centres.imag)
+        reach = max(3.5 * readout.noise, abs(centres - centres.mean()).max() / 3) * (1 + 1j)
+        corners = np.r_[centres - reach, centres + reach]
+        # Points that have strayed far are what the operator most needs to see.
+        if len(points) and np.median(abs(points[:, None] - centres).min(axis=1)) > reach.real:
+            corners = np.r_[corners, points]
+        self.canvas.frame(padded(corners.real, 0), padded(corners.imag, 0))
+        self.set_legend(outcome_keys(levels))
+
+        (left, right), (bottom, top) = view = self.canvas.box.viewRange()
+        if self._painted != (key := (view, readout, levels, self.look.name)):
+            self._painted = key
+            middles = (np.arange(_PIXELS) + 0.5) / _PIXELS
+            plane = (
+                left + (right - left) * middles + 1j * (bottom + (top - bottom) * middles[:, None])
+            )
+            decided = discriminate(plane.ravel(), readout, levels).reshape(plane.shape)
+            tints = np.array([self.look.colour(role, 0.15).getRgb() for role, _ in LEVELS], "u1")
+            self.regions.setImage(tints[decided], levels=None, autoLevels=False)
+            self.regions.setRect(QRectF(left, bottom, right - left, top - bottom))

@@ -1,0 +1,84 @@
+"""The posterior across the whole prior."""
+
+import math
+
+import numpy as np
+
+from lamalab.arrays import Floats
+from lamalab.dashboard.measure.posterior import PosteriorView
+from lamalab.dashboard.measure.sampling import pooled
+from lamalab.dashboard.measure.trace import Frame
+from lamalab.dashboard.measure.view import View, overlay_lines, put
+from lamalab.dashboard.plots import Key
+from lamalab.dashboard.readout import Scale, percent
+from lamalab.dashboard.theme import Look
+from lamalab.inference import Distribution
+
+_DECADES = 6
+_MOST_RIVALS = 4
+
+
+class Overview(View):
+    """The whole prior on a logarithmic scale, where even an unlikely peak stands out."""
+
+    def __init__(self, look: Look, close_up: PosteriorView) -> None:
+        help = (
+            "The posterior across the whole prior, over six decades, so that a distant second peak "
+            "stays in sight. Peaks are marked with their probability when there are several."
+        )
+        super().__init__(look, "Whole prior", help, grid=False)
+        canvas = self.canvas
+        self._close_up = close_up
+        close_up.outdated.connect(self.outdated)
+        canvas.up.describe("", log=True)
+        canvas.box.setMouseEnabled(x=False, y=False)
+        self.window_on_it = canvas.area("faint", 0.18)
+        self.prior = canvas.line("faint", 1.0, "dot")
+        self.overlaid = overlay_lines(canvas, 1.0)
+        self.filling = canvas.area("accent", 0.3)
+        self.curve = canvas.line("accent", 1.0)
+        self.truth = canvas.dots("truth", 9, "t")
+        self.rivals = [canvas.words("text", (0, 0.6)) for _ in range(_MOST_RIVALS)]
+
+    def draw(self, frame: Frame) -> None:
+        canvas, scale = self.canvas, Scale(frame.setup.operating_point, self.look.unit)
+        canvas.across.describe("", scale.unit)
+        roomy = canvas.box.height() > 3 * self.fontMetrics().height()
+        canvas.up.setTicks([[(0, "1"), (-3, "10⁻³"), (-6, "10⁻⁶")][:: 1 if roomy else 2]])
+        edges = np.linspace(*frame.setup.prior.span, max(200, canvas.width() * 2 // 3))
+        x = scale((edges[1:] + edges[:-1]) / 2)
+        canvas.frame((float(x.min()), float(x.max())), (-_DECADES - 0.8, 1.5))
+        prior, now = _decades(frame.started.prior, edges), _decades(frame.posterior, edges)
+        for line, other in zip(self.overlaid, self.others(frame), strict=True):
+            put(line, (x, _decades(other.posterior, edges)) if other else None)
+        self.prior.setData(x[::4], prior[::4])
+        self.curve.setData(x, now)
+        self.filling.setData(x, now, -_DECADES)
+        middle, half = self._close_up.span.mean(), np.ptp(self._close_up.span) / 2
+        half = max(half, 2 * (edges[1] - edges[0]))
+        self.window_on_it.setData(scale([middle - half, middle + half]), [2, 2], -_DECADES)
+        truth = [] if frame.started.true_detuning is None else [frame.started.true_detuning]
+        self.truth.setData(scale(truth), [0.9] * len(truth))
+        self._name_rivals(frame, scale)
+        keys = [Key("faint", "dot", "prior"), Key("faint", "area", "shown above", 0.4)]
+        self.set_legend(keys + [Key("truth", "▼", "true field")] * len(truth))
+
+    def _name_rivals(self, frame: Frame, scale: Scale) -> None:
+        posterior = frame.posterior
+        peaks = posterior.peaks(1e-3)
+        room = np.ptp(frame.setup.prior.span) * 50 / self.canvas.width()
+        named: list[float] = []
+        for label in self.rivals:
+            label.hide()
+        for peak in peaks if len(peaks) > 1 else ():
+            if len(named) < _MOST_RIVALS and all(abs(peak.detuning - at) > room for at in named):
+                label = self.rivals[len(named)]
+                named.append(peak.detuning)
+                height = np.interp(peak.detuning, posterior.detunings, posterior.weights)
+                label.setPos(scale(peak.detuning), math.log10(height / posterior.weights.max()))
+                label.setText(percent(peak.probability))
+                label.show()
+
+
+def _decades(distribution: Distribution, edges: Floats) -> Floats:
+    return np.log10(np.maximum(pooled(distribution, edges), 10.0**-_DECADES))

@@ -1,0 +1,184 @@
+"""The measuring page: which run is on show, and when each of its plots is drawn."""
+
+import itertools
+from collections.abc import Sequence
+from functools import partial
+
+from PyQt5.QtCore import QTimer
+
+from lamalab.dashboard.bench import Activity, Job, Work
+from lamalab.dashboard.form import Form
+from lamalab.dashboard.measure.gain import GainView
+from lamalab.dashboard.measure.history import HistoryView
+from lamalab.dashboard.measure.information import InformationView
+from lamalab.dashboard.measure.iq import IqView
+from lamalab.dashboard.measure.outcomes import OutcomesView
+from lamalab.dashboard.measure.overview import Overview
+from lamalab.dashboard.measure.playback import replayed
+from lamalab.dashboard.measure.posterior import PosteriorView
+from lamalab.dashboard.measure.preview import Preview, preview
+from lamalab.dashboard.measure.pulses import PulsesView
+from lamalab.dashboard.measure.summary import Summary
+from lamalab.dashboard.measure.timeline import Timeline
+from lamalab.dashboard.measure.trace import Frame, Trace
+from lamalab.dashboard.measure.view import View
+from lamalab.dashboard.mode import Desk, Mode
+from lamalab.dashboard.plots import ACROSS, UPRIGHT, Board, Split
+from lamalab.dashboard.widgets import Banner, column
+from lamalab.magnetometer import Magnetometer
+from lamalab.protocols import BUILT_IN
+from lamalab.sequencer import Remote, State
+from lamalab.settings import Settings
+from lamalab.units import show_with_error
+
+_TYPING_PAUSE = 250  # ms
+
+
+class MeasurePage(Mode[Settings]):
+    """Shows a stored run if one was opened, else the live run, else the form's preview."""
+
+    title = "Measure"
+
+    def __init__(self, desk: Desk) -> None:
+        super().__init__(desk)
+        look = desk.look
+        self.form = Form(Settings, {"protocol": list(BUILT_IN)})
+        self.summary, self.banner, self.timeline = Summary(), Banner(), Timeline(desk)
+        self.posterior, self.information = PosteriorView(look), InformationView(look)
+        self.overview, self.history = Overview(look, self.posterior), HistoryView(look)
+        self.gain, self.iq = GainView(look, desk.sums), IqView(look)
+        self.outcomes, self.pulses = OutcomesView(look), PulsesView(look)
+        close_and_whole = Split(UPRIGHT, (self.posterior, 64), (self.overview, 36))
+        shot_by_shot = Split(UPRIGHT, (self.outcomes, 1), (self.pulses, 1))
+        details = ((self.history, 26), (self.gain, 24), (self.iq, 22), (shot_by_shot, 28))
+        self.board = Board(
+            (Split(ACROSS, (close_and_whole, 62), (self.information, 38)), 58),
+            (Split(ACROSS, *details), 42),
+        )
+        self.setLayout(column(self.summary, self.banner, (self.board, 1), self.timeline))
+
+        self.trace = Trace()
+        """The live run's."""
+        self.frame: Frame | None = None
+        """What is on show."""
+        self.planned: Preview | None = None
+        self._stored: Frame | None = None
+        self._db = desk.bench.db
+        self._turn = 0
+        self._summarised: Frame | None = None
+        self._typing = QTimer(self)
+        self._typing.setSingleShot(True)
+        self._typing.timeout.connect(self._plan)
+        self.form.changed.connect(lambda: self._typing.start(_TYPING_PAUSE))
+        desk.bench.connection_changed.connect(self._change_station)
+        desk.bench.changed.connect(self._describe_plan)
+        look.unit_changed.connect(self._summarise)
+        self.timeline.back.clicked.connect(lambda: self._show_stored(None))
+
+    def describe(self, settings: Settings) -> str:
+        return (
+            super().describe(settings.but(protocol="lama")).replace("measure", settings.protocol, 1)
+        )
+
+    def jobs(self, settings: Settings, count: int) -> list[Job]:
+        if settings.seed is None:
+            return super().jobs(settings, count)
+        return [self.job(each) for each in itertools.islice(settings.repeated(), count)]
+
+    def begin(self, settings: Settings) -> Work:
+        self.trace = Trace()
+        self._show_stored(None)
+        listeners = (self.trace, self.log_warnings)
+
+        def work(magnetometer: Magnetometer, remote: Remote) -> str:
+            result = magnetometer.run(settings, *listeners, remote=remote, draw_field=True)
+            estimate = show_with_error(result.detuning_hz, result.detuning_std_hz, "Hz")
+            return f"Run {result.run_id} {result.status}: {estimate} from {result.shots:,} shots"
+
+        return work
+
+    def open_run(self, run_id: int) -> None:
+        """Show a stored run, once it has been analysed."""
+        files = self.desk.files
+        work = partial(replayed, self.desk.bench.db, run_id, lambda: files.closed)
+        files.submit(work, self._show_stored, topic="open")
+
+    def overlay(self, frames: Sequence[Frame]) -> None:
+        """Draw these runs together with the one on show."""
+        for view in (self.posterior, self.overview, self.information):
+            view.overlays = frames
+            self.board.outdate(view)
+
+    def caption(self) -> str:
+        if self.frame is None:
+            return ""
+        origin = "simulated" if self.frame.simulated else "measured"
+        return f"{self.frame.name} · {self.frame.shots:,} shots · {origin} · {self._db.name}"
+
+    def refresh(self) -> bool:
+        live = self.trace.frame()
+        latest = self._stored or live
+        if latest is None and not self.desk.bench.busy:
+            latest = self.planned and self.planned.frame
+        latest = latest or self.frame
+        if latest is None:
+            return self._typing.isActive()
+        frame = self.timeline.follow(latest, self._db)
+        new, self.frame = frame is not self.frame, frame
+        if new:
+            self.board.outdate()
+        # At full speed, acquisition shares the interpreter with drawing, and comes first: the
+        # posterior is drawn in every frame, and the numbers and the other plots take turns.
+        hurried = live is not None and live.status == State.RUNNING and not self.desk.bench.pace
+        self.gain.share = 0.02 if hurried else 0.5
+        self._turn = (self._turn + 1) % 4
+        rationed = hurried and new
+        if frame is not self._summarised and (not rationed or self._turn == 0):
+            self._summarise()
+        most = int(self._turn == 2) if rationed else 1 if hurried else 3
+        return self.board.draw(self._draw, most, first=self.posterior) or self._typing.isActive()
+
+    def _draw(self, card: object) -> None:
+        if isinstance(card, View) and self.frame is not None:
+            card.draw(self.frame)
+
+    def _summarise(self) -> None:
+        frame = self._summarised = self.frame
+        if frame is not None:
+            self.summary.draw(frame, self.desk.look.unit)
+            # The window itself reports the fault of a run that it has just taken.
+            fault = self.desk.bench.fault
+            failed = frame.error not in (None, fault and str(fault)) and not self.desk.bench.busy
+            self.banner.tell([f"The run failed: {frame.error}"] * failed + [*frame.warnings])
+
+    def _show_stored(self, frame: Frame | None) -> None:
+        self._stored = frame
+        self._db = self.desk.bench.db
+        self.timeline.back.setVisible(frame is not None)
+        for card in self.board.cards:
+            card.canvas.follow()
+
+    def _change_station(self) -> None:
+        """One station's numbers must not stand under another's name."""
+        if self.desk.bench.connection is not None:
+            self.trace, self.planned = Trace(), None
+        self._plan()
+
+    def _plan(self) -> None:
+        settings, connection = self.form.settings, self.desk.bench.connection
+        if settings is None or connection is None:
+            return
+
+        def answered(planned: Preview | None, problem: str = "") -> None:
+            if settings == self.form.settings:
+                self.planned = planned
+                self.form.tell(problem=problem)
+                self._describe_plan()
+
+        work = partial(preview, settings, connection)
+        self.desk.sums.submit(work, answered, lambda e: answered(None, str(e)), topic="preview")
+
+    def _describe_plan(self) -> None:
+        bench = self.desk.bench
+        if self.planned and self.form.settings and bench.activity is not Activity.DISCONNECTED:
+            self.form.tell(self.planned.describe(bench.pace))

@@ -1,0 +1,143 @@
+"""Stored runs as frames: whole, at any one shot, or growing in another process."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from lamalab.arrays import Integers
+from lamalab.control import locate
+from lamalab.dashboard.measure.trace import RECENT_STEPS, Frame, Moment, Point, StepCounts, Trace
+from lamalab.physics import Probe
+from lamalab.sequencer import Analysis, Event, RunEnded, Setup, Shots, State, StateChanged, Warned
+from lamalab.storage import list_runs, load_run, replay_run
+
+GivenUp = Callable[[], bool]
+
+_GOING = (State.RUNNING, State.PAUSED)
+
+
+def replayed(db: Path, run_id: int, given_up: GivenUp) -> Frame:
+    """A stored run after its last shot."""
+
+    def check(_: Event) -> None:
+        if given_up():
+            raise CancelledError
+
+    trace = Trace()
+    replay_run(load_run(db, run_id), trace, check)
+    frame = trace.frame()
+    assert frame is not None
+    return frame
+
+
+class Scrubber:
+    """Gives the run that ended in ``last`` as it stood after any of its shots."""
+
+    def __init__(self, db: Path, last: Frame) -> None:
+        self.db, self.last = db, last
+        self._blocks: list[Shots] = []
+        self._steps: list[StepCounts] = []
+
+    def at(self, shots: int) -> Frame:
+        """The posterior is computed afresh from exactly the first ``shots`` shots."""
+        last, setup = self.last, self.last.setup
+        if shots >= last.shots:
+            return last
+        if not self._blocks:
+            self._blocks = list(load_run(self.db, last.started.run_id or 0).steps())
+            self._steps = [self._counted(block) for block in self._blocks]
+        ends = np.cumsum([len(block) for block in self._blocks])
+        whole = int(np.searchsorted(ends, shots, side="right"))
+        blocks, steps, cut = self._blocks[:whole], self._steps[:whole], self._blocks[whole]
+        if part := shots - (int(ends[whole - 1]) if whole else 0):
+            blocks.append(_first(cut, part))
+            steps.append(self._counted(blocks[-1]))
+        earlier = Frame(last.started, last.started.prior, cut.probe, last.simulated, last.status)
+        earlier = replace(earlier, warnings=last.warnings, error=last.error)
+        if not steps:
+            return earlier
+
+        posterior = Analysis(setup).posterior
+        model, readout = posterior.model, setup.transmon.readout
+        counts: dict[Probe, Integers] = defaultdict(lambda: np.zeros(model.outcomes, int))
+        for block in blocks:
+            seen = locate(block.points, readout) if model is setup.soft_model else block.outcomes
+            counts[block.probe] += np.bincount(seen, minlength=model.outcomes)
+        posterior.absorb(counts)
+        found, step_number = posterior.distribution, steps[-1].step
+        phase_time = sum(probe.delay * int(seen.sum()) for probe, seen in counts.items())
+        curve = [point for point in last.curve if point.shots < shots]
+        history = [moment for moment in last.history if moment.step < step_number]
+        return replace(
+            earlier,
+            posterior=found,
+            shots=shots,
+            phase_time=phase_time,
+            lab_time=float(blocks[-1].times[-1]),
+            curve=(*curve, Point(shots, phase_time, found.information)),
+            history=(*history, Moment(shots, step_number, found)),
+            steps=tuple(steps[-RECENT_STEPS:]),
+            recent=tuple(blocks[-3 * RECENT_STEPS :]),
+        )
+
+    def _counted(self, block: Shots) -> StepCounts:
+        counts = np.bincount(block.outcomes, minlength=self.last.setup.model.outcomes)
+        return StepCounts(block.step + 1, block.probe, counts)
+
+
+class Follower:
+    """Reads what another process adds to a database: the run in progress, else the newest."""
+
+    def __init__(self, db: Path, given_up: GivenUp) -> None:
+        self.db, self._given_up = db, given_up
+        self.trace = Trace()
+        self._analysis: Analysis | None = None
+        self._run_id = self._newest = 0
+        self._status = ""
+
+    def poll(self) -> None:
+        """Hand `trace` the news. A new run gets a new trace."""
+        if self._analysis is None:
+            runs = ((run.status in _GOING, run.run_id or 0) for run in list_runs(self.db))
+            going, newest = max(runs, default=(False, 0))
+            if not going and newest <= self._newest:
+                return
+            self._run_id = newest
+            self._analysis = self._begin()
+            self._newest = max(self._newest, newest)
+        analysis = self._analysis
+        run = load_run(self.db, self._run_id, analysis.shots)
+        analysis.setup.gates.solved.update(run.pulses)
+        for shots in run.steps():
+            if self._given_up():
+                return
+            self.trace(analysis.add(shots))
+        messages, status = run.warnings, run.summary.status
+        if status not in _GOING:
+            analysis.warnings += run.warnings
+            result = analysis.result(status)
+            messages, self._analysis = result.warnings, None
+        for message in messages:
+            self.trace(Warned(message))
+        if status not in _GOING:
+            self.trace(RunEnded(result, run.error))
+        elif status != self._status:
+            self.trace(StateChanged(State(status)))
+        self._status = status
+
+    def _begin(self) -> Analysis:
+        run = load_run(self.db, self._run_id, first_shot=2**62)
+        analysis = Analysis(Setup(run.settings, run.transmon, run.pulses, run.tone_spacing))
+        analysis.run_id, analysis.true_detuning = self._run_id, run.true_detuning
+        self.trace, self._status = Trace(), ""
+        self.trace(analysis.started(run.settings.steps and run.settings.steps * run.settings.shots))
+        return analysis
+
+
+def _first(block: Shots, count: int) -> Shots:
+    arrays = (block.points, block.outcomes, block.times)
+    return Shots(block.step, block.probe, *(array[:count] for array in arrays))  # type: ignore[arg-type]

@@ -1,0 +1,86 @@
+"""The posterior close up."""
+
+import numpy as np
+
+from lamalab.arrays import Floats
+from lamalab.dashboard.measure.sampling import outline
+from lamalab.dashboard.measure.trace import Frame
+from lamalab.dashboard.measure.view import View, overlay_lines, put
+from lamalab.dashboard.plots import Key
+from lamalab.dashboard.readout import Scale
+from lamalab.dashboard.theme import Look
+
+_HELP = (
+    "The probability of each field, given the shots so far. The view follows the 95 % region; "
+    "scroll or drag to look elsewhere, and double-click to follow again."
+)
+
+
+class PosteriorView(View):
+    """Zooms in as the peaks narrow, but only now and then, so that the narrowing can be seen."""
+
+    def __init__(self, look: Look) -> None:
+        super().__init__(look, "Posterior", _HELP)
+        canvas = self.canvas
+        canvas.up.describe("Density / peak")
+        canvas.box.setMouseEnabled(y=False)
+        self.region = canvas.area("accent", 0.3)
+        self.overlaid = overlay_lines(canvas)
+        self.curve = canvas.line("accent", 1.8)
+        self.truth = canvas.rule("truth")
+        self.peak_only = self.switch("Peak", "Follow the highest peak alone.")
+        self._span = (0.0, 0.0)
+        self._unit = look.unit
+
+    @property
+    def span(self) -> Floats:
+        """The detunings (Hz) between which the view was last drawn."""
+        return np.array(self._span)
+
+    def draw(self, frame: Frame) -> None:
+        canvas, scale = self.canvas, Scale(frame.setup.operating_point, self.look.unit)
+        canvas.across.describe(scale.name, scale.unit)
+        if self._unit != scale.unit:
+            self._unit = scale.unit
+            canvas.follow()
+        if canvas.following:
+            self._span = self._followed(frame)
+            low, high = np.sort(scale(self._span)).tolist()
+            canvas.frame((low, high), (0, 1.08))
+        else:
+            self._span = tuple(np.sort(scale.hertz(canvas.box.viewRange()[0])))
+        pixels = max(200, canvas.width())
+        x, y = outline(frame.posterior, *self._span, pixels)
+        self.curve.setData(scale(x), y)
+        self._shade(x, y, np.ravel(frame.numbers["credible_95_hz"]), scale)
+        for line, other in zip(self.overlaid, self.others(frame), strict=True):
+            points = outline(other.posterior, *self._span, pixels) if other else None
+            put(line, points and (scale(points[0]), points[1]))
+        truth = frame.started.true_detuning
+        canvas.place(self.truth, None if truth is None else float(scale(truth)))
+        keys = [Key("accent", "area", "95 % region", 0.45)]
+        keys += [] if truth is None else [Key("truth", "dash", "true field (simulated)")]
+        self.set_legend(keys + self.other_keys(frame))
+
+    def _followed(self, frame: Frame) -> tuple[float, float]:
+        peak, region = frame.posterior.peak, frame.numbers["credible_95_hz"]
+        low, high = peak.detuning - 2 * peak.std, peak.detuning + 2 * peak.std
+        if not self.peak_only.isChecked():
+            low, high = region[0][0], region[-1][1]
+        width = max(high - low, frame.posterior.lattice.spacing)
+        left, right = self._span
+        margin = min(0.25 * width, peak.std)
+        if left < low - margin and high + margin < right and right - left < 5 * width:
+            return self._span
+        margin = min(max(0.1 * width, 3 * peak.std), 0.7 * width)
+        return low - margin, high + margin
+
+    def _shade(self, x: Floats, y: Floats, edges: Floats, scale: Scale) -> None:
+        """Fill under the curve within the intervals, with upright sides at their edges."""
+        inside = np.searchsorted(edges, x) % 2 == 1
+        heights = np.interp(edges, x, y)
+        entering = np.arange(len(edges)) % 2 == 0
+        sides = np.c_[heights * ~entering, heights * entering].ravel()
+        every_x = np.r_[np.repeat(edges.clip(x[0], x[-1]), 2), x[inside]]
+        order = np.argsort(every_x, kind="stable")
+        self.region.setData(scale(every_x[order]), np.r_[sides, y[inside]][order])

@@ -1,0 +1,91 @@
+"""What a run would be, worked out without touching an instrument."""
+
+import re
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from lamalab.control import Compiler
+from lamalab.dashboard.bench import Connection
+from lamalab.dashboard.measure.trace import Frame
+from lamalab.dashboard.readout import spoken_duration
+from lamalab.errors import InputError
+from lamalab.protocols import BUILT_IN, Context, Owed, Schedule
+from lamalab.sequencer import Analysis, Setup
+from lamalab.settings import Settings
+from lamalab.units import show
+
+_PATIENCE = 0.15  # seconds of this thread's time, after which the plan is extrapolated
+
+
+class Preview(NamedTuple):
+    """The window before the first shot, and the plan's size.
+
+    ``steps`` is 0 where nothing is known of the plan, and ``bound`` qualifies the figures.
+    """
+
+    frame: Frame
+    steps: int = 0
+    shots: int = 0
+    phase_time: float = 0.0
+    lab_time: float = 0.0
+    bound: str = ""
+
+    def describe(self, pace: float) -> str:
+        """The run's size and duration in a sentence."""
+        if not self.steps:
+            return "How long a protocol of your own takes is not known beforehand."
+        shots = f"{self.shots:,} shot{'s' * (self.shots != 1)}"
+        text = (
+            f"{self.bound} {shots}: {show(self.phase_time, 's', 3)} of phase time, and "
+            f"{spoken_duration(self.lab_time)} of instrument time plus uploads"
+        ).strip()
+        if self.frame.setup.precision is not None:
+            text += ", unless the precision is reached first"
+        paced = f" At this pace, {spoken_duration(self.steps * pace)}." if pace else ""
+        return re.sub(r"(?<=\d) ", "\N{NO-BREAK SPACE}", f"{text}.{paced}")
+
+
+def preview(settings: Settings, connection: Connection) -> Preview:
+    """Walk through the plan with made-up outcomes. Raises what starting the run would raise."""
+    setup = Setup(settings, connection.transmon)
+    analysis = Analysis(setup)
+    started = analysis.started()
+    if settings.protocol not in BUILT_IN:  # a user's code runs only when the user starts it
+        if ":" not in settings.protocol:
+            raise InputError("protocol: choose one from the list, or write FILE.py:NAME")
+        return Preview(Frame(started, started.prior, None, connection.simulated))
+
+    timing = Compiler(setup.transmon, setup.gates).timing(connection.limits)
+    context = Context(settings, analysis.posterior, timing, analysis.warnings)
+    schedule = Schedule(BUILT_IN[settings.protocol], context)
+    steps, complete = _walk(schedule)
+    if not steps:
+        raise InputError("phase_time: it leaves no shot to take")
+    setup.model.fringe(steps[0].probe)  # solves the gates, which may be impossible
+    warnings = tuple(analysis.warnings)
+
+    shots = sum(owed.shots for owed in steps)
+    phase_time = sum(owed.shots * owed.probe.delay for owed in steps)
+    growth, bound = 1.0, "" if schedule.plans_ahead else "Roughly"
+    if not complete:
+        ends = [settings.steps / len(steps)] if settings.steps else []
+        ends += [settings.phase_time / phase_time] if settings.phase_time and phase_time else []
+        growth, bound = min(ends, default=1.0), "Roughly" if ends else "Over"
+    started = analysis.started(round(shots * growth))
+    frame = Frame(started, started.prior, steps[0].probe, connection.simulated, warnings=warnings)
+    totals = (phase_time * growth, (phase_time + shots * timing.overhead) * growth)
+    return Preview(frame, round(len(steps) * growth), round(shots * growth), *totals, bound)
+
+
+def _walk(schedule: Schedule) -> tuple[list[Owed], bool]:
+    steps: list[Owed] = []
+    counts = np.eye(schedule.context.model.outcomes, dtype=np.int64)[0]
+    upcoming = schedule.upcoming(1)
+    deadline = time.thread_time() + _PATIENCE
+    while upcoming and (not steps or time.thread_time() < deadline):
+        steps += upcoming
+        schedule.record(counts * upcoming[0].shots)
+        upcoming = schedule.upcoming(1)
+    return steps, not upcoming

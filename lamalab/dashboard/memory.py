@@ -1,0 +1,70 @@
+"""Save the window's docks, choices and forms, bring them back, and reset them."""
+
+from typing import TYPE_CHECKING
+
+from PyQt5.QtCore import QByteArray
+
+from lamalab.dashboard.controls import PACES
+from lamalab.dashboard.preferences import Preferences
+from lamalab.dashboard.readout import QUANTITIES
+from lamalab.dashboard.theme import THEMES
+
+if TYPE_CHECKING:
+    from lamalab.dashboard.window import Window
+
+DEFAULT_PACE = "10 steps/s"
+
+
+def recall(window: "Window", stored: Preferences) -> None:
+    """Put the window as it was left."""
+    for key, choices, choose in (
+        ("theme", THEMES, window.desk.look.set_theme),
+        ("unit", QUANTITIES, window.desk.look.set_unit),
+        ("pace", PACES, window.controls.pace.setCurrentText),
+    ):
+        if (chosen := stored.read(key, "")) in choices:
+            choose(chosen)
+    window.restoreGeometry(stored.read("geometry", QByteArray()))
+    window.restoreState(stored.read(_docks(window), QByteArray()))
+    for mode in window.modes:
+        texts: dict[str, object] = stored.read(f"{mode.title}/form", {})
+        mode.form.set_texts({name: str(text) for name, text in texts.items()})
+        shares: list[list[int]] = stored.read(f"{mode.title}/plots", [])
+        if all(isinstance(s, list) and all(n in range(1, 10**5) for n in s) for s in shares):
+            mode.board.arrange([[int(size) for size in sizes] for sizes in shares])
+
+
+def remember(window: "Window", stored: Preferences) -> None:
+    """The reverse of `recall`. The station is left out, so that no rack is opened unasked."""
+    values: dict[str, object] = {
+        "theme": window.desk.look.name,
+        "unit": window.desk.look.unit,
+        "geometry": window.saveGeometry(),
+        _docks(window): window.saveState(),
+    }
+    for mode in window.modes:
+        if mode.isVisible():
+            values[f"{mode.title}/plots"] = mode.board.shares()
+        if window.remembers_forms:
+            values[f"{mode.title}/form"] = mode.form.texts()
+            values["pace"] = window.controls.pace.currentText()
+    stored.write(values)
+
+
+def reset_layout(window: "Window") -> None:
+    """Docks and plots as on the first day."""
+    window.docks.arrange()
+    for mode in window.modes:
+        mode.board.arrange()
+
+
+def reset_settings(window: "Window") -> None:
+    """Every form, the unit and the pace at their defaults."""
+    window.desk.look.set_unit("Hz")
+    window.controls.pace.setCurrentText(DEFAULT_PACE)
+    for mode in window.modes:
+        mode.form.set_texts({})
+
+
+def _docks(window: "Window") -> str:
+    return "docks_attached" if window.watching else "docks"

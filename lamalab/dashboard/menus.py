@@ -1,0 +1,73 @@
+"""The menu bar."""
+
+from collections.abc import Callable
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PyQt5.QtWidgets import QAction, QFileDialog, QMenu, QMenuBar, QMessageBox
+
+from lamalab.dashboard import memory
+from lamalab.dashboard.widgets import slot
+
+if TYPE_CHECKING:
+    from lamalab.dashboard.window import Window
+
+_GUIDE = """\
+F5 starts, F6 pauses and resumes, F7 takes one step, F8 or Esc aborts, and F9 adds to the queue. \
+Ctrl+1, Ctrl+2 and Ctrl+3 choose Hz, Φ0 and tesla.
+
+Scroll or drag in a plot to zoom, and double-click to follow the data again. \
+Point at a plot's title to learn how to read it, and at a setting to learn what it does."""
+
+
+def menu_bar(window: "Window") -> QMenuBar:
+    """File, Run, View and Help."""
+    bar, look = QMenuBar(), window.desk.look
+    file, run, view, help = (QMenu(name, bar) for name in ("&File", "&Run", "&View", "&Help"))
+    for menu in (file, view, help) if window.watching else (file, run, view, help):
+        bar.addMenu(menu)
+
+    if not window.watching:
+        _add(file, "Choose database…", partial(_choose_database, window), "Ctrl+O")
+    _add(file, "Save picture of the window…", partial(window.ask_for_picture, window), "Ctrl+S")
+    file.addSeparator()
+    _add(file, "Quit", window.close, "Ctrl+Q")
+    run.addActions(window.controls.steering)
+
+    def switch_theme() -> None:
+        look.set_theme("dark" if look.name == "light" else "light")
+
+    dark = _add(view, "Dark theme", switch_theme, "Ctrl+D")
+    dark.setCheckable(True)
+    look.follow(lambda: dark.setChecked(look.name == "dark"))
+    view.addSeparator()
+    view.addActions(filter(None, (dock.toggleViewAction() for dock in window.docks.values())))
+    view.addSeparator()
+    _add(view, "Reset layout", partial(memory.reset_layout, window))
+    _add(view, "Reset settings", partial(memory.reset_settings, window))
+
+    title = f"lamalab {version('lamalab')}"
+    _add(help, "Keys and mouse", lambda: QMessageBox.information(window, title, _GUIDE), "F1")
+    return bar
+
+
+def _add(menu: QMenu, text: str, act: Callable[[], object], key: str = "") -> QAction:
+    action = QAction(text, menu)
+    action.setShortcut(key)
+    action.triggered.connect(slot(act))
+    menu.addAction(action)
+    return action
+
+
+def _choose_database(window: "Window") -> None:
+    name, _ = QFileDialog.getSaveFileName(
+        window,
+        "Choose a database, or name a new one",
+        str(window.desk.bench.db),
+        "QCoDeS databases (*.db);;All files (*)",
+        options=QFileDialog.Option.DontConfirmOverwrite,
+    )
+    if name:
+        window.use_database(Path(name))

@@ -1,0 +1,159 @@
+"""The stored runs: open, overlay, reuse and export them."""
+
+import logging
+from functools import partial
+from pathlib import Path
+
+from PyQt5.QtCore import Qt, pyqtSignal
+from PyQt5.QtGui import QShowEvent
+from PyQt5.QtWidgets import QLineEdit, QListWidget, QListWidgetItem, QWidget
+
+from lamalab.dashboard.measure.playback import replayed
+from lamalab.dashboard.measure.trace import Frame
+from lamalab.dashboard.measure.view import OVERLAYS
+from lamalab.dashboard.mode import Desk
+from lamalab.dashboard.widgets import Paragraph, ask_to_save, button, column, row, tip
+from lamalab.errors import InputError
+from lamalab.storage import RunSummary, export, list_runs, load_run
+from lamalab.units import show_with_error
+
+_MOST_LISTED = 500
+_RUN_ID = Qt.ItemDataRole.UserRole
+_TRACK = "track"
+_TABLES = {".csv": "Table of shots", ".nc": "NetCDF"}
+
+
+class RunsPanel(QWidget):
+    """Newest first. A tick lays a run over the one on show."""
+
+    opened = pyqtSignal(int)
+    reused = pyqtSignal(object)
+    overlaid = pyqtSignal(object)
+
+    def __init__(self, desk: Desk) -> None:
+        super().__init__()
+        self._desk = desk
+        self._runs: list[RunSummary] = []
+        self._overlays: dict[int, Frame | None] = {}
+        self.search = QLineEdit()
+        self.search.setPlaceholderText("Filter by protocol, sample, note…")
+        self.search.textChanged.connect(self._fill)
+        self.list = QListWidget()
+        self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.list.setSpacing(2)
+        self.list.setUniformItemSizes(True)
+        self.list.itemActivated.connect(lambda: self.open.click())
+        self.list.itemChanged.connect(self._ticked)
+        self.list.currentRowChanged.connect(self._enable)
+        self.hint = Paragraph(tone="muted")
+        self.open = button("Open", "Show the run.", lambda: self.opened.emit(self._selected()))
+        self.reuse = button("Reuse", "Put the run's settings into the form.", self._reuse)
+        self.export = button("Export…", "Write the run's shots to a file.", self._export)
+        buttons = row(self.open, self.reuse, self.export)
+        self.setLayout(column(self.search, (self.list, 1), self.hint, buttons, margins=(8, 8)))
+        desk.bench.job_ended.connect(self.reload)
+        self._fill()
+
+    def reload(self) -> None:
+        """Read the list again, if it can be seen."""
+        if self.isVisible():
+            self._desk.files.submit(partial(_runs, self._desk.bench.db), self._listed, topic="list")
+
+    def forget(self) -> None:
+        """Start afresh, for another database."""
+        self._overlays.clear()
+        self._announce()
+        self._listed([])
+        self.reload()
+
+    def showEvent(self, event: QShowEvent | None) -> None:
+        self.reload()
+
+    def _listed(self, runs: list[RunSummary]) -> None:
+        if runs != self._runs:
+            self._runs = runs
+            self._fill()
+
+    def _fill(self) -> None:
+        selected, words = self._selected(), self.search.text().lower().split()
+        found = [run for run in self._runs if all(word in _about(run).lower() for word in words)]
+        self.list.clear()
+        for run in found[::-1][:_MOST_LISTED]:
+            item = QListWidgetItem(_lines(run))
+            item.setData(_RUN_ID, run.run_id)
+            item.setToolTip(tip(_about(run)))
+            ticked = run.run_id in self._overlays
+            if run.protocol != _TRACK:
+                item.setCheckState(Qt.CheckState.Checked if ticked else Qt.CheckState.Unchecked)
+            self.list.addItem(item)
+            if run.run_id == selected:
+                self.list.setCurrentItem(item)
+        hint = "Tick runs to overlay them." if found else "No stored run is listed."
+        cut = f" The newest {_MOST_LISTED} of {len(found):,} are listed."
+        self.hint.setText(hint + cut * (len(found) > _MOST_LISTED))
+        self._enable()
+
+    def _selected(self) -> int:
+        item = self.list.currentItem()
+        return 0 if item is None else item.data(_RUN_ID)
+
+    def _enable(self) -> None:
+        run = next((run for run in self._runs if run.run_id == self._selected()), None)
+        self.export.setEnabled(run is not None)
+        for action in (self.open, self.reuse):
+            action.setEnabled(run is not None and run.protocol != _TRACK)
+
+    def _ticked(self, item: QListWidgetItem) -> None:
+        desk, run_id = self._desk, item.data(_RUN_ID)
+        if item.checkState() != Qt.CheckState.Checked:
+            self._overlays.pop(run_id, None)
+            self._announce()
+        elif len(self._overlays) == len(OVERLAYS):
+            item.setCheckState(Qt.CheckState.Unchecked)
+            desk.bench.report(InputError(f"{len(OVERLAYS)} runs can be overlaid; untick one first"))
+        else:
+            self._overlays[run_id] = None
+            work = partial(replayed, desk.bench.db, run_id, lambda: desk.files.closed)
+            desk.files.submit(work, partial(self._loaded, run_id))
+
+    def _loaded(self, run_id: int, frame: Frame) -> None:
+        if run_id in self._overlays:
+            self._overlays[run_id] = frame
+            self._announce()
+
+    def _announce(self) -> None:
+        self.overlaid.emit([frame for frame in self._overlays.values() if frame])
+
+    def _reuse(self) -> None:
+        db, run_id = self._desk.bench.db, self._selected()
+        self._desk.files.submit(lambda: load_run(db, run_id, 2**62).settings, self.reused.emit)
+
+    def _export(self) -> None:
+        bench, run_id = self._desk.bench, self._selected()
+        if path := ask_to_save(self, f"Export run {run_id}", f"run-{run_id}", _TABLES):
+            db = bench.db
+            self._desk.files.submit(
+                lambda: export(db, run_id, path),
+                lambda _: bench.said.emit(logging.INFO, f"Wrote run {run_id} to {path}"),
+            )
+
+
+def _runs(db: Path) -> list[RunSummary]:
+    return list_runs(db, tracks=True) if db.exists() else []
+
+
+def _lines(run: RunSummary) -> str:
+    first = f"{run.run_id}  {run.protocol[-24:]} · {run.shots:,} shots"
+    parts = [] if run.status == "completed" and run.result else [run.status]
+    if found := run.result:
+        parts.append(show_with_error(found["detuning_hz"], found["detuning_std_hz"], "Hz"))
+        parts += ["simulated"] * (found["true_detuning_hz"] is not None)
+        first += " · ⚠" * bool(found["warnings"])
+    return f"{first}\n{' · '.join(parts)}"
+
+
+def _about(run: RunSummary) -> str:
+    started = f"{run.started:%Y-%m-%d %H:%M:%S}" if run.started else "never started"
+    lines = [f"Run {run.run_id}: {run.protocol}, {run.status}", started]
+    lines += [f"Station {run.station}, sample {run.sample}", run.note]
+    return "\n".join(filter(None, lines + (run.result or {}).get("warnings", [])))

@@ -1,0 +1,170 @@
+"""The tracking page."""
+
+import math
+import time
+from functools import partial
+
+from lamalab.dashboard.bench import Work
+from lamalab.dashboard.form import Form
+from lamalab.dashboard.mode import Desk, Mode
+from lamalab.dashboard.plots import ACROSS, Board, Split
+from lamalab.dashboard.readout import Readout, Scale, spoken_duration, to_precision
+from lamalab.dashboard.track.knob import KnobPanel
+from lamalab.dashboard.track.strip import Chart, Noise, Strip
+from lamalab.dashboard.track.views import AllanView, SpectrumView, StripView
+from lamalab.dashboard.widgets import Banner, column
+from lamalab.magnetometer import Magnetometer
+from lamalab.sequencer import Remote
+from lamalab.tracking.session import track
+from lamalab.tracking.settings import TrackSettings
+from lamalab.units import show, show_with_error
+
+_NOISE_PERIOD = 1.0  # s
+_FIGURES = {
+    "Sensitivity": "The error of a one-second average, with dead time counted.",
+    "Drift": "The random walk that the tracker reckons with: the r.m.s. change in one second.",
+    "Points": "Points so far.",
+    "True value": "The simulated field's mean during the point. The tracker never reads it.",
+    "In doubt": "Points during which the field was lost, or being searched for.",
+    "Lab time": "Time on the laboratory's clock.",
+}
+
+
+class TrackPage(Mode[TrackSettings]):
+    """The strip chart follows every point; the noise figures are worked out once a second."""
+
+    title = "Track"
+
+    def __init__(self, desk: Desk) -> None:
+        super().__init__(desk)
+        look = desk.look
+        self.form = Form(TrackSettings)
+        self.summary, self.banner, self.knob = Readout(_FIGURES), Banner(), KnobPanel(desk.bench)
+        self.chart, self.allan, self.spectrum = StripView(look), AllanView(look), SpectrumView(look)
+        noise = Split(ACROSS, (self.allan, 1), (self.spectrum, 1))
+        self.board = Board((self.chart, 55), (noise, 45))
+        self.setLayout(column(self.summary, self.banner, (self.board, 1), self.knob))
+        self.strip = Strip()
+        self.shown: Chart | None = None
+        self.noise: Noise | None = None
+        self._noise_of: Chart | None = None
+        self._noise_at = 0.0
+        self._clear()
+        desk.bench.connection_changed.connect(self._adapt)
+        self.form.changed.connect(self._describe_plan)
+        look.unit_changed.connect(self._summarise)
+
+    def begin(self, settings: TrackSettings) -> Work:
+        strip = self.strip = Strip()
+        knob = self.knob.new_knob()
+        self._clear()
+
+        def work(magnetometer: Magnetometer, remote: Remote) -> str:
+            listeners = (strip, self.log_warnings)
+            try:
+                ended = track(
+                    magnetometer, settings, *listeners, remote=remote, knob=knob, draw_field=True
+                )
+            finally:
+                if self.knob.varied and magnetometer.simulated:
+                    self.desk.bench.renew()  # or the field would go on changing under later runs
+            return f"Track {ended.run_id} {ended.status} after {ended.points:,} points"
+
+        return work
+
+    def caption(self) -> str:
+        if self.shown is None or self.shown.latest is None:
+            return ""
+        origin = "measured" if self.shown.latest.true_detuning_hz is None else "simulated"
+        return f"Track {self.shown.started.run_id} · {origin} · {self.desk.bench.db.name}"
+
+    def refresh(self) -> bool:
+        chart = self.strip.chart
+        if chart is not self.shown:
+            self.shown = chart
+            self._summarise()
+            self.banner.tell(chart.warnings if chart else ())
+            self.board.outdate(self.chart)
+        if chart is not self._noise_of and time.monotonic() > self._noise_at + _NOISE_PERIOD:
+            self._noise_of, self._noise_at = chart, time.monotonic()
+            heard = partial(self._hear, self.strip)
+            self.desk.sums.submit(self.strip.noise, heard, topic="noise")
+        return self.board.draw(self._draw, 1, first=self.chart) or chart is not self._noise_of
+
+    def _clear(self) -> None:
+        self.shown = self.noise = None
+        for card in self.board.cards:
+            card.canvas.follow()
+            card.canvas.say("Start a track to follow the field" if card is self.chart else " ")
+        self._summarise()
+
+    def _hear(self, strip: Strip, noise: Noise) -> None:
+        if strip is self.strip:
+            self.noise = noise
+            self.board.outdate(self.allan, self.spectrum)
+            self._summarise()
+
+    def _scale(self, chart: Chart) -> tuple[Scale, float]:
+        scale = Scale(chart.started.setup.operating_point, self.desk.look.unit)
+        return scale, abs(scale.slope(chart.latest.detuning_hz if chart.latest else 0.0))
+
+    def _draw(self, card: object) -> None:
+        if self.shown is None or self.shown.latest is None:
+            return
+        scale, slope = self._scale(self.shown)
+        if card is self.chart:
+            self.chart.canvas.say("")
+            self.chart.draw(self.strip.columns(whole=self.chart.whole.isChecked()), scale)
+        elif isinstance(card, AllanView | SpectrumView) and self.noise is not None:
+            card.draw(self.noise, slope, scale.unit)
+
+    def _summarise(self) -> None:
+        summary, chart = self.summary, self.shown
+        if chart is None or (point := chart.latest) is None:
+            summary.caption.setText("Track · not started" if chart is None else "Track · searching")
+            summary.remark.setText("")
+            summary.set_value("–")
+            summary.set_figures({})
+            return
+        scale, slope = self._scale(chart)
+        unit, std = scale.unit, point.detuning_std_hz * slope
+        summary.set_simulated(point.true_detuning_hz is not None)
+        name = f"Track {chart.started.run_id}"
+        summary.set_caption(scale.name, name, chart.status, warnings=len(chart.warnings))
+        value = show_with_error(float(scale(point.detuning_hz)), std, unit)
+        summary.set_value("In doubt" if point.in_doubt else value)
+        doubt = "The field is being searched for."
+        summary.remark.setText(doubt if point.in_doubt else "The latest point ± standard deviation")
+        figures = {
+            "Points": f"{chart.points:,}",
+            "In doubt": f"{chart.in_doubt:,}",
+            "Lab time": spoken_duration(point.time_s + point.duration_s / 2),
+        }
+        if self.noise is not None and math.isfinite(self.noise.sensitivity):
+            figures["Sensitivity"] = f"{show(self.noise.sensitivity * slope, unit, 3)}/√Hz"
+        if point.drift_hz_per_sqrt_s is not None:
+            figures["Drift"] = f"{show(point.drift_hz_per_sqrt_s * slope, unit, 2)}/√s"
+        if point.true_detuning_hz is not None:
+            figures["True value"] = to_precision(float(scale(point.true_detuning_hz)), std, unit)
+        summary.set_figures(figures)
+
+    def _adapt(self) -> None:
+        if connection := self.desk.bench.connection:
+            self.knob.setVisible(connection.simulated)
+            if self.shown is None:
+                self.summary.set_simulated(connection.simulated)
+        self._describe_plan()
+
+    def _describe_plan(self) -> None:
+        settings, connection = self.form.settings, self.desk.bench.connection
+        if settings is None or connection is None:
+            return
+        readout = connection.transmon.readout
+        point = settings.shots * (readout.duration + readout.reset_time)
+        ends = [
+            end for end in (settings.points and settings.points * point, settings.duration) if end
+        ]
+        whole = (
+            f"the track {spoken_duration(min(ends))}" if ends else "the track runs until aborted"
+        )
+        self.form.tell(f"A point takes at least {spoken_duration(point)}, and {whole}.")

@@ -1,0 +1,119 @@
+"""What is kept of a track's events for drawing. It stays small however long the track."""
+
+import copy
+import threading
+from collections import deque
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from lamalab.arrays import Floats
+from lamalab.sequencer import State, StateChanged, Warned
+from lamalab.tracking.events import Point, TrackEnded, TrackEvent, TrackStarted
+from lamalab.tracking.history import History
+from lamalab.tracking.noise import Allan, Spectrum
+
+RECENT_POINTS = 500
+
+
+class Columns(NamedTuple):
+    """Points, or groups of them: mean times (s) and detunings (Hz), and the 95 % band's ends.
+
+    ``doubt`` is 1 where any point was in doubt, and ``truth`` is NaN on real instruments.
+    """
+
+    time: Floats
+    value: Floats
+    truth: Floats
+    low: Floats
+    high: Floats
+    doubt: Floats
+
+
+class Noise(NamedTuple):
+    """The noise figures, in Hz of detuning."""
+
+    allan: Allan
+    spectrum: Spectrum
+    sensitivity: float
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """A track at one moment."""
+
+    started: TrackStarted
+    status: str = State.READY
+    latest: Point | None = None
+    points: int = 0
+    in_doubt: int = 0
+    warnings: tuple[str, ...] = ()
+
+
+class Strip:
+    """A listener for the track's thread; any other thread may read it."""
+
+    def __init__(self) -> None:
+        self.chart: Chart | None = None
+        """Replaced whenever something changes."""
+        self._lock = threading.Lock()
+        self._history = History()
+        self._recent: deque[Floats] = deque(maxlen=RECENT_POINTS)
+        self._groups: list[Floats] = []
+        self._group_size, self._in_last = 1, 1
+
+    def __call__(self, event: TrackEvent) -> None:
+        chart = self.chart
+        match event:
+            case TrackStarted():
+                self.chart = Chart(event)
+            case Point() if chart:
+                with self._lock:
+                    self._add(event)
+                counts = {"points": chart.points + 1, "in_doubt": chart.in_doubt + event.in_doubt}
+                self.chart = replace(chart, latest=event, **counts)  # type: ignore[arg-type]
+            case StateChanged(state) if chart:
+                self.chart = replace(chart, status=state)
+            case Warned(message) if chart:
+                self.chart = replace(chart, warnings=(message, *chart.warnings[:9]))
+            case TrackEnded(summary) if chart:
+                warnings = tuple(dict.fromkeys([*chart.warnings, *summary.warnings]))
+                self.chart = replace(chart, status=summary.status, warnings=warnings)
+
+    def columns(self, *, whole: bool) -> Columns:
+        """The latest points, or the ``whole`` track in groups that grow with it."""
+        with self._lock:
+            rows = list(self._groups if whole else self._recent)
+        return Columns(*np.array(rows).reshape(-1, len(Columns._fields)).T)
+
+    def noise(self) -> Noise:
+        """Computed on a copy, so that the track never waits for it."""
+        with self._lock:
+            history = copy.deepcopy(self._history)
+        return Noise(history.allan_deviation(), history.spectrum(), history.sensitivity())
+
+    def _add(self, point: Point) -> None:
+        self._history.add(point)
+        band = point.credible_95_hz[0][0], point.credible_95_hz[-1][1]
+        values = (point.time_s, point.detuning_hz, point.true_detuning_hz, *band, point.in_doubt)
+        row = np.array(values, dtype=float)
+        self._recent.append(row)
+        if self._in_last < self._group_size:
+            self._in_last += 1
+            self._groups[-1] = _merged(self._groups[-1], row, 1 / self._in_last)
+            return
+        if len(self._groups) == 2 * RECENT_POINTS:
+            pairs = zip(self._groups[::2], self._groups[1::2], strict=True)
+            self._groups = [_merged(first, second, 0.5) for first, second in pairs]
+            self._group_size *= 2
+        self._groups.append(row)
+        self._in_last = 1
+
+
+def _merged(first: Floats, second: Floats, weight: float) -> Floats:
+    """Means in which ``second`` has this weight, and a band that holds both bands."""
+    merged = first + weight * (second - first)
+    merged[3] = min(first[3], second[3])
+    merged[4:] = np.maximum(first[4:], second[4:])
+    return merged

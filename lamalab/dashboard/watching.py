@@ -1,0 +1,49 @@
+"""Keep the measuring page up with a run that another process is taking."""
+
+import logging
+from collections.abc import Callable
+
+from PyQt5.QtCore import QObject, QTimer
+
+from lamalab.dashboard.measure import MeasurePage
+from lamalab.dashboard.measure.playback import Follower
+from lamalab.dashboard.mode import Desk
+
+_PERIOD = 200  # ms; as often as a run writes
+_PATIENCE = 5
+
+
+class Watch(QObject):
+    """Polls the database. ``changed`` is called when a run begins or ends."""
+
+    def __init__(self, desk: Desk, page: MeasurePage, changed: Callable[[], object]) -> None:
+        super().__init__(page)
+        self._desk, self._page, self._changed = desk, page, changed
+        self._follower = Follower(desk.bench.db, lambda: desk.files.closed)
+        self._said, self._failures = "", 0
+        self._timer = QTimer(self)
+        self._timer.setSingleShot(True)
+        self._timer.timeout.connect(self._poll)
+        self._timer.start(0)
+
+    def _poll(self) -> None:
+        self._desk.files.submit(self._follower.poll, self._polled, self._failed)
+
+    def _polled(self, _: None) -> None:
+        self._failures, self._desk.bench.fault = 0, None
+        trace = self._page.trace = self._follower.trace
+        frame = trace.frame()
+        news = f"{frame.name}: {frame.status}" if frame else "Waiting for a run to begin"
+        if news != self._said:
+            self._said = news
+            self._desk.bench.said.emit(logging.INFO, news)
+            self._changed()
+        self._timer.start(_PERIOD)
+
+    def _failed(self, error: BaseException) -> None:
+        """The file may be locked or away for a moment, so keep trying, and say so only once."""
+        self._failures += 1
+        if self._failures == _PATIENCE:
+            self._said, self._desk.bench.fault = "", error
+            self._desk.bench.report(error)
+        self._timer.start(_PERIOD)

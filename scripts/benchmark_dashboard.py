@@ -1,0 +1,163 @@
+"""Time a run of a million shots with the window and without, and watch the window's memory.
+
+Run it on a desktop or under ``xvfb-run``, on a machine that is otherwise idle.
+"""
+
+import argparse
+import gc
+import itertools
+import statistics
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import psutil  # type: ignore[import-untyped,unused-ignore]
+from PyQt5.QtCore import QEvent, QEventLoop, QObject, Qt, QTimer
+
+import lamalab
+from lamalab.dashboard import app
+from lamalab.dashboard.bench import Activity
+from lamalab.dashboard.window import Window
+from lamalab.settings import Settings
+
+LEAST_FRAMES_PER_SECOND = 25
+LONGEST_STALL = 0.1
+LEAST_SPEED = 0.8
+_HEARTBEAT = 10  # ms
+
+
+class Watched(NamedTuple):
+    """One run in the window. ``drawing`` is the GUI thread's share of a processor."""
+
+    seconds: float
+    frames_per_second: float
+    stall: float
+    drawing: float
+
+
+class FrameCounter(QObject):
+    """Counts the paintings of the posterior that show shots which the last one did not."""
+
+    def __init__(self, window: Window) -> None:
+        super().__init__(window)
+        self._page = window.measure
+        self.shown: set[int] = set()
+        self._page.posterior.canvas.viewport().installEventFilter(self)
+
+    def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
+        if event and event.type() == QEvent.Type.Paint and self._page.frame:
+            self.shown.add(self._page.frame.shots)
+        return False
+
+
+def wait_until(condition: Callable[[], bool]) -> list[float]:
+    """Run the event loop, and return the times at which it was found to be responsive."""
+    loop, heart, beats = QEventLoop(), QTimer(), [time.perf_counter()]
+
+    def beat() -> None:
+        beats.append(time.perf_counter())
+        if condition():
+            loop.quit()
+
+    heart.setTimerType(Qt.TimerType.PreciseTimer)
+    heart.timeout.connect(beat)
+    heart.start(_HEARTBEAT)
+    loop.exec()
+    heart.stop()
+    return beats
+
+
+def rest(window: Window) -> None:
+    """Wait until the window is connected, idle and fully drawn."""
+    bench = window.desk.bench
+    wait_until(lambda: bool(bench.fault) or (bench.activity is Activity.IDLE and window.settled()))
+    if bench.fault:
+        raise bench.fault
+
+
+def without_window(settings: Settings, db: Path) -> float:
+    """The seconds that the run takes alone, storage included."""
+    with lamalab.connect("sim", db=db) as magnetometer:
+        began = time.perf_counter()
+        magnetometer.run(settings, draw_field=True)
+        return time.perf_counter() - began
+
+
+def with_window(settings: Settings, db: Path) -> Watched:
+    """The same run, from the press of Start until the bench is idle again."""
+    window = app.open_window(app.Launch(settings, db, size=(1366, 768)), None)
+    with app.hosting(window):
+        window.controls.pace.setCurrentText("Full speed")
+        rest(window)
+        counter, drawing = FrameCounter(window), time.thread_time()
+        window.controls.start.trigger()
+        beats = wait_until(lambda: not window.desk.bench.busy)
+        seconds, frames = beats[-1] - beats[0], len(counter.shown)
+        drawing = time.thread_time() - drawing
+        rest(window)
+        window.close()
+    window.deleteLater()
+    stall = max(later - earlier for earlier, later in itertools.pairwise(beats))
+    return Watched(seconds, frames / seconds, stall, drawing / seconds)
+
+
+def speed(settings: Settings, rounds: int, db: Path) -> bool:
+    """Alternate the two, so that a change in the machine's load meets both."""
+    without_window(settings.but(shots=1), db)  # solves the gates
+    runs, speeds = [], []
+    for _ in range(rounds):
+        alone, watched = without_window(settings, db), with_window(settings, db)
+        runs.append(watched)
+        speeds.append(alone / watched.seconds)
+        print(
+            f"alone {alone:.2f} s, in the window {watched.seconds:.2f} s: "
+            f"{watched.frames_per_second:.1f} frames/s, stall {1e3 * watched.stall:.0f} ms, "
+            f"drawing takes {watched.drawing:.0%} of a core"
+        )
+    rate = statistics.median(run.frames_per_second for run in runs)
+    stall, ratio = max(run.stall for run in runs), statistics.median(speeds)
+    print(f"Frames a second (median): {rate:.1f}, target {LEAST_FRAMES_PER_SECOND} or more")
+    print(f"Longest stall: {1e3 * stall:.0f} ms, target {1e3 * LONGEST_STALL:.0f} or less")
+    print(f"Speed against no window (median): {ratio:.2f}, target {LEAST_SPEED} or more")
+    return rate >= LEAST_FRAMES_PER_SECOND and stall <= LONGEST_STALL and ratio >= LEAST_SPEED
+
+
+def memory(runs: int, db: Path) -> None:
+    """Print the resident memory after each tenth of the runs, all of which are drawn."""
+    window = app.open_window(app.Launch(Settings(), db, size=(1366, 768)), None)
+    with app.hosting(window):
+        window.controls.pace.setCurrentText("Full speed")
+        rest(window)
+        for run in range(1, runs + 1):
+            window.controls.start.trigger()
+            rest(window)
+            if run % max(1, runs // 10) == 0:
+                gc.collect()
+                print(f"{run:5} runs: {psutil.Process().memory_info().rss / 1e6:.1f} MB")
+        window.close()
+
+
+def main() -> int:
+    """Exit with 1 if a target of speed is missed."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--steps", type=int, default=50)
+    parser.add_argument("--shots", type=int, default=20_000, help="per step")
+    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--memory", type=int, metavar="RUNS", help="watch memory, not speed")
+    options = parser.parse_args()
+    qt = app.application()
+    print(f"Qt platform {qt.platformName()}, {psutil.cpu_count()} cores")
+    with tempfile.TemporaryDirectory() as folder:
+        db = Path(folder, "benchmark.db")
+        if options.memory:
+            memory(options.memory, db)
+            return 0
+        settings = Settings(steps=options.steps, shots=options.shots, seed=1)
+        return 0 if speed(settings, options.rounds, db) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

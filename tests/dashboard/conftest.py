@@ -1,0 +1,117 @@
+"""A real window, and a user who clicks it."""
+
+import gc
+from pathlib import Path
+
+import pytest
+from PyQt5.QtCore import QEvent, QSettings, Qt
+from PyQt5.QtWidgets import QAction, QFileDialog
+from qcodes.instrument import Instrument
+
+from lamalab.dashboard import app
+from lamalab.dashboard.bench import Activity
+from lamalab.settings import Settings
+
+PATIENCE = 20_000
+
+
+class User:
+    def __init__(self, qtbot, window):
+        self.qtbot, self.window = qtbot, window
+        self.page, self.controls, self.bench = window.measure, window.controls, window.desk.bench
+
+    @property
+    def awg(self):
+        return Instrument.find_instrument("awg")
+
+    @property
+    def log(self):
+        return self.window.log.lines.toPlainText()
+
+    def click(self, control):
+        button = self.controls.button(control) if isinstance(control, QAction) else control
+        assert button.isEnabled()
+        assert button.isVisible()
+        self.qtbot.mouseClick(button, Qt.LeftButton)
+
+    def type(self, **texts):
+        for name, text in texts.items():
+            widget = self.window.mode.form.fields[name].widget
+            line = widget.lineEdit() if hasattr(widget, "lineEdit") else widget
+            line.clear()
+            self.qtbot.keyClicks(line, str(text))
+
+    def pace(self, name):
+        self.controls.pace.setCurrentText(name)
+
+    def turn_to(self, title):
+        tabs = self.window.tabs
+        index = [tabs.tabText(i) for i in range(tabs.count())].index(title)
+        self.qtbot.mouseClick(tabs, Qt.LeftButton, pos=tabs.tabRect(index).center())
+        return self.window.mode
+
+    def menu(self, text):
+        actions = self.window.menuBar().findChildren(QAction)
+        next(action for action in actions if action.text() == text).trigger()
+
+    def wait(self, condition):
+        self.qtbot.waitUntil(lambda: bool(condition()), timeout=PATIENCE)
+
+    def see(self, condition=lambda: True):
+        """Wait until the condition holds and everything is drawn."""
+        self.wait(lambda: self.window.settled() and condition() and self.window.settled())
+
+    def rest(self):
+        self.see(lambda: self.bench.activity in (Activity.IDLE, Activity.DISCONNECTED))
+
+    def run(self, **texts):
+        self.type(**texts)
+        self.click(self.controls.start)
+        self.rest()
+
+
+@pytest.fixture(scope="session")
+def qapp():
+    return app.application()
+
+
+@pytest.fixture(autouse=True)
+def _own_preferences(tmp_path):
+    QSettings.setPath(QSettings.IniFormat, QSettings.UserScope, str(tmp_path / "preferences"))
+
+
+@pytest.fixture
+def launch(qtbot, qapp):
+    """Open a window, at full speed unless ``pace`` is None."""
+    windows = []
+
+    def open_one(station="paper", *, preferences=None, pace="Full speed", **options):
+        options = {"settings": Settings(), "db": Path("runs.db"), "size": (1366, 700), **options}
+        windows.append(app.open_window(app.Launch(station=str(station), **options), preferences))
+        user = User(qtbot, windows[-1])
+        if pace:
+            user.pace(pace)
+        user.rest()
+        return user
+
+    yield open_one
+    while windows:
+        windows[-1].close()
+        windows.pop().deleteLater()
+    # Qt's objects must end in this thread, and not in whichever next collects garbage.
+    qapp.sendPostedEvents(None, QEvent.DeferredDelete)
+    gc.collect()
+
+
+@pytest.fixture
+def user(launch):
+    return launch()
+
+
+@pytest.fixture
+def saving_as(monkeypatch):
+    def choose(name):
+        monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_, **__: (str(name), ""))
+        return Path(name)
+
+    return choose

@@ -1,0 +1,68 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PyQt5.QtCore import Qt
+
+from lamalab.calibration import ROUTINES
+from lamalab.storage import list_runs
+
+
+def test_a_track_is_drawn_and_follows_a_jump_made_while_it_runs(launch):
+    user = launch("sim")
+    page = user.turn_to("Track")
+    user.type(seed=1, detuning="2MHz")
+    page.knob.course.setCurrentText("Sine")
+    user.click(user.controls.start)
+    user.wait(lambda: page.shown and page.shown.points >= 70)
+    user.click(page.knob.jump)
+    jumped = page.strip.chart.points
+    user.wait(lambda: page.shown.points >= jumped + 60)
+    user.click(user.controls.abort)
+    user.rest()
+
+    times, estimate = page.chart.curve.getData()
+    truth = page.chart.truth.getData()[1]
+    assert len(times) == page.shown.points
+    assert np.ptp(truth[:60]) == pytest.approx(400e3, rel=0.05)
+    assert truth[-31:].mean() - truth[:31].mean() == pytest.approx(1e6, abs=50e3)
+    assert np.nanmedian(abs(estimate - truth)[-20:]) < 60e3
+    assert np.isnan(estimate).sum() == page.shown.in_doubt
+    taus, deviations, _ = page.noise.allan
+    assert 10 ** np.array(page.allan.curve.getData()) == pytest.approx(np.array([taus, deviations]))
+    assert 10 ** page.spectrum.curve.getData()[1] == pytest.approx(page.noise.spectrum.density)
+    assert list_runs("runs.db", tracks=True)[0].status == "aborted"
+
+    # The sine must not go on under the next measurement.
+    user.turn_to("Measure")
+    user.run(detuning="1MHz", steps=3, shots=200)
+    assert user.awg.simulation.true_detuning(-0.35) == pytest.approx(1e6, abs=1)
+
+
+def test_a_calibration_is_plotted_saved_and_put_to_use(launch):
+    user = launch("sim-uncalibrated")
+    assert "not calibrated" in user.page.banner.text.text()
+    page = user.turn_to("Calibrate")
+    for name in ROUTINES:
+        page.form.fields[name].widget.setChecked(name in ("resonator", "spectroscopy-01"))
+    assert not user.controls.step.isEnabled()
+    user.run(seed=1, file="cal.yaml")
+    assert page.headline.text() == "Calibration completed"
+    assert "not calibrated yet" in page.remark.text()
+    assert Path("cal.html").exists()
+
+    routines = page.routines.list
+    first = routines.visualItemRect(routines.item(0)).center()
+    user.qtbot.mouseClick(routines.viewport(), Qt.LeftButton, pos=first)
+    user.see()
+    finding = page.shown.reports[0].finding
+    for item, series in zip(page.sweeps[0].drawn, finding.plots[0].series, strict=True):
+        assert np.array(item.getData()) == pytest.approx(np.array(series[:2]))
+    assert finding.rows()[0][0] in page.routines.figures.toPlainText()
+
+    before = user.bench.connection.transmon.frequency
+    user.click(page.use)
+    user.rest()
+    true = user.awg.simulation.frequency()
+    assert abs(user.bench.connection.transmon.frequency - true) < abs(before - true) / 10
+    assert "which is in use" in page.remark.text()

@@ -1,0 +1,161 @@
+import subprocess
+import sys
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+from PyQt5.QtCore import Qt
+from PyQt5.QtGui import QImage
+from PyQt5.QtWidgets import QLabel
+from qcodes.instrument import Instrument
+
+import lamalab
+from lamalab.storage import load_run
+
+NOTE = "<img src=x> & <b>bold</b>"
+TAKER = """
+import sys, lamalab
+def two_halves(context):
+    for index in range(20):
+        if index == 10:
+            import time; time.sleep(0.3)
+        if index == 11:
+            print("half", flush=True); sys.stdin.readline()
+        yield lamalab.Step(15e-9 + index * 40e-9)
+with lamalab.connect("paper", db="runs.db") as magnetometer:
+    magnetometer.measure(protocol=two_halves, detuning=1e6, seed=1, shots=2)
+"""
+
+
+@pytest.fixture
+def stored():
+    """Three protocols' results on one field, from a station that is closed again."""
+    with lamalab.connect("paper", db="runs.db") as magnetometer:
+        magnetometer.configure(detuning="2MHz", seed=4, note=NOTE)
+        lama = magnetometer.measure(steps=12, shots=3, increment="41.5ns")
+        return [lama, *(magnetometer.measure(protocol=name) for name in ("kitaev", "fourier"))]
+
+
+def select(user, run_id):
+    runs = user.window.runs
+    user.window.docks.bring_up("Runs")
+    user.see(lambda: runs.list.count())
+    item = runs.list.item(runs.list.count() - run_id)
+    at = runs.list.visualItemRect(item).center()
+    user.qtbot.mouseClick(runs.list.viewport(), Qt.LeftButton, pos=at)
+    return item
+
+
+def papers_posterior(detunings, delays, outcomes):
+    """Without decoherence, which delays this short do not feel: the prior times |amplitude|²."""
+    density, levels = np.exp(-0.5 * (detunings * 90e-9) ** 2), np.arange(3)[:, None]
+    state = np.array([0.5, 0.5**0.5, 0.5])[:, None]
+    for delay, outcome in zip(delays, outcomes, strict=True):
+        phases = np.exp(2j * np.pi * levels * (outcome / 3 - detunings * delay))
+        density *= abs((state * phases).sum(axis=0)) ** 2
+    return density / density.max()
+
+
+def test_a_stored_run_is_opened_and_scrubbed_shot_by_shot(stored, user):
+    select(user, 1)
+    user.click(user.window.runs.open)
+    user.see(lambda: user.page.frame.started.run_id == 1)
+    bits = user.page.information.curve.getData()[1]
+    assert bits[-1] == pytest.approx(stored[0].information_bits, abs=1e-3)
+
+    slider, columns = user.page.timeline.slider, load_run("runs.db", 1).columns
+    user.qtbot.keyClick(slider, Qt.Key_Home)
+    user.see(lambda: user.page.frame.shots == 0)
+    for shots in range(1, 5):  # the fourth is the first of a step of three
+        user.qtbot.keyClick(slider, Qt.Key_Right)
+        user.see(lambda n=shots: user.page.frame.shots == n)
+        x, y = user.page.posterior.curve.getData()
+        expected = papers_posterior(x, columns["delay"][:shots], columns["outcome"][:shots])
+        assert y == pytest.approx(expected, abs=0.04)
+        assert sum(len(cloud.getData()[0]) for cloud in user.page.iq.clouds) == shots
+    assert user.page.timeline.position.text() == "Shot 4 of 36"
+    user.qtbot.keyClick(slider, Qt.Key_End)
+    user.see(lambda: user.page.frame.shots == 36)
+    user.click(user.page.timeline.back)
+    user.see(lambda: user.page.frame.started.run_id is None)
+
+
+def test_ticked_runs_are_overlaid(stored, user):
+    for run_id in (1, 2, 3):
+        select(user, run_id).setCheckState(Qt.Checked)
+    user.see()
+    view = user.page.information
+    assert [key.text for key in view.keys] == ["lama #1", "kitaev #2", "fourier #3"]
+    for line, result in zip(view.overlaid, stored, strict=False):
+        log_times, bits = line.getData()
+        assert 10 ** log_times[-1] == pytest.approx(result.phase_time_s)
+        assert bits[-1] == pytest.approx(result.information_bits, abs=1e-3)
+    select(user, 1).setCheckState(Qt.Unchecked)
+    user.see()
+    assert [len(line.getData()[0]) for line in view.overlaid[:3]] == [
+        *(result.steps for result in stored[1:]),
+        0,
+    ]
+
+
+def test_reused_settings_are_the_runs_own_and_its_text_stays_plain(stored, user):
+    item = select(user, 1)
+    assert "&lt;img src=x&gt; &amp; &lt;b&gt;" in item.toolTip()
+    user.click(user.window.runs.reuse)
+    user.see()
+    assert user.page.form.settings == load_run("runs.db", 1).settings.but(seed=None)
+    assert user.page.form.fields["increment"].widget.text() == "41.5 ns"
+    guessing = [w for w in user.window.findChildren(QLabel) if w.textFormat() == Qt.AutoText]
+    assert not [label.text() for label in guessing if label.text()]
+
+
+def test_data_and_pictures_are_exported(stored, user, saving_as):
+    select(user, 1)
+    user.click(user.window.runs.open)
+    table = saving_as("shots.csv")
+    user.click(user.window.runs.export)
+    user.see()
+    outcomes = pd.read_csv(table, comment="#")["outcome"]
+    assert outcomes.tolist() == load_run("runs.db", 1).columns["outcome"].tolist()
+
+    picture = saving_as("window.png")
+    user.menu("Save picture of the window…")
+    assert QImage(str(picture)).size() == 2 * user.window.size()
+    drawing = saving_as("posterior.svg")
+    user.page.posterior.more.menu().actions()[1].trigger()
+    words = " ".join(ElementTree.parse(drawing).getroot().itertext())
+    assert "Detuning (MHz)" in words
+    assert "Run 1 · lama · 36 shots · simulated" in words
+
+    saving_as("missing/window.png")
+    user.menu("Save picture of the window…")
+    assert "folder that exists" in user.window.fault.text.text()
+
+
+def test_attach_follows_another_process_and_changes_nothing(launch):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", TAKER], **pipes) as taker:
+        try:
+            assert taker.stdout.readline() == "half\n"
+            user = launch(attach=True)
+            user.see(lambda: user.page.frame and user.page.frame.shots >= 20)
+            assert user.page.frame.status == "running"
+            assert len(user.page.information.curve.getData()[0]) < 20
+            assert user.controls.station.text() == "WATCHING, READ-ONLY"
+            assert not any(action.isEnabled() for action in user.controls.steering)
+            assert not Instrument.exist("awg")
+        finally:
+            taker.communicate("\n")
+    user.see(lambda: user.page.frame.ended)
+    result = lamalab.replay(1, "runs.db")
+    x, y = user.page.posterior.curve.getData()
+    assert x[y.argmax()] == pytest.approx(result.detuning_hz, abs=0.1 * result.peak_std_hz)
+    assert sum(len(cloud.getData()[0]) for cloud in user.page.iq.clouds) == result.shots == 40
+
+    with lamalab.connect("paper", db="runs.db") as magnetometer:
+        magnetometer.measure(steps=3)
+    before = user.bench.db.read_bytes()
+    user.see(lambda: user.page.frame.started.run_id == 2 and user.page.frame.ended)
+    user.window.close()
+    assert user.bench.db.read_bytes() == before

@@ -1,0 +1,181 @@
+import gc
+import threading
+
+import psutil
+import pytest
+from PyQt5.QtCore import Qt
+from qcodes.instrument import Instrument
+
+from lamalab.dashboard.preferences import Preferences
+from lamalab.dashboard.theme import THEMES
+from lamalab.errors import InstrumentError
+from lamalab.settings import Settings
+from lamalab.storage import list_runs
+from lamalab_drivers.simulated import SimulatedAwg
+
+
+def live_threads():
+    """Without the monitor that QCoDeS's progress bars start once for the whole process."""
+    return {thread for thread in threading.enumerate() if thread.name != "tqdm_monitor"}
+
+
+def test_the_form_has_every_setting_and_says_what_is_wrong(user):
+    form = user.page.form
+    assert list(form.fields) == list(Settings.model_fields)
+    assert "at least 1 and at most 1,000,000" in form.fields["steps"].widget.toolTip()
+    assert " ".join(form.verdict.text().split()).startswith("50 shots: 49.8 µs of phase time")
+
+    user.type(first_delay="15 Hz")
+    assert form.problem.text().startswith("First delay: '15 Hz' is not a quantity in s")
+    assert form.fields["first_delay"].widget.property("tone") == "error"
+    assert not user.controls.start.isEnabled()
+    user.type(first_delay="15")
+    user.qtbot.keyClick(form.fields["first_delay"].widget, Qt.Key_Return)
+    assert form.fields["first_delay"].widget.text() == "15 s"
+    user.see()
+    assert "First delay: the AWG plays delays from" in form.problem.text()
+
+    user.type(first_delay="0.02us", prior_std="2nT", shots=1000)
+    user.see()
+    assert form.settings == Settings(first_delay=20e-9, prior_std="2nT", shots=1000)
+    assert not form.problem.isVisible()
+
+
+@pytest.mark.parametrize("protocol", ["lama", "fourier"])
+def test_the_estimated_duration_is_what_the_run_takes(user, protocol):
+    user.type(protocol=protocol, shots=7)
+    user.see()
+    planned = user.page.planned
+    user.run()
+    result = list_runs("runs.db")[0].result
+    assert planned.shots == result["shots"]
+    assert planned.lab_time == pytest.approx(result["lab_time_s"], rel=1e-6)
+
+
+def test_stations_are_changed_and_real_ones_look_different(user, monkeypatch):
+    panel = user.window.station
+    user.type(detuning="1MHz", steps=2)
+    user.pace("1 step/s")
+    user.window.docks.bring_up("Station")
+    panel.station.setEditText("nowhere.yaml")
+    user.click(panel.connect_button)
+    user.rest()
+    assert "nowhere.yaml is no file" in user.window.fault.text.text()
+    assert user.controls.station.text() == "NOT CONNECTED"
+    assert not user.controls.start.isEnabled()
+    assert not Instrument.exist("awg")
+
+    monkeypatch.setattr(SimulatedAwg, "simulation", None)
+    panel.station.setEditText("sim")
+    user.click(panel.connect_button)
+    user.rest()
+    user.wait(panel.tree.topLevelItemCount)
+    (oscillator,) = panel.tree.findItems("drive_lo", Qt.MatchRecursive)
+    assert oscillator.text(1) == "5.5 GHz"
+    assert user.controls.station.text() == "REAL INSTRUMENTS · sim"
+    assert not user.controls.pace.isVisible()
+    assert user.bench.pace == 0
+    user.run()  # the true field in the form would be refused, had it not been set aside
+    assert user.page.frame.status == "completed"
+    assert not user.page.summary.simulated.isVisible()
+    assert not user.page.posterior.truth.isVisible()
+
+
+def test_choices_are_remembered_and_can_be_reset(launch, tmp_path):
+    file = tmp_path / "window.ini"
+    user = launch(preferences=Preferences(file))
+    user.type(steps=7, note='a, "b"; c')
+    user.menu("Dark theme")
+    user.click(user.controls.units["T"])
+    user.window.docks["Log"].close()
+    user.window.close()
+
+    given = Settings(shots=3)
+    user = launch(preferences=Preferences(file), pace=None, settings=given)
+    assert user.page.form.settings == Settings(steps=7, shots=3, note='a, "b"; c')
+    assert user.page.summary.value.text().endswith("T")
+    assert user.controls.pace.currentText() == "Full speed"
+    corner = user.page.summary.grab().toImage().pixelColor(5, 20)
+    assert corner.name() == THEMES["dark"]["card"]
+    assert user.window.docks["Log"].isHidden()
+    user.menu("Reset layout")
+    user.menu("Reset settings")
+    assert not user.window.docks["Log"].isHidden()
+    assert user.page.form.settings == Settings()
+
+
+def test_damaged_preferences_are_passed_over(launch, tmp_path):
+    file = tmp_path / "window.ini"
+    file.write_text("[General]\ntheme=7\nunit=\\xff\ndocks=x\n[Measure]\nform=[1]\nplots=[[{}]]\n")
+    user = launch(preferences=Preferences(file))
+    assert user.page.form.settings == Settings()
+    assert user.window.desk.look.name == "light"
+
+
+def test_every_page_fits_a_small_screen(launch):
+    user = launch(size=(1366, 700))
+    for title in ("Track", "Calibrate", "Measure"):
+        user.turn_to(title)
+        user.see()
+        assert user.window.size().width() == 1366
+        assert user.window.size().height() == 700
+    assert min(card.canvas.box.height() for card in user.page.board.cards) > 25
+
+
+def test_closing_in_mid_run_stops_the_awg_and_keeps_the_shots(launch):
+    threads = live_threads()
+    user = launch()
+    user.type(shots=1_000_000)
+    user.click(user.controls.start)
+    user.wait(lambda: user.page.frame.shots)
+    awg, trace, on_at_closing = user.awg, user.page.trace, []
+    assert awg.output()
+    user.bench.magnetometer.on_close.callback(lambda: on_at_closing.append(awg.output()))
+    user.window.close()
+    assert on_at_closing == [False]
+    assert not Instrument.exist("awg")
+    (run,) = list_runs("runs.db")
+    assert (run.status, run.shots) == ("aborted", trace.frame().shots)
+    assert live_threads() == threads
+
+
+def test_an_awg_that_will_not_stop_at_closing_is_reported(user, monkeypatch):
+    def stuck(_):
+        raise InstrumentError("awg does not answer")
+
+    user.pace("1 step/s")
+    user.click(user.controls.start)
+    user.wait(lambda: user.page.frame.shots)
+    with monkeypatch.context() as patch:
+        patch.setattr(SimulatedAwg, "stop", stuck)
+        user.window.close()
+    assert "awg does not answer" in str(user.window.last_fault)
+
+
+def test_a_hundred_starts_and_aborts_leave_no_thread(launch):
+    before = live_threads()
+    user = launch(pace="1 step/s")
+    user.window.clock.stop()  # drawing them all would only take time
+    for _ in range(100):
+        user.click(user.controls.start)
+        user.click(user.controls.abort)
+        user.wait(lambda: not user.bench.busy)
+    user.window.clock.start()
+    assert [run.status for run in list_runs("runs.db")] == ["aborted"] * 100
+    assert len(live_threads() - before) <= 3  # instruments, files and sums
+    user.window.close()
+    assert live_threads() == before
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(1200)
+def test_memory_levels_off_over_500_runs(user):
+    def after(runs):
+        for _ in range(runs):
+            user.run()
+        gc.collect()
+        return psutil.Process().memory_info().rss
+
+    user.type(steps=20)
+    half_way = after(250)
+    assert after(250) - half_way < 10e6  # keeping each run's posteriors would add over 200 MB
