@@ -11,7 +11,9 @@ from lamalab.inference.tally import Tally
 from lamalab.inference.timeline import Timeline
 from lamalab.physics import Model
 
-_CELLS = (512, 50_000)
+_POINTS = (512, 50_000)
+_POINTS_PER_FRINGE = 8
+_EVALUATIONS = 20_000_000  # points × probes
 _STEP = 0.75
 _NEARBY = np.arange(-24, 24.1, _STEP)  # in standard deviations of the highest peak
 _SMALL_JUMPS = np.array([4.0, 12.0, 36.0])
@@ -37,7 +39,10 @@ class Evidence:
             distribution,
         )
         low, high = self._prior.span
-        count = int(np.clip((high - low) / self._tally.fringe_spacing, *_CELLS))
+        model, probes = posterior.model, self._tally.counts
+        longest = min(max(probe.delay for probe in probes), model.decoherence.coherence_time)
+        wanted = _POINTS_PER_FRINGE * (high - low) * (longest + model.gate_duration)
+        count = int(np.clip(min(wanted, _EVALUATIONS / len(probes)), *_POINTS))
         self._points = low + (high - low) * (np.arange(count) + 0.5) / count
         density = self._prior.log_density(self._points)
         self._weights = density - log_mean(density)

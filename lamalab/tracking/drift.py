@@ -12,7 +12,10 @@ import numpy as np
 from lamalab.arrays import Floats
 
 _RATIO = math.sqrt(2)  # between neighbouring rates
-_CAUTION = 0.97  # plan for the rate that this much of the probability lies below
+_CAUTION = 0.9  # plan for the rate that this much of the probability lies below
+_ALARM = 15.0  # ln of the odds against a given rate
+_MOST_PER_POINT = 2.0  # of those, so that one jump is not taken for a faster drift
+_UNEVENNESS = 1e-4  # in r²T, the variance from weighing a point's moments not quite alike
 
 
 class Gaussian(NamedTuple):
@@ -33,6 +36,8 @@ class DriftFilter:
         distance = np.abs(np.subtract.outer(*2 * [np.arange(len(rates))]))
         moves = unrest * ((distance == 1) / 2 + (distance > 0) / (20 * len(rates)))
         self._moves = moves + np.diag(1 - moves.sum(axis=1))
+        self.log_evidence = 0.0
+        """How well the latest point was predicted, up to a constant."""
         self.restart(Gaussian(0.0, 0.0), 0.0, math.inf)
 
     @classmethod
@@ -45,8 +50,10 @@ class DriftFilter:
         """Forget everything but the field's mean over the last ``duration`` seconds.
 
         That it was found at all shows that it moved little more than ``tolerance`` (Hz).
+        Slower rates start out less likely, so that a band is narrow only once it has been earned.
         """
-        weights = 1 / (1 + self._rates**2 * duration / tolerance**2)
+        wander = self._rates * math.sqrt(duration) / tolerance + 1e-3
+        weights = wander / (1 + wander**2) ** 1.5
         self._weights = weights / weights.sum()
         self._means = np.full(len(weights), found.mean)
         self._variances = found.std**2 + self._rates**2 * duration / 3
@@ -71,14 +78,16 @@ class DriftFilter:
         at_start = self._variances + diffusion * gap
         of_mean = at_start + diffusion * duration / 3
         with_end = at_start + diffusion * duration / 2
-        surprise, spread = own.mean - self._means, of_mean + own.std**2
+        noise = own.std**2 + _UNEVENNESS * diffusion * duration
+        surprise, spread = own.mean - self._means, of_mean + noise
 
         evidence = np.log(self._weights) - (surprise**2 / spread + np.log(spread)) / 2
+        self.log_evidence = float(np.logaddexp.reduce(evidence))
         weights = np.exp(evidence - evidence.max())
         weights /= weights.sum()
         means = self._means + of_mean / spread * surprise
         mean = float(weights @ means)
-        variance = weights @ (of_mean * own.std**2 / spread + (means - mean) ** 2)
+        variance = weights @ (of_mean * noise / spread + (means - mean) ** 2)
 
         at_end = at_start + diffusion * duration - with_end**2 / spread
         self._mix(weights, self._means + with_end / spread * surprise, at_end)
@@ -92,3 +101,27 @@ class DriftFilter:
         self._means = means @ shares
         scatter = variances[:, None] + (means[:, None] - self._means) ** 2
         self._variances = (shares * scatter).sum(axis=0)
+
+
+class GivenDrift(DriftFilter):
+    """One rate, and a cumulative sum of the log odds that a faster ``rival`` predicts better."""
+
+    def __init__(self, rate: float, rival: float) -> None:
+        self._rival, self._odds = DriftFilter(np.array([rival])), 0.0
+        super().__init__(np.array([rate]))
+
+    @property
+    def outrun(self) -> bool:
+        """Whether the given rate is clearly too low."""
+        return self._odds > _ALARM
+
+    def restart(self, found: Gaussian, duration: float, tolerance: float) -> None:
+        super().restart(found, duration, tolerance)
+        self._rival.restart(found, duration, tolerance)
+
+    def update(self, own: Gaussian, gap: float, duration: float) -> Gaussian:
+        estimate = super().update(own, gap, duration)
+        self._rival.update(own, gap, duration)
+        odds = min(self._rival.log_evidence - self.log_evidence, _MOST_PER_POINT)
+        self._odds = max(0.0, self._odds + odds)
+        return estimate

@@ -18,7 +18,7 @@ Plan = list[tuple[Probe, int]]
 """A point's probes in the order of playing, each with its number of shots."""
 
 MOST_ENTRIES = 50
-PHASE_SPREAD = 0.4
+PHASE_SPREAD = 0.45
 """The standard deviation (rad) of the predicted phase that the longest delay may have."""
 
 _RATIO = 2**0.25  # irrational, so that no jump leaves the phases of all rungs as they were

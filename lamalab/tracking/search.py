@@ -48,8 +48,8 @@ class Search:
             for rung in range(rungs)
         )
         self._fringe = 1 / (rungs * increment)
-        self.tolerance = self._fringe / 20
-        """How far (Hz) the field may move without blurring the finest fringe."""
+        self.tolerance = self._fringe / 6
+        """How far (Hz) the field may move before the finest fringe is lost."""
         self._shots = self._points = 0
 
     @property

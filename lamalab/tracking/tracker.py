@@ -11,7 +11,7 @@ from lamalab.arrays import Integers
 from lamalab.inference import GaussianPrior, Prior
 from lamalab.physics import Model, Probe
 from lamalab.protocols import Timing
-from lamalab.tracking.drift import DriftFilter
+from lamalab.tracking.drift import DriftFilter, GivenDrift
 from lamalab.tracking.ladder import PHASE_SPREAD, Ladder, Plan
 from lamalab.tracking.reading import Reading
 from lamalab.tracking.search import SWEEP, PriorWithin, Search
@@ -62,13 +62,13 @@ class Tracker:
         self._ladder = Ladder(model, timing, prior.mean, self._width, max_delay or math.inf)
         self._duration = shots * (timing.overhead + float(self._ladder.times[-1]))
         self._sweep_time = self._duration * max(1, SWEEP / shots)
-        self._slowest = self._ladder.best_std / math.sqrt(shots * self._duration) / _LONGEST_MEMORY
-        self._learner = DriftFilter.learning(
-            self._slowest,
-            _FASTEST / math.sqrt(self._sweep_time),
-            _UNREST * min(1, shots / SWEEP),
-        )
-        self._filter = self._learner if drift is None else DriftFilter(np.array([drift]))
+        slowest = self._ladder.best_std / math.sqrt(shots * self._duration) / _LONGEST_MEMORY
+        self._filter: DriftFilter
+        if drift is None:
+            fastest = _FASTEST / math.sqrt(self._sweep_time)
+            self._filter = DriftFilter.learning(slowest, fastest, _UNREST * min(1, shots / SWEEP))
+        else:
+            self._filter = GivenDrift(drift, rival=2 * max(drift, slowest))
         self._hindsight = math.ceil(_HINDSIGHT / shots)
         self._held: deque[Estimate] = deque()
         self._watch = Watch()
@@ -83,8 +83,7 @@ class Tracker:
     @property
     def outrun(self) -> bool:
         """Whether the field clearly drifts faster than the rate given."""
-        given = self._given
-        return given is not None and self._learner.rate(0.02) > 2 * max(given, self._slowest)
+        return isinstance(self._filter, GivenDrift) and self._filter.outrun
 
     def plan(self, now: float) -> Plan:
         """The next point's shots, which are to begin soon after the time ``now`` (s)."""
@@ -102,8 +101,6 @@ class Tracker:
         reading = Reading(self._model, counts, expected)
         self._watch.add(reading)
         estimate = self._filter.update(reading.own, self._gap, end - start)
-        if self._filter is not self._learner:
-            self._learner.update(reading.own, self._gap, end - start)
         band = [(estimate.mean - _Z95 * estimate.std, estimate.mean + _Z95 * estimate.std)]
         self._held.append(Estimate(start, end, *estimate, band, self._filter.rate(), reading))
 
@@ -130,8 +127,7 @@ class Tracker:
         found, posterior = search.learn(counts), search.distribution
         if found is not None:
             self._search, self._watch, self._followed = None, Watch(), 0
-            for drift_filter in (self._filter, self._learner):
-                drift_filter.restart(found, end - self._search_start, search.tolerance)
+            self._filter.restart(found, end - self._search_start, search.tolerance)
         elif search.exhausted:
             self._search_again()
         region = posterior.credible_region()

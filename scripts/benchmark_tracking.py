@@ -1,0 +1,42 @@
+"""Show that a track's memory and time per point stay flat: ``benchmark_tracking.py [POINTS]``.
+
+It prints the processor time per point and the peak memory for each tenth of one track.
+The peak comes from the operating system, so this needs Linux or macOS.
+"""
+
+import resource
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import lamalab
+from lamalab.tracking.events import Point, TrackEvent
+from lamalab.tracking.knob import FieldKnob
+from lamalab.tracking.session import track
+from lamalab.tracking.settings import TrackSettings
+
+BYTES = 1 if sys.platform == "darwin" else 1024
+
+
+def main(points: int) -> None:
+    tenth, knob = points // 10, FieldKnob()
+    knob.vary({"random_walk": "200 kHz"})
+    since = time.process_time()
+
+    def report(event: TrackEvent) -> None:
+        nonlocal since
+        if isinstance(event, Point) and (event.point + 1) % tenth == 0:
+            each, since = (time.process_time() - since) / tenth, time.process_time()
+            memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * BYTES
+            print(f"{event.point + 1:>8} points {1e3 * each:6.1f} ms each {memory / 1e6:7.1f} MB")
+
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        lamalab.connect("sim", db=Path(folder, "track.db")) as magnetometer,
+    ):
+        track(magnetometer, TrackSettings(points=points, seed=1), report, knob=knob)
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 10_000)
