@@ -1,0 +1,165 @@
+import json
+
+import numpy as np
+import pytest
+from scipy.special import logsumexp
+
+import lamalab
+from judges import PAPER_DELAYS, outside_data
+from lamalab.inference import GaussianPrior, Posterior, fading
+from lamalab.inference.evidence import Evidence
+from lamalab.inference.faults import Fault, log_ratios
+from lamalab.inference.fringes import Fringes
+from lamalab.inference.model_check import FAILING_P
+from lamalab.inference.timeline import Timeline
+from lamalab.physics import Decoherence, IdealModel, Probe
+from lamalab.sequencer import Analysis, Setup, Shots, doubts
+from lamalab.sequencer.strays import Strays
+from lamalab.settings import Settings
+
+MODEL = IdealModel(3, Decoherence.of_paper(5e-6))
+PROBES = [Probe(delay) for delay in PAPER_DELAYS]
+
+
+def drawn(rng, shots, detuning=lambda step: 3e6, model=MODEL):
+    for step, probe in enumerate(PROBES):
+        chances = model.probabilities(probe, detuning(step))[:, 0]
+        yield step, probe, rng.choice(3, shots, p=chances / chances.sum())
+
+
+def analysed(magnetometer, steps, pieces=1, warnings=()):
+    """As from a table, which has neither IQ points nor times."""
+    analysis = Analysis(Setup(Settings(), magnetometer.transmon))
+    analysis.warnings += warnings
+    for step, probe, outcomes in steps:
+        for part in np.array_split(outcomes, pieces):
+            analysis.add(Shots(step, probe, np.full(len(part), np.nan + 0j), part, 0.0 * part))
+    return analysis.result("completed")
+
+
+def test_every_rival_is_a_probability_law():
+    fringes, samples = Fringes(MODEL, [Probe(2e-6, 0.3)]), np.array([1e5, -4e6])
+    chances = fringes.probabilities(samples)[0]
+    totals = dict.fromkeys(Fault, 0.0)
+    for first, second in np.ndindex(3, 3):
+        counts = np.bincount([first, second], minlength=3)[None].astype(float)
+        for fault, ratios in log_ratios(MODEL, fringes, counts, samples).items():
+            totals[fault] += np.exp(ratios) * chances[first] * chances[second]
+    for fault in (Fault.SHORT_COHERENCE, Fault.LONG_COHERENCE, Fault.GATES, Fault.SCATTER):
+        assert totals[fault] == pytest.approx(1.0)
+
+
+def test_the_evidence_is_the_integral_over_the_prior():
+    prior, timeline = GaussianPrior(), Timeline(MODEL)
+    posterior, grid = Posterior(MODEL, prior), np.linspace(*prior.span, 50_001)
+    weights = -((grid / prior.std) ** 2) / 2
+    weights, logs = weights - logsumexp(weights), []
+    for _, probe, outcomes in list(drawn(np.random.default_rng(0), 1))[:16]:
+        posterior.observe(probe, outcomes[0])
+        timeline.add(probe, outcomes)
+        logs.append(np.log(MODEL.probabilities(probe, grid)[outcomes[0]]))
+    evidence = Evidence(posterior, posterior.recomputed())
+    assert evidence.of_the_model() == pytest.approx(logsumexp(sum(logs) + weights), abs=1e-3)
+    assert evidence.of(MODEL) == pytest.approx(evidence.of_the_model(), abs=0.02)
+    cuts = [
+        logsumexp(sum(logs[:cut]) + weights) + logsumexp(sum(logs[cut:]) + weights)
+        for cut in range(1, 16)
+    ]
+    assert evidence.of_a_large_jump(timeline) == pytest.approx(logsumexp(cuts, b=1 / 15), abs=0.02)
+
+
+def test_the_fading_test_keeps_its_level():
+    rng, fringes, truth = np.random.default_rng(1), Fringes(MODEL, PROBES), np.array([3e6])
+    chances = fringes.probabilities(truth)[..., 0]
+    draws = rng.multinomial(2, chances / chances.sum(axis=1, keepdims=True), (2000, 50))
+    p = np.array([fading.p_value(fading.cumulants(fringes, d, truth, 5e-6)) for d in draws])
+    for level in (0.01, 0.1, 0.5):
+        assert np.mean(p < level) == pytest.approx(level, abs=3.3 * np.sqrt(level / 2000))
+
+
+@pytest.mark.parametrize(
+    ("fault", "shots", "truth"),
+    [
+        (None, 1000, {}),
+        (Fault.SHORT_COHERENCE, 30, {"model": IdealModel(3, Decoherence.of_paper(1.7e-6))}),
+        (Fault.LONG_COHERENCE, 30, {"model": IdealModel(3, Decoherence.of_paper(50e-6))}),
+        (Fault.GATES, 100, {"model": IdealModel(3, MODEL.decoherence, 0.8 * np.eye(3) + 0.2 / 3)}),
+        (Fault.CHANGED_FIELD, 10, {"detuning": lambda step: 3e6 + 1e6 * (step >= 25)}),
+        (Fault.CHANGED_FIELD, 3000, {"detuning": lambda step: 3e6 + 1e4 * (step >= 35)}),
+        (Fault.SCATTER, 300, {"detuning": lambda step: 3e6 + 4e4 * (-1) ** step}),
+        (Fault.NO_FRINGE, 10, {"model": IdealModel(3, MODEL.decoherence, np.ones((3, 3)))}),
+    ],
+)
+def test_the_check_names_the_fault(paper, fault, shots, truth):
+    result = analysed(paper, drawn(np.random.default_rng(2), shots, **truth))
+    assert result.warnings[:1] == ([doubts.MISFITS[fault]] if fault else [])
+    assert (result.model_check_p < FAILING_P) == bool(fault)
+
+
+def test_the_check_does_not_depend_on_the_buffers(paper):
+    steps = list(drawn(np.random.default_rng(3), 21, lambda step: 3e6 + 6e4 * (step > 30)))
+    whole, cut = analysed(paper, steps), analysed(paper, steps, pieces=4)
+    assert 0 < whole.model_check_p == cut.model_check_p < 1
+
+
+def test_an_impossible_outcome_fails_the_check_and_gives_no_nan(paper):
+    paper.transmon = paper.transmon.but(coherence={"t1": 1e3, "t1_21": 1e3, "t2": 1e3})
+    analysis = Analysis(Setup(Settings(levels=2), paper.transmon))
+    assert analysis.setup.model.probabilities(Probe(0.0), 0.0)[1] < 1e-15
+    analysis.add(Shots(0, Probe(0.0), np.array([np.nan + 0j]), np.array([1]), np.zeros(1)))
+    result = analysis.result("completed")
+    json.dumps(result.to_dict(), allow_nan=False)
+    assert result.model_check_p < FAILING_P
+
+
+def test_no_shots_give_no_doubt(paper):
+    result = analysed(paper, [])
+    assert (result.model_check_p, result.warnings) == (1.0, [])
+
+
+def test_further_shots_settle_an_inherited_doubt(paper):
+    inherited = ["The digitizer saturated.", doubts.RIVAL_PEAKS]
+    result = analysed(paper, drawn(np.random.default_rng(4), 10), warnings=inherited)
+    assert result.warnings == inherited[:1]
+
+
+@pytest.mark.parametrize(
+    ("settings", "warning"),
+    [
+        ({"prior_std": "100kHz", "detuning": "480kHz", "increment": "40ns"}, doubts.AT_THE_EDGE),
+        ({"prior": "uniform", "prior_std": "1MHz", "detuning": "1.74MHz"}, doubts.AT_THE_EDGE),
+        ({"protocol": "classical", "first_delay": "1us", "detuning": "3MHz"}, doubts.RIVAL_PEAKS),
+    ],
+)
+def test_the_posteriors_shape_warns(paper, settings, warning):
+    assert warning in paper.measure(seed=1, shots=20, **settings).warnings
+
+
+def test_a_warning_reaches_the_terminal_the_json_and_the_stored_run(cli, edited_station):
+    station = edited_station(("phase: 0.6", "phase: 1.6"), name="paper")
+    (result,) = cli("run --seed 1 --shots 4 --json --station", station).objects
+    assert doubts.STRAY_POINTS in result["warnings"]
+    assert lamalab.replay(1).warnings == result["warnings"]
+    assert "far from every calibrated cloud" in cli("replay 1").err
+
+
+def test_decays_and_single_outliers_are_no_strays(paper):
+    readout = paper.transmon.readout
+    ground, excited, _ = (complex(*centre) for centre in readout.centres)
+    strays = Strays(readout)
+    strays.add(np.r_[np.linspace(ground, excited, 200), 1.0])
+    assert not strays.too_many()
+    strays.add(np.full(20, 1.0 + 0j))
+    assert strays.too_many()
+
+
+def test_a_real_qutrits_clouds_have_no_strays_until_they_move(paper):
+    recorded = np.load(outside_data("qutrit_iq.npy"))
+    clouds = recorded[..., 0] + 1j * recorded[..., 1]
+    centres = np.median(recorded, axis=1)
+    noise = 1.4826 * np.median(np.abs(recorded - centres[:, None]))
+    strays = Strays(paper.transmon.readout.but(centres=centres.tolist(), noise=float(noise)))
+    strays.add(clouds.ravel())
+    assert not strays.too_many()
+    strays.add(clouds.ravel() + 3 * noise * (1 + 1j))
+    assert strays.too_many()
