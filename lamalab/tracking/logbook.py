@@ -4,7 +4,7 @@ import math
 from collections import deque
 
 from lamalab.sequencer import Setup
-from lamalab.tracking.events import Point, Summary
+from lamalab.tracking.events import Point, ShotsTaken, Summary
 from lamalab.tracking.history import History
 from lamalab.tracking.tracker import Estimate, Tracker
 
@@ -20,7 +20,12 @@ class Logbook:
         self.truths: deque[float | None] = deque()
         self.run_id: int | None = None
         self.shots = 0
-        self.lab_time = 0.0
+        self._lab_time = 0.0
+
+    def count(self, shots: ShotsTaken) -> None:
+        """Add these shots to the totals."""
+        self.shots += len(shots.times)
+        self._lab_time = float(shots.times.max(initial=self._lab_time))
 
     def enter(self, estimate: Estimate) -> Point:
         """The next point."""
@@ -66,7 +71,7 @@ class Logbook:
             points_in_doubt=self._doubted,
             losses=self._tracker.losses,
             shots=self.shots,
-            lab_time_s=self.lab_time,
+            lab_time_s=self._lab_time,
             sensitivity_hz_per_sqrt_hz=_finite(sensitivity),
             sensitivity_phi0_per_sqrt_hz=_finite(sensitivity * flux),
             sensitivity_t_per_sqrt_hz=_finite(sensitivity * tesla),

@@ -1,19 +1,17 @@
 """The track loop: tracker → program → instruments → counts → tracker → events."""
 
+import itertools
+import math
 import time
 from contextlib import ExitStack, closing
 
-import numpy as np
-
-from lamalab.arrays import Integers
-from lamalab.control import Compiler, Program, Rack, discriminate, locate
+from lamalab.control import Rack
 from lamalab.magnetometer import Magnetometer
-from lamalab.physics import Probe
 from lamalab.sequencer import Remote, Setup, State, StateChanged, Warned
 from lamalab.signals import deferred_signals
+from lamalab.tracking.acquisition import Acquisition, Counted
 from lamalab.tracking.doubts import Doubts
 from lamalab.tracking.events import (
-    ShotsTaken,
     Summary,
     TrackEnded,
     TrackEvent,
@@ -21,11 +19,10 @@ from lamalab.tracking.events import (
     TrackStarted,
 )
 from lamalab.tracking.knob import ChangingField, FieldKnob
-from lamalab.tracking.ladder import Plan
 from lamalab.tracking.logbook import Logbook
 from lamalab.tracking.recorder import TrackRecorder
 from lamalab.tracking.settings import TrackSettings
-from lamalab.tracking.tracker import SEARCH_STD, Estimate, Tracker
+from lamalab.tracking.tracker import SEARCH_STD, Tracker
 
 
 def track(
@@ -73,26 +70,23 @@ class _Session:
     ) -> None:
         self.setup = _widened(setup)
         self._rack, self._settings, self._remote, self._knob = rack, settings, remote, knob
-        self._model = self.setup.soft_model or self.setup.model
-        self._compiler = Compiler(setup.transmon, self.setup.gates)
-        timing, prior = self._compiler.timing(rack.awg.limits), setup.prior
+        self._acquisition = acquisition = Acquisition(rack, self.setup)
+        model, timing, given = acquisition.model, acquisition.timing, settings.drift
         if settings.max_delay is not None:
             timing.played(settings.max_delay, "max_delay")
-        given = settings.drift
-        drift = None if given is None else setup.operating_point.width(given, prior.mean)
+        drift = None if given is None else setup.operating_point.width(given, setup.prior.mean)
         self._tracker = Tracker(
-            self._model, prior, timing, settings.shots, drift, settings.max_delay
+            model, setup.prior, timing, settings.shots, drift, settings.max_delay
         )
-        self._plan = self._tracker.plan(0.0)
-        rack.check(self._program(self._plan))
+        self._first_plan = self._tracker.plan(0.0)
+        acquisition.check(self._first_plan)
         self._logbook = Logbook(self.setup, self._tracker)
-        self._doubts = Doubts(self._tracker, self._model, setup.transmon.readout)
+        self._doubts = Doubts(self._tracker, model, setup.transmon.readout)
         simulation = rack.awg.simulation
         self._chip = simulation if isinstance(simulation, ChangingField) else None
         self._first_warnings = setup.warnings()
         self._warnings: list[str] = []
         self._listeners: tuple[TrackListener, ...] = ()
-        self._taken, self._began = 0, 0.0
 
     def run(self, run_id: int, *listeners: TrackListener) -> Summary:
         """Whatever ends the track, the outputs go off and every listener hears `TrackEnded`."""
@@ -113,65 +107,49 @@ class _Session:
         return self._end(ending)
 
     def _measure(self) -> State:
-        remote, settings, awg = self._remote, self._settings, self._rack.awg
-        self._began = awg.now()
+        remote, settings, acquisition = self._remote, self._settings, self._acquisition
+        acquisition.begin()
         self._emit(StateChanged(State.RUNNING))
-        while self._taken != settings.points and self._now() < (settings.duration or np.inf):
+        for number in itertools.islice(itertools.count(), settings.points):
+            if acquisition.now() >= (settings.duration or math.inf):
+                break
             if remote.holding:
-                self._rack.switch_off()
-                self._emit(StateChanged(State.PAUSED))
-                remote.wait_while_holding()
-                if not remote.aborted:
-                    self._emit(StateChanged(State.RUNNING))
-            if remote.aborted:
-                return State.ABORTED
+                self._pause()
             since = time.monotonic()
             remote.take_single_step()
-            if not self._take_point(self._tracker.plan(self._now()) if self._taken else self._plan):
+            if remote.aborted or not self._take_point(number):
                 return State.ABORTED
             remote.keep_pace(since)
         return State.COMPLETED
 
-    def _take_point(self, plan: Plan) -> bool:
+    def _pause(self) -> None:
+        self._rack.switch_off()
+        self._emit(StateChanged(State.PAUSED))
+        self._remote.wait_while_holding()
+        if not self._remote.aborted:
+            self._emit(StateChanged(State.RUNNING))
+
+    def _take_point(self, number: int) -> bool:
         """False if the remote cut the point short; its shots are stored all the same."""
-        setup, program, bias = self.setup, self._program(plan), self.setup.transmon.flux.bias
         if self._chip and self._knob:
-            self._warn(self._knob.apply(self._chip, bias))
-        delays, phases = np.array([probe[:2] for probe, _ in plan]).T
-        ends = np.cumsum(program.repeats)
-        seen = np.zeros((len(plan), self._model.outcomes), dtype=np.int64)
-        start, done = 0.0, 0
-
-        def note_start() -> None:
-            nonlocal start
-            start = self._now()
-
-        for iq in self._rack.stream(program, note_start):
-            entries = np.searchsorted(ends, np.arange(done, done + len(iq)), side="right")
-            outcomes = discriminate(iq, setup.transmon.readout, setup.settings.levels)
-            regions = locate(iq, setup.transmon.readout) if setup.soft_model else outcomes
-            np.add.at(seen, (entries, regions), 1)
-            self._doubts.add_iq(iq)
-            times = start + program.times(done, len(iq))
-            done += len(iq)
-            self._logbook.shots += len(iq)
-            self._logbook.lab_time = float(times.max(initial=self._logbook.lab_time))
-            self._emit(
-                ShotsTaken(self._taken, delays[entries], phases[entries], iq, outcomes, times)
-            )
-            if self._remote.aborted and done < program.triggers:
+            self._warn(self._knob.apply(self._chip, self.setup.transmon.flux.bias))
+        plan = self._tracker.plan(self._acquisition.now()) if number else self._first_plan
+        for taken in self._acquisition.take(number, plan):
+            if isinstance(taken, Counted):
+                self._learn(taken)
+                continue
+            self._logbook.count(taken)
+            self._doubts.add_iq(taken.iq)
+            self._emit(taken)
+            self._warn(self._rack.take_warnings())
+            if self._remote.aborted and self._logbook.shots < (number + 1) * self._settings.shots:
                 return False
-
-        self._warn(self._rack.take_warnings())
-        counts: dict[Probe, Integers] = {}
-        for (probe, _), row in zip(plan, seen, strict=True):
-            counts[probe] = row + counts.get(probe, 0)
-        self._taken += 1
-        self._logbook.truths.append(self._chip.take_mean_detuning(bias) if self._chip else None)
-        self._publish(self._tracker.learn(counts, start, start + program.duration))
         return True
 
-    def _publish(self, estimates: list[Estimate]) -> None:
+    def _learn(self, counted: Counted) -> None:
+        bias = self.setup.transmon.flux.bias
+        self._logbook.truths.append(self._chip.take_mean_detuning(bias) if self._chip else None)
+        estimates = self._tracker.learn(*counted)
         for point in [self._logbook.enter(estimate) for estimate in estimates]:
             self._emit(point)
         self._doubts.add(estimates)
@@ -188,14 +166,6 @@ class _Session:
                 for listener in reversed(self._listeners):
                     stack.callback(listener, event)
         return summary
-
-    def _program(self, plan: Plan) -> Program:
-        probes, repeats = zip(*plan, strict=True)
-        shots = {probe: self._compiler.shot(probe) for probe in set(probes)}
-        return Program(tuple(shots[probe] for probe in probes), repeats)
-
-    def _now(self) -> float:
-        return self._rack.awg.now() - self._began
 
     def _warn(self, messages: list[str]) -> None:
         for message in messages:

@@ -33,7 +33,9 @@ class TrackSettings(Record):
     prior: Literal["gaussian", "uniform"] = _as_for_a_run("prior")
     prior_mean: AnyField = _as_for_a_run("prior_mean")
     prior_std: AnyField = _as_for_a_run("prior_std")
-    points: int | None = setting(None, "Stop rules", "Stop after this many points.", ge=1)
+    points: int | None = setting(
+        None, "Stop rules", "Stop after this many points.", ge=1, le=10**15
+    )
     duration: Seconds | None = setting(
         None, "Stop rules", "Stop after this much laboratory time.", "s", gt=0
     )

@@ -5,8 +5,6 @@ from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from lamalab.arrays import Integers
 from lamalab.inference import GaussianPrior, Prior
 from lamalab.physics import Model, Probe
