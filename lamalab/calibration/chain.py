@@ -30,6 +30,9 @@ from lamalab.station import Calibration
 from lamalab.storage import open_database
 
 _AVERAGING = (0.1, 100.0)
+_UNMEASURED_ARC = (
+    "Flux and field rest on the arc as the station file describes it; give flux.slope_error there."
+)
 
 
 def calibrate(
@@ -125,8 +128,8 @@ class _Chain:
         routine, rack = ROUTINES[name], self._magnetometer.rack
         report = RoutineEnded(name, routine.title, "failed", Finding())
         if routine.sweeps_bias and rack.flux_source is None:
-            cause = "the station has no flux source, so the arc stays as it is described"
-            return replace(report, status="skipped", cause=cause)
+            finding = Finding(warnings=(_UNMEASURED_ARC,))
+            return replace(report, status="skipped", finding=finding, cause="no flux source")
         bench = Bench(
             rack, self.transmon, raw_data, self._remote, self._show(name), self._averaging
         )

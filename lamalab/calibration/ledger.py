@@ -7,7 +7,7 @@ from typing import Any
 from lamalab.calibration.events import RoutineEnded
 from lamalab.calibration.routines import ROUTINES
 
-_SETTLED = ("ok", "skipped")
+_SETTLED = ("ok", "skipped", "described")  # the last: the station file vouches for it
 
 
 class Ledger:
@@ -24,7 +24,7 @@ class Ledger:
     @property
     def entries(self) -> dict[str, dict[str, Any]]:
         """Each routine's latest status and figures, in the chain's order."""
-        entries = {name: self._entries.get(name, {"status": "ok"}) for name in ROUTINES}
+        entries = {name: self._entries.get(name, {"status": "described"}) for name in ROUTINES}
         for name in self.outstanding:
             if entries[name].get("status") in _SETTLED:
                 entries[name] = {"status": "due"}

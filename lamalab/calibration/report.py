@@ -7,6 +7,8 @@ from lamalab.calibration.drawing import render
 from lamalab.calibration.events import CalibrationEnded, RoutineEnded
 from lamalab.calibration.file_text import description_text
 
+GENERATOR = '<meta name="generator" content="lamalab calibrate">'
+
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #222; max-width: 66em; margin: 2em auto;
   padding: 0 1em }
@@ -44,6 +46,7 @@ def report_html(ended: CalibrationEnded) -> str:
 <html lang="en">
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width">
+{GENERATOR}
 <title>{title}</title>
 <style>{_STYLE}</style>
 <h1>{title}</h1>

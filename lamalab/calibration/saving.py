@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from lamalab.calibration.events import CalibrationEnded
 from lamalab.calibration.file_text import calibration_text
-from lamalab.calibration.report import report_html
+from lamalab.calibration.report import GENERATOR, report_html
 from lamalab.errors import InputError
 from lamalab.files import replacing
 from lamalab.station import read_calibration
@@ -33,6 +33,9 @@ def check_target(path: Path) -> None:
             read_calibration(path)
         except InputError as error:
             raise InputError(f"{path} would be replaced; move it first. {error}") from None
+    report = path.with_suffix(".html")
+    if report.exists() and not (report.is_file() and GENERATOR.encode() in report.read_bytes()):
+        raise InputError(f"{report} would be replaced by the report; move it first")
 
 
 def check_writable(path: Path) -> None:

@@ -1,16 +1,21 @@
 """From a data sheet to honest measurements. Run with -s to see the figures."""
 
 import json
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.stats import chi2
+from scipy.special import softmax
+from scipy.stats import chi2, entropy
 
 import lamalab
-from judges import holds
+from judges import PAPER_STD, holds
+from lamalab.calibration import calibrate
+from lamalab.calibration.file_text import calibration_text
+from lamalab.control import Compiler, Program, discriminate, locate
 from lamalab.files import read_yaml
+from lamalab.sequencer import Measured
 from lamalab.settings import Settings
 from lamalab.station import find_station, read_calibration
 
@@ -19,18 +24,48 @@ pytestmark = [pytest.mark.slow, pytest.mark.timeout(1800)]
 RUNS = 400
 
 
-def lama(station, calibration=None, seed=0):
-    """The coverage of the 95 % region and the mean bits, with fields drawn from the prior."""
-    with lamalab.connect(station, calibration=calibration) as magnetometer:
-        each = Settings(seed=seed).repeated()
-        runs = [magnetometer.run(next(each), draw_field=True) for _ in range(RUNS)]
-    coverage = np.mean([holds(run.credible_95_hz, run.true_detuning_hz) for run in runs])
-    return coverage, np.mean([run.information_bits for run in runs])
+def lama(magnetometer, seed):
+    """Per likelihood, hard and then soft: whether each run's 95 % region holds, and its bits.
+
+    The shots come from the rack. LAMA plays the same steps in every run, so the likelihood is
+    tabulated once on a dense grid, which costs a tenth of `lamalab run`.
+    """
+    events, rack, transmon = [], magnetometer.rack, magnetometer.transmon
+    magnetometer.run(Settings(seed=seed), events.append, draw_field=True)
+    setup, probes = events[0].setup, [e.shots.probe for e in events if isinstance(e, Measured)]
+    program = Program(tuple(map(Compiler(transmon, setup.gates).shot, probes)), (1,) * len(probes))
+    fields, shots = np.random.default_rng(seed).normal(0, PAPER_STD, RUNS), []
+    for field in fields:
+        rack.awg.simulation.apply_field(field, transmon.flux.bias)
+        shots.append(np.concatenate(list(rack.stream(program))))
+
+    grid = np.linspace(-5, 5, 30_001) * PAPER_STD
+    log_prior = -0.5 * (grid / PAPER_STD) ** 2
+
+    def scores(model, read):
+        table = np.log([model.probabilities(probe, grid).clip(1e-12) for probe in probes])
+        for field, points in zip(fields, shots, strict=True):
+            seen = read(points, transmon.readout)
+            weights = softmax(log_prior + table[np.arange(len(probes)), seen].sum(axis=0))
+            above = weights[weights > np.interp(field, grid, weights)].sum()
+            yield above < 0.95, entropy(softmax(log_prior), base=2) - entropy(weights, base=2)
+
+    readers = {setup.model: partial(discriminate, levels=3), setup.soft_model: locate}
+    return [np.array(list(scores(model, read))).T for model, read in readers.items() if model]
 
 
 @cache
 def bits_on_sim():
-    return lama("sim")[1]
+    with lamalab.connect("sim") as magnetometer:
+        return lama(magnetometer, 0)[0][1].mean()
+
+
+def calibrated(station, seed, **start):
+    with lamalab.connect(station, **start) as magnetometer:
+        ended = calibrate(magnetometer, seed=seed)
+    assert ended.status == "completed", [each.cause for each in ended.routines]
+    Path("cal.yaml").write_text(calibration_text(ended.calibration), encoding="utf-8")
+    return read_calibration(Path("cal.yaml"))
 
 
 def random_chip(seed):
@@ -81,8 +116,8 @@ def random_chip(seed):
     }
 
 
-def assert_as_good_as_sim(station, seed):
-    coverage, bits = lama(station, "cal.yaml", seed)
+def assert_as_good_as_sim(covered, information):
+    coverage, bits = np.mean(covered), np.mean(information)
     print(f"\ncoverage {coverage:.2%}, {bits:.3f} bits; sim has {bits_on_sim():.3f}")
     assert 0.90 <= coverage <= 0.98
     assert abs(bits - bits_on_sim()) < 0.3
@@ -90,15 +125,18 @@ def assert_as_good_as_sim(station, seed):
 
 def test_the_data_sheet_station_becomes_as_good_as_sim(cli):
     assert cli("calibrate --station sim-uncalibrated --out cal.yaml --seed 1").status == 0
-    assert_as_good_as_sim("sim-uncalibrated", 1)
+    words = f"run --station sim-uncalibrated --calibration cal.yaml --repeat {RUNS} --seed 1 --json"
+    runs = cli(words).objects
+    assert_as_good_as_sim(
+        [holds(run["credible_95_hz"], run["true_detuning_hz"]) for run in runs],
+        [run["information_bits"] for run in runs],
+    )
 
 
 @pytest.mark.parametrize("seed", range(10, 20))
-def test_so_does_a_random_chip_and_its_stated_errors_hold(cli, seed):
+def test_so_does_a_random_chip_and_its_stated_errors_hold(seed):
     truths = random_chip(seed)
-    answer = cli(f"calibrate --station chip.yaml --out cal.yaml --seed {seed}")
-    assert answer.status == 0, answer.err
-    found = read_calibration(Path("cal.yaml")).routines
+    found = calibrated("chip.yaml", seed).routines
     pulls = np.array(
         [
             (found[routine][name + unit] - truth) / found[routine][f"{name}_std{unit}"]
@@ -107,15 +145,29 @@ def test_so_does_a_random_chip_and_its_stated_errors_hold(cli, seed):
     )
     print("\nerrors over their stated sizes:", pulls.round(1).tolist())
     assert pulls @ pulls < chi2.isf(1e-4, len(pulls))
-    assert_as_good_as_sim("chip.yaml", seed)
+    with lamalab.connect("chip.yaml", calibration="cal.yaml") as magnetometer:
+        scores = lama(magnetometer, seed)[-1]
+    assert_as_good_as_sim(*scores)
 
 
-def test_calibrating_three_times_in_a_row_converges(cli):
-    rounds = []
-    for seed, start in enumerate(["", "--calibration cal.yaml", "--calibration cal.yaml"]):
-        answer = cli(f"calibrate --station sim-uncalibrated --out cal.yaml --seed {seed} {start}")
-        assert answer.status == 0, answer.err
-        rounds.append(read_calibration(Path("cal.yaml")))
+@pytest.mark.parametrize("noise", [12.5e-6, 19e-6, 25e-6])
+def test_regions_add_information_where_clouds_overlap(edited_station, noise):
+    station = edited_station(("7.5e-6", str(noise)), name="sim-uncalibrated")
+    fidelity = np.trace(calibrated(station, 1).transmon.readout.assignment) / 3
+    with lamalab.connect(station, calibration="cal.yaml") as magnetometer:
+        hard, soft = lama(magnetometer, 2)
+    gain, error = (soft - hard)[1].mean(), (soft - hard)[1].std() / RUNS**0.5
+    print(f"\nfidelity {fidelity:.3f}: coverage and bits {hard.mean(axis=1)} with outcomes,")
+    print(f"{soft.mean(axis=1)} with regions; a gain of {gain:.3f} ± {error:.3f}")
+    assert gain > 3 * error
+    assert 0.90 <= soft[0].mean() <= 0.98
+
+
+def test_calibrating_three_times_in_a_row_converges():
+    rounds = [
+        calibrated("sim-uncalibrated", seed, calibration="cal.yaml" if seed else None)
+        for seed in range(3)
+    ]
     for routine, name, unit in [
         ("ramsey-01", "frequency", "_hz"),
         ("ramsey-01", "t2", "_s"),
@@ -131,4 +183,3 @@ def test_calibrating_three_times_in_a_row_converges(cli):
         print(f"\n{name}: steps of {np.diff(values)} at errors of {stds}", end="")
         assert (np.abs(np.diff(values)) < 4 * np.hypot(stds[1:], stds[:-1])).all()
     assert np.ptp([each.transmon.readout.frequency for each in rounds]) < 1e6
-    assert len(list(Path().glob("cal*.yaml"))) == 3

@@ -41,6 +41,7 @@ def test_a_failure_leaves_the_good_file_alone(cli, edited_station):
     ("options", "cause"),
     [
         ("--out notes.yaml", "would be replaced"),
+        ("--out page.yaml", "page.html would be replaced"),
         ("--out cal.html", "end its name in .yaml"),
         ("--out no/cal.yaml", "cannot be written"),
         ("--routine t1", "choose from resonator"),
@@ -52,10 +53,11 @@ def test_a_failure_leaves_the_good_file_alone(cli, edited_station):
 )
 def test_bad_input_is_refused_before_any_shot(cli, options, cause):
     Path("notes.yaml").write_text("mine: yes")
+    Path("page.html").write_text("mine")
     answer = cli(f"calibrate {options}")
     assert answer.status == 2
     assert cause in answer.err
-    assert [path.name for path in Path().iterdir()] == ["notes.yaml"]
+    assert {path.name for path in Path().iterdir()} == {"notes.yaml", "page.html"}
 
 
 def test_the_help_lists_the_routines(cli):

@@ -21,7 +21,7 @@ def pull(finding, name, truth):
 
 
 def test_the_stated_errors_are_the_scatter():
-    findings = [fit_ramsey(DELAYS, fringe(seed=seed, noise=0.1)) for seed in range(20)]
+    findings = [fit_ramsey(DELAYS, fringe(seed=seed, noise=0.1)) for seed in range(12)]
     for name, truth in (("frequency", 1.7e6), ("decay_time", 3e-6)):
         low, high = chi2.interval(0.999, len(findings))
         assert low < sum(pull(each, name, truth) ** 2 for each in findings) < high

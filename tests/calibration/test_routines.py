@@ -10,6 +10,7 @@ from qcodes.validators import Numbers
 import lamalab
 from lamalab import InstrumentError
 from lamalab.calibration import Acquired, CalibrationEnded, calibrate
+from lamalab.calibration.drawing import render
 from lamalab.calibration.fits.lines import fit_resonance
 from lamalab.control import locate
 from lamalab.sequencer import Remote
@@ -40,6 +41,12 @@ def test_spectroscopy_looks_further_if_it_must(sim):
     assert not found.calibrated  # until Ramsey has refined it
 
 
+@pytest.mark.parametrize("factor", [0.5, 2])
+def test_rabi_copes_with_a_factor_of_two(sim, factor):
+    believe(sim, drive=sim.transmon.drive.but(rabi_12=factor * 141.4e6))
+    assert only(sim, "rabi-12")[1].drive.rabi_12 == pytest.approx(141.4e6, rel=0.01)
+
+
 def test_a_reset_shorter_than_the_relaxation_is_lengthened(sim):
     believe(sim, readout=sim.transmon.readout.but(reset_time=8e-6))
     report, found = only(sim, "relaxation")
@@ -47,7 +54,7 @@ def test_a_reset_shorter_than_the_relaxation_is_lengthened(sim):
     assert "reset" in report.finding.warnings[0]
 
 
-@pytest.mark.parametrize("name", ["spectroscopy-01", "rabi-01", "relaxation", "ramsey-01", "gates"])
+@pytest.mark.parametrize("name", ["spectroscopy-01", "rabi-01", "relaxation", "ramsey-01", "flux"])
 def test_pure_noise_updates_nothing_but_is_stored_and_plotted(sim, name):
     chip = sim.rack.awg.simulation
     chip.become(chip.truth.but(rabi_01=1.0))
@@ -55,6 +62,7 @@ def test_pure_noise_updates_nothing_but_is_stored_and_plotted(sim, name):
     assert report.status == "failed"
     assert report.run_ids
     assert report.finding.plots
+    assert render(report.finding.plots).startswith(b"\x89PNG")
     assert found == sim.transmon.but(calibrated=False)
 
 
