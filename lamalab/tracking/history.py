@@ -15,21 +15,27 @@ _SETTLED = 1.6  # a point's own error over the median, above which the delays we
 class History:
     """The latest points in full, and the whole track in averages that lengthen as it goes on.
 
-    Feed it every point with `add`. All figures are in Hz of detuning.
+    Feed it every point with `add`. All figures are in Hz of detuning. A jump that lost the
+    field is taken out, as it would bury everything else at every frequency.
     """
 
     def __init__(self, capacity: int = CAPACITY) -> None:
         self._recent, self._whole = np.zeros((2, capacity, 3))  # time, value, variance
         self._count = self._averages = self._pending = 0
         self._sum, self._size = np.zeros(3), 1
-        self._information = self._exposure = self._end = 0.0
+        self._information = self._exposure = self._end = self._jumps = 0.0
+        self._trusted: Point | None = None
 
     def add(self, point: Point) -> None:
         """Count one more point. One in doubt adds only to the time spent."""
         self._end = point.time_s + point.duration_s / 2
         if point.unfiltered_hz is None or point.unfiltered_std_hz is None:
             return
-        row = np.array([point.time_s, point.unfiltered_hz, point.unfiltered_std_hz**2])
+        self._jumps += _jump(self._trusted or point, point)
+        self._trusted = point
+        row = np.array(
+            [point.time_s, point.unfiltered_hz - self._jumps, point.unfiltered_std_hz**2]
+        )
         self._recent[self._count % len(self._recent)] = row
         self._count += 1
         self._information += 1 / row[2]
@@ -80,6 +86,13 @@ class History:
         if self._averages == len(self._whole):
             self._averages, self._size = self._averages // 2, self._size * 2
             self._whole[: self._averages] = self._whole.reshape(-1, 2, 3).mean(axis=1)
+
+
+def _jump(before: Point, after: Point) -> float:
+    """The change across points in doubt, unless the error bars can explain it."""
+    change = after.detuning_hz - before.detuning_hz
+    clear = abs(change) > 4 * math.hypot(before.detuning_std_hz, after.detuning_std_hz)
+    return change if clear and after.point > before.point + 1 else 0.0
 
 
 def _settled(rows: Floats) -> tuple[Floats, Floats]:

@@ -16,14 +16,14 @@ def uneven_times(rng, count):
     return times[rng.random(count) > 0.05]
 
 
-def point(index, value, std=1.0):
+def point(index, value, std=1.0, filtered=0.0):
     unused = dict.fromkeys(["flux_phi0", "flux_std_phi0", "field_t", "field_std_t"])
     return Point(
         point=index,
         time_s=(index + 0.5) * PERIOD,
         duration_s=PERIOD,
         in_doubt=value is None,
-        detuning_hz=0.0,
+        detuning_hz=filtered,
         detuning_std_hz=1.0,
         credible_95_hz=[],
         unfiltered_hz=value,
@@ -83,6 +83,15 @@ def test_time_in_doubt_counts_against_the_sensitivity():
     for index in range(100):
         history.add(point(index, None if index < 75 else 0.0, std=3.0))
     assert history.sensitivity() == pytest.approx(2 * 3.0 * np.sqrt(PERIOD))
+
+
+def test_a_jump_that_lost_the_field_does_not_bury_the_noise():
+    rng, history = np.random.default_rng(5), History()
+    for index in range(1000):
+        level = 500.0 * (index > 500)
+        history.add(point(index, None if 498 < index < 503 else rng.normal(level), filtered=level))
+    assert np.median(history.spectrum().density) == pytest.approx(np.sqrt(2 * PERIOD), rel=0.1)
+    assert history.allan_deviation().deviations[-1] < 0.2
 
 
 def test_a_full_history_still_covers_the_whole_track():

@@ -6,6 +6,7 @@ import pytest
 from qcodes.dataset import load_by_id
 
 import lamalab
+from lamalab.control import locate
 from lamalab.errors import InstrumentError
 from lamalab.inference.faults import Fault
 from lamalab.sequencer import Remote, State, StateChanged
@@ -150,3 +151,21 @@ def test_bad_input_names_its_option_and_stores_nothing(cli, tmp_path, option):
     assert answer.status == 2
     assert f"--{option.split()[0]}:" in answer.err
     assert not (tmp_path / "lamalab.db").exists()
+
+
+def test_overlapping_clouds_are_read_by_their_regions(edited_station):
+    noisy = ("noise_density: 1e-6", "noise_density: 15e-6"), ("noise: 1.58 mV", "noise: 23.7 mV")
+    magnetometer = lamalab.connect(edited_station(*noisy, name="paper"))
+    readout, rng = magnetometer.transmon.readout, np.random.default_rng(0)
+    clouds = [rng.normal(c, readout.noise, (50_000, 2)) @ [1, 1j] for c in readout.centres]
+    regions = np.array([np.bincount(locate(cloud, readout), minlength=18) for cloud in clouds]) + 1
+    regions = regions / regions.sum(axis=1, keepdims=True)
+    assignment = regions.reshape(3, 3, 6).sum(axis=2)
+    readout = readout.but(assignment=assignment.tolist(), regions=regions.tolist())
+    magnetometer.transmon = magnetometer.transmon.but(readout=readout)
+
+    events, summary = run(magnetometer, points=60, drift="50kHz")
+    trusted = [point for point in of_kind(events, Point) if not point.in_doubt]
+    pulls = [(point.unfiltered_hz - 3e6) / point.unfiltered_std_hz for point in trusted]
+    assert np.std(pulls) == pytest.approx(1, abs=3 / np.sqrt(2 * 55))
+    assert summary.warnings == magnetometer.measure(seed=1, shots=10).warnings == []
