@@ -1,17 +1,22 @@
 """Tune up a transmon through its rack, and fit recordings made anywhere."""
 
-from lamalab.calibration.chain import calibrate
-from lamalab.calibration.events import (
-    Acquired,
-    CalibrationEnded,
-    CalibrationEvent,
-    RoutineEnded,
-    RoutineStarted,
-)
+import importlib
+from typing import TYPE_CHECKING
+
 from lamalab.calibration.findings import Figure, Finding, FitError
 from lamalab.calibration.plots import Axis, Image, Plot, Series
-from lamalab.calibration.routines import ROUTINES
-from lamalab.calibration.saving import Saved, check_target, save
+
+if TYPE_CHECKING:
+    from lamalab.calibration.chain import calibrate
+    from lamalab.calibration.events import (
+        Acquired,
+        CalibrationEnded,
+        CalibrationEvent,
+        RoutineEnded,
+        RoutineStarted,
+    )
+    from lamalab.calibration.routines import ROUTINES
+    from lamalab.calibration.saving import Saved, check_target, save
 
 __all__ = [
     "ROUTINES",
@@ -32,3 +37,11 @@ __all__ = [
     "check_target",
     "save",
 ]
+
+
+def __getattr__(name: str) -> object:
+    """Load the engine on first use: fitting a table should not wait for QCoDeS."""
+    for module in ("events", "routines", "chain", "saving") if name in __all__ else ():
+        if found := getattr(importlib.import_module(f"{__name__}.{module}"), name, None):
+            return found
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,14 +1,13 @@
 """Write a calibration and its report, so that no earlier calibration is ever lost."""
 
-import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
 from lamalab.calibration.events import CalibrationEnded
 from lamalab.calibration.file_text import calibration_text
 from lamalab.calibration.report import GENERATOR, report_html
+from lamalab.calibration.writing import check_writable, write_atomically
 from lamalab.errors import InputError
-from lamalab.files import replacing
 from lamalab.station import read_calibration
 
 _SUFFIXES = (".yaml", ".yml")
@@ -38,16 +37,6 @@ def check_target(path: Path) -> None:
         raise InputError(f"{report} would be replaced by the report; move it first")
 
 
-def check_writable(path: Path) -> None:
-    """Raise `InputError` unless a file can be made at ``path``."""
-    try:
-        if path.is_dir():
-            raise InputError(f"{path} is a folder; name a file")
-        tempfile.TemporaryFile(dir=path.parent).close()
-    except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror}") from None
-
-
 def save(ended: CalibrationEnded, path: Path) -> Saved:
     """Write the file, and the report beside it as ``.html``.
 
@@ -62,12 +51,6 @@ def save(ended: CalibrationEnded, path: Path) -> Saved:
     write_atomically(path, calibration_text(ended.calibration).encode())
     write_atomically(path.with_suffix(".html"), report_html(ended).encode())
     return Saved(path, path.with_suffix(".html"), earlier)
-
-
-def write_atomically(path: Path, content: bytes) -> None:
-    """A reader, or a crash, finds either the old file or the whole new one."""
-    with replacing(path.resolve()) as draft:
-        draft.write_bytes(content)
 
 
 def _keep(path: Path) -> Path:

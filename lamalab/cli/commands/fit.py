@@ -84,7 +84,7 @@ def _fitting(file: Path, plot: Path | None) -> Iterator[None]:
 
     if plot is not None:
         from lamalab.calibration.drawing import FORMATS
-        from lamalab.calibration.saving import check_writable
+        from lamalab.calibration.writing import check_writable
 
         if plot.suffix[1:].lower() not in FORMATS:
             raise InputError(f"--plot: end the name in one of .{', .'.join(FORMATS)}")
@@ -99,7 +99,7 @@ def _fitting(file: Path, plot: Path | None) -> Iterator[None]:
 def _draw(plots: tuple["Plot", ...], path: Path | None) -> None:
     if path is not None and plots:
         from lamalab.calibration.drawing import render
-        from lamalab.calibration.saving import write_atomically
+        from lamalab.calibration.writing import write_atomically
 
         write_atomically(path, render(plots, path.suffix[1:].lower()))
 
