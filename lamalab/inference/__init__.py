@@ -5,6 +5,7 @@ from lamalab.inference.gain import expected_gain
 from lamalab.inference.menu import Gains, Menu
 from lamalab.inference.posterior import Posterior
 from lamalab.inference.priors import GaussianPrior, Prior, UniformPrior
+from lamalab.inference.tabulated import TabulatedPosterior
 
 __all__ = [
     "Distribution",
@@ -14,6 +15,7 @@ __all__ = [
     "Peak",
     "Posterior",
     "Prior",
+    "TabulatedPosterior",
     "UniformPrior",
     "expected_gain",
 ]

@@ -19,7 +19,7 @@ class Peak(NamedTuple):
     probability: float
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)  # freezing it would cost a tenth of an update
 class Distribution:
     """The probability of each kept cell. It never changes, so any thread may read it."""
 

@@ -12,14 +12,17 @@ from lamalab.inference.distribution import Distribution
 from lamalab.inference.lattice import Lattice
 from lamalab.inference.priors import Prior
 from lamalab.inference.tally import LEAST_PROBABILITY, Tally, floored_log
-from lamalab.physics import Grid, Model, Probe
+from lamalab.physics import Fringe, Grid, Model, Probe
 
 _FEWEST_CELLS = 512
+_DECENT_RESOLUTION = 8  # whole cells then add about 0.3 % to the 95 % region's probability
+_CHEAP_CELLS = 20_000  # the most that are spent on a resolution beyond that
 _AMPLE_CELLS = 1_000_000
 _NEGLIGIBLE = 1e-11  # a cell with less probability is dropped
 _FLOODED = 1e-5  # this much beside dropped cells shows that they were dropped too early
 _LEAST_WEIGHT = 1e-200  # renewed at each pruning; the shots between cannot take it to zero
 _PRUNE_EVERY = 6
+_FEW_CELLS = 100  # they cost less to carry than to drop
 _FIRST_REVIEW = 256
 
 
@@ -56,8 +59,7 @@ class Posterior:
         fringe = self.tally.count(probe, outcome)
         if self._regridded():
             return
-        weights = self._grid.probability(fringe, outcome)
-        np.maximum(weights, LEAST_PROBABILITY, out=weights)
+        weights = self._likelihood(probe, fringe, outcome)
         evidence = weights.dot(self._weights)
         weights *= self._weights
         weights /= evidence
@@ -72,8 +74,8 @@ class Posterior:
                 self.observe(probe, seen.index(1))
             return
         self.tally.add(probe, seen)
-        if self._coarseness() > 8:  # so much news that it may well lie in a dropped cell
-            self._review()
+        if self._lattice.spacing > 8 * self._spacing(self.resolution):
+            self._review()  # so much news may well point to a dropped cell
         elif not self._regridded():
             fringe, outcomes = self.model.fringe(probe), np.flatnonzero(seen)
             chances = self._grid.evaluate(fringe.numerators[outcomes], fringe.time, fringe.phase)
@@ -101,16 +103,12 @@ class Posterior:
         width = (self.tally.curvature + self._prior_curvature) ** -0.5
         return min(width / resolution, self.tally.fringe_spacing, self._coarsest)
 
-    def _coarseness(self) -> float:
-        """How many times wider the cells are than the shots counted call for."""
-        return self._lattice.spacing / self._spacing(self.resolution)
-
     def _regridded(self) -> bool:
         """If the tally calls for new cells, compute them from it and say so."""
         if self.tally.shots >= self._next_review:
             self._review()
-        elif (coarseness := self._coarseness()) > 1 + 1e-9:
-            kept = self._lattice.keeping(_with_neighbours(self._weights > _NEGLIGIBLE))
+        elif (coarseness := self._lattice.spacing / self._spacing(self.resolution)) > 1 + 1e-9:
+            kept = self._lattice.keeping(self._weights > _NEGLIGIBLE)
             finer = kept.split(max(3, math.ceil(coarseness)))
             self._adopt(finer, _normalised(self._log_density(finer)))
             self._tend()
@@ -126,7 +124,7 @@ class Posterior:
         elif self._updates % _PRUNE_EVERY == 0:
             self._weights = np.maximum(self._weights, _LEAST_WEIGHT)
             keep = self._weights > _NEGLIGIBLE
-            if np.count_nonzero(keep) < 0.7 * len(keep):
+            if np.count_nonzero(keep) < 0.7 * len(keep) - _FEW_CELLS:
                 kept = _with_neighbours(keep)
                 weights = self._weights[kept]
                 self._adopt(self._lattice.keeping(kept), weights / weights.sum(), self._grid[kept])
@@ -152,11 +150,20 @@ class Posterior:
             keep = beta * (logarithm - logarithm.max()) > math.log(_NEGLIGIBLE) - 3
             lattice = lattice.keeping(_with_neighbours(keep))
             if beta == 1:  # the peaks are resolved, so further cells are a luxury
-                affordable = max(1, _AMPLE_CELLS // len(lattice.cells))
-                lattice = lattice.split(min(math.ceil(lattice.spacing / wanted), affordable))
+                lattice = lattice.split(self._affordable_parts(lattice, wanted))
                 wanted = max(wanted, lattice.spacing)
             else:
                 lattice = lattice.split(min(math.ceil(lattice.spacing / wanted), 4))
+
+    def _affordable_parts(self, lattice: Lattice, wanted: float) -> int:
+        """Towards cells of the width ``wanted``, as far as their number allows."""
+        cells, decent = len(lattice.cells), lattice.spacing / self._spacing(_DECENT_RESOLUTION)
+        affordable = min(max(math.ceil(decent), _CHEAP_CELLS // cells), _AMPLE_CELLS // cells)
+        return max(1, min(math.ceil(lattice.spacing / wanted), affordable))
+
+    def _likelihood(self, probe: Probe, fringe: Fringe, outcome: int) -> Floats:
+        chances = self._grid.probability(fringe, outcome)
+        return np.maximum(chances, LEAST_PROBABILITY, out=chances)
 
     def _log_density(self, lattice: Lattice) -> Floats:
         return self.prior.log_density(lattice.centres) + self.tally.log_likelihood(lattice.centres)

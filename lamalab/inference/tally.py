@@ -55,26 +55,30 @@ class Tally:
         counts[outcome] += shots
         self.shots += shots
         time, strength = fringe.time, shots * fringe.contrast
-        self.curvature += strength * (2 * math.pi * time) ** 2
-        if _CELLS_PER_FRINGE * time > 1 / self.fringe_spacing:
+        self.curvature += strength * (math.tau * time) ** 2
+        if time and 1 / (_CELLS_PER_FRINGE * time) < self.fringe_spacing:
             # Faint fringes of one period add up, whatever their phases and gates.
             visibility = self._visibility[time] = self._visibility.get(time, 0.0) + strength
             if visibility > _VISIBLE:
                 self.fringe_spacing = 1 / (_CELLS_PER_FRINGE * time)
         return fringe
 
-    def log_likelihood(self, detunings: Floats) -> Floats:
-        """ln P(all shots | detuning)."""
-        total = np.zeros(len(detunings))
-        seen = [
-            (fringe.numerators[outcome], (fringe.time, fringe.phase, shots))
-            for fringe, counts in self._seen.values()
+    def entries(self) -> list[tuple[Probe, Fringe, int, int]]:
+        """Each outcome that has come up, as its probe, its fringe, itself and how often."""
+        return [
+            (probe, fringe, outcome, shots)
+            for probe, (fringe, counts) in self._seen.items()
             for outcome, shots in enumerate(counts)
             if shots
         ]
-        if not seen:
+
+    def log_likelihood(self, detunings: Floats) -> Floats:
+        """ln P(all shots | detuning)."""
+        total = np.zeros(len(detunings))
+        if not (seen := self.entries()):
             return total
-        rows, columns = map(np.array, zip(*seen, strict=True))
+        rows = np.array([fringe.numerators[outcome] for _, fringe, outcome, _ in seen])
+        columns = np.array([(fringe.time, fringe.phase, shots) for _, fringe, _, shots in seen])
         times, phases, weights = columns[:, :1], columns[:, 1:2], columns[:, 2]
         for first in range(0, len(total), _TILE_CELLS):
             cells = slice(first, first + _TILE_CELLS)

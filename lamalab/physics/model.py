@@ -31,12 +31,9 @@ class Model(ABC):
         self.levels = levels
         self.decoherence = decoherence
         self.assignment = assignment
-        self._fringes: dict[Probe, Fringe] = {}
-
-    @property
-    def outcomes(self) -> int:
+        self.outcomes: int = assignment.shape[1]
         """How many different outcomes a shot can have."""
-        return int(self.assignment.shape[1])
+        self._fringes: dict[Probe, Fringe] = {}
 
     def fringe(self, probe: Probe) -> Fringe:
         """The outcome probabilities of ``probe`` at every detuning."""

@@ -105,7 +105,9 @@ def measure() -> Iterator[Row]:
     ):
         beside = f"QCoDeS's bare write, {seconds(bare)}"
         yield Row(what, seconds(cost), beside, f"{cost / bare:.1f} times", "3", cost <= 3 * bare)
-    yield Row("… of 1e6, against 1e5", "", "", f"{long / short:.2f} times", "1.1", long < 1.1 * short)
+    yield Row(
+        "… of 1e6, against 1e5", "", "", f"{long / short:.2f} times", "1.1", long < 1.1 * short
+    )
     yield Row(
         "… shots a second, by the wall clock",
         f"{round(1 / period, -4):,.0f}",

@@ -7,7 +7,14 @@ import numpy as np
 
 from benchmarks.race import Row, cpu_time, faster, race, seconds, within
 from lamalab.arrays import Floats
-from lamalab.inference import Distribution, GaussianPrior, Menu, Posterior, expected_gain
+from lamalab.inference import (
+    Distribution,
+    GaussianPrior,
+    Menu,
+    Posterior,
+    TabulatedPosterior,
+    expected_gain,
+)
 from lamalab.inference.menu import PHASES
 from lamalab.physics import Decoherence, IdealModel, Model, Probe, fourier_gate, xy_state
 from lamalab.protocols import Context, Schedule, Timing, find_protocol
@@ -45,9 +52,11 @@ def plain_grid(outcomes: Sequence[int]) -> list[float]:
     return bits
 
 
-def refining_grid(model: Model, outcomes: Sequence[int], resolution: float = 1) -> list[float]:
+def refining_grid(
+    model: Model, outcomes: Sequence[int], resolution: float = 1, kind: type[Posterior] = Posterior
+) -> list[float]:
     """The same from lamalab's posterior."""
-    posterior, bits = Posterior(model, PRIOR, resolution), []
+    posterior, bits = kind(model, PRIOR, resolution), []
     for probe, outcome in zip(LAMA, outcomes, strict=True):
         posterior.observe(probe, outcome)
         bits.append(posterior.distribution.information)
@@ -62,20 +71,28 @@ def measure() -> Iterator[Row]:
     pulsed = Setup(Settings(), described_transmon("sim")).model
     pulsed_runs = [[_draw(pulsed, probe, field, rng) for probe in LAMA] for field in fields]
 
+    for outcomes, on_pulses in zip(runs, pulsed_runs, strict=True):  # solve pulses, fill tables
+        refining_grid(model, outcomes, 1, TabulatedPosterior)
+        refining_grid(pulsed, on_pulses)
+
     def lap(outcomes: list[int], on_pulses: list[int]) -> list[float]:
         return race(
             partial(plain_grid, outcomes),
             lambda: refining_grid(IdealModel(3, DECOHERENCE), outcomes),
             partial(refining_grid, model, outcomes),
+            partial(refining_grid, model, outcomes, 1, TabulatedPosterior),
             partial(refining_grid, model, outcomes, 4),
             partial(refining_grid, pulsed, on_pulses, 4),
             rounds=1,
         )
 
-    plain, cold, warm, live, real = np.mean(list(map(lap, runs, pulsed_runs)), axis=0) / len(LAMA)
+    plain, cold, warm, shared, live, real = np.mean(
+        list(map(lap, runs, pulsed_runs)), axis=0
+    ) / len(LAMA)
     error = max(np.abs(np.subtract(plain_grid(r), refining_grid(model, r))).max() for r in runs)
     yield faster("A LAMA shot's update and information", warm, plain, _PLAIN, 50)
     yield faster("… with each probe new to the model", cold, plain, _PLAIN, 50)
+    yield faster("… with the tables that a study's runs share", shared, plain, _PLAIN, 50)
     yield within("… largest difference in information", _PLAIN, error, 1e-3, " bit")
     yield faster("… on the finer cells of a live run", live, plain, _PLAIN)
     yield faster("… and with `sim`'s pulses in the likelihood", real, plain, _PLAIN)

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from contextlib import closing
 from functools import partial
 
 import numpy as np
@@ -19,6 +20,7 @@ with warnings.catch_warnings(action="ignore"):
     import qutip
 
 SHOTS = 12
+_PROGRAM = 50
 _ROUNDS = 3
 _NANO = 1e-9
 
@@ -65,7 +67,8 @@ def _drive(shot: Shot, transmon: Transmon, times: Floats) -> Complexes:
         turn = 2 * np.pi * (tone.frequency - transmon.frequency) * times
         phase = turn + tone.phase + tone.twist * (u - 0.5)
         total += tone.amplitude * np.sin(np.pi * u) ** 2 * np.exp(1j * phase)
-    return np.pi * transmon.drive.rabi_01 * _NANO * total
+    total *= np.pi * transmon.drive.rabi_01 * _NANO
+    return total
 
 
 def measure() -> Iterator[Row]:
@@ -80,9 +83,7 @@ def measure() -> Iterator[Row]:
             fields = rng.normal(0, 11e6, count).tolist()
             return [(compiler.shot(Probe(float(next(gaps)))), field) for field in fields]
 
-        def chip(shots: list[Shot], field: float) -> Floats:
-            awg.chip.apply_field(field, transmon.flux.bias)
-            return awg.chip.populations(awg.signals(Program(tuple(shots), (1,) * len(shots))))
+        chip = partial(_populations, awg, transmon)
 
         def one_by_one(shots: list[tuple[Shot, float]]) -> Floats:
             return np.concatenate([chip([shot], field) for shot, field in shots])
@@ -96,10 +97,12 @@ def measure() -> Iterator[Row]:
         def loosest(helped: bool) -> float:
             """The widest tolerance at which QuTiP is as right as the chip has to be."""
             tolerances = (10.0**-digits for digits in range(3, 11))
-            return next(t for t in tolerances if abs(by_qutip(shots, t, helped) - exact).max() < 1e-4)
+            return next(
+                t for t in tolerances if abs(by_qutip(shots, t, helped) - exact).max() < 1e-4
+            )
 
-        fresh = iter([new_shots(SHOTS) for _ in range(_ROUNDS)])
-        programs = iter([[shot for shot, _ in new_shots(50)] for _ in range(_ROUNDS)])
+        fresh = iter([new_shots(_PROGRAM) for _ in range(_ROUNDS)])
+        programs = iter([[shot for shot, _ in new_shots(_PROGRAM)] for _ in range(_ROUNDS)])
         single, batch, usual, helped = np.array(
             race(
                 lambda: one_by_one(next(fresh)),
@@ -108,9 +111,29 @@ def measure() -> Iterator[Row]:
                 partial(by_qutip, shots, loosest(True), True),
                 rounds=_ROUNDS,
             )
-        ) / [SHOTS, 50, SHOTS, SHOTS]
+        ) / [_PROGRAM, _PROGRAM, SHOTS, SHOTS]
         error = np.abs(one_by_one(shots) - exact).max()
     yield faster("A simulated shot at a new field and delay", single, usual, "`mesolve`", 10)
     yield faster("… if QuTiP is spared the delay's phases", single, helped, "`mesolve`", 10)
-    yield faster("… as one of a program of 50", batch, usual, "`mesolve`")
-    yield within("… largest difference in probability", "`mesolve`", error, 1e-4)
+    yield faster(f"… as one of a program of {_PROGRAM}", batch, usual, "`mesolve`")
+    yield within(
+        "… largest difference in probability", "`mesolve`", _solver_error(shots, exact), 1e-4
+    )
+    yield Row("… with the rounding of `sim`'s 14-bit DAC", "", "`mesolve`", f"{error:.0e}")
+
+
+def _solver_error(shots: list[tuple[Shot, float]], exact: Floats) -> float:
+    """QuTiP's pulses are not rounded, so here the chip gets them from a 32-bit DAC."""
+    with lamalab.connect("sim") as sim:
+        usual = sim.rack.awg
+        assert isinstance(usual, SimulatedAwg)
+        oscillators = {"drive_lo": usual.drive_lo(), "readout_lo": usual.readout_lo()}
+        awg = SimulatedAwg("exact_awg", usual.chip, bits=32, **oscillators)
+        with closing(awg):
+            found = [_populations(awg, sim.transmon, [shot], field)[0] for shot, field in shots]
+    return float(np.abs(found - exact).max())
+
+
+def _populations(awg: SimulatedAwg, transmon: Transmon, shots: list[Shot], field: float) -> Floats:
+    awg.chip.apply_field(field, transmon.flux.bias)
+    return awg.chip.populations(awg.signals(Program(tuple(shots), (1,) * len(shots))))

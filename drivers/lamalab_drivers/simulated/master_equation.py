@@ -23,10 +23,11 @@ LEVELS = 4
 
 _N = np.arange(LEVELS)
 _GAUSS = np.array([-1, 1]) / math.sqrt(12)  # the two nodes, in steps from a step's middle
-_LONGEST_STEP = 0.5e-9
-_CHUNK = 4  # Magnus steps between applications of the dissipator
+_LONGEST_STEP = 0.25e-9
+_CHUNK = 8  # Magnus steps between applications of the dissipator
+_STRONGEST = 0.07  # coupling × step, up to which four terms of exp(Ω) err by under 1e-7
 _IMPULSE_STEPS = 48
-_BATCH = 20_000  # Magnus steps solved at once
+_BATCH = 2000  # Magnus steps solved at once, few enough to stay in the cache
 
 
 class _Stretch(NamedTuple):
@@ -74,17 +75,16 @@ class Solver:
         """Shots whose stretches have the same lengths, side by side."""
         rho = np.repeat(self._at_rest[None], len(shots), axis=0)
         now = np.array([shot[0].start for shot in shots]) if shots[0] else triggers
-        for stretches in zip(*shots, strict=True):
-            couplings = np.stack([stretch.couplings for stretch in stretches], axis=2)
-            chunks = _chunk_unitaries(couplings)
-            span = stretches[0].duration * _CHUNK / couplings.shape[-1]
+        columns = list(zip(*shots, strict=True))
+        for stretches, chunks in zip(columns, _unitaries_of(columns), strict=True):
+            span = stretches[0].duration * _CHUNK / stretches[0].couplings.shape[-1]
             starts = np.array([stretch.start for stretch in stretches])
             # Each chunk's unitary acts at its middle, with the damping in between.
             rho = self._damp(rho, starts + span / 2 - now)
             between = self._damping(span)
             for index, (unitary, adjoint) in enumerate(zip(chunks, chunks.conj().mT, strict=True)):
                 if index:
-                    rho = (rho.reshape(-1, LEVELS**2) @ between).reshape(rho.shape)
+                    rho = rho.reshape(-1, LEVELS**2).dot(between).reshape(rho.shape)
                 rho = unitary @ rho @ adjoint
             now = starts + (len(chunks) - 0.5) * span
         diagonal = np.maximum(self._damp(rho, triggers - now)[:, _N, _N].real, 0)
@@ -156,28 +156,42 @@ def _impulse(pulses: list[Pulse], transitions: Floats) -> _Stretch:
     return _Stretch(pulses[0].start, 0.0, couplings)
 
 
+def _unitaries_of(columns: list[tuple[_Stretch, ...]]) -> list[Complexes]:
+    """The chunks of each column of equally long stretches, all solved in one pass."""
+    if not columns:
+        return []
+    steps = [column[0].couplings.shape[-1] for column in columns]
+    edges = [0, *itertools.accumulate(-(-count // _CHUNK) for count in steps)]
+    couplings = np.zeros((2, LEVELS - 1, len(columns[0]), _CHUNK * edges[-1]), dtype=complex)
+    for column, count, edge in zip(columns, steps, edges, strict=False):
+        for shot, stretch in enumerate(column):
+            couplings[:, :, shot, _CHUNK * edge : _CHUNK * edge + count] = stretch.couplings
+    chunks = _chunk_unitaries(couplings)
+    return [chunks[first:last] for first, last in itertools.pairwise(edges)]
+
+
 def _chunk_unitaries(couplings: Complexes) -> Complexes:
     """From couplings (2, 3, shots, steps) to the unitary of each chunk (chunks, shots, 4, 4).
 
     Matrices are held with their indices first, where NumPy multiplies many of them fastest.
     """
-    shots, steps = couplings.shape[2:]
     early, late = couplings
-    exponent = np.zeros((LEVELS, LEVELS, shots, steps + -steps % _CHUNK), dtype=complex)
-    live = exponent[..., :steps]
+    exponent = np.zeros((LEVELS, LEVELS, *couplings.shape[2:]), dtype=complex)
     # Ω = −i(H₁ + H₂)/2 + (√3/12)[H₁, H₂], whose upper triangle mirrors the lower.
-    live[_N[1:], _N[:-1]] = -0.5j * (early + late)
-    live[_N[2:], _N[:-2]] = 3**0.5 / 12 * (early[1:] * late[:-1] - late[1:] * early[:-1])
-    live -= live.conj().swapaxes(0, 1)
+    exponent[_N[1:], _N[:-1]] = -0.5j * (early + late)
+    exponent[_N[2:], _N[:-2]] = 3**0.5 / 12 * (early[1:] * late[:-1] - late[1:] * early[:-1])
+    exponent -= exponent.conj().swapaxes(0, 1)
     stark = 1j * 3**0.5 / 6 * (early * late.conj()).imag
-    live[_N[1:], _N[1:]] += stark
-    live[_N[:-1], _N[:-1]] -= stark
+    exponent[_N[1:], _N[1:]] += stark
+    exponent[_N[:-1], _N[:-1]] -= stark
 
-    squarings = max(0, math.ceil(math.log2(max(np.abs(couplings).max(), 1e-9) / 0.12)))
-    exponent /= 2**squarings
+    squarings = max(0, math.ceil(math.log2(max(np.abs(couplings).max(), 1e-9) / _STRONGEST)))
+    exponent *= 0.5**squarings
     square = _product(exponent, exponent)
-    tail = exponent / 6 + square / 24 + _product(square, exponent) / 120
-    unitaries = exponent + square / 2 + _product(square, tail)
+    tail = exponent * (1 / 6) + square * (1 / 24)
+    tail[_N, _N] += 1 / 2
+    unitaries = _product(square, tail)
+    unitaries += exponent
     unitaries[_N, _N] += 1
     for _ in range(squarings):
         unitaries = _product(unitaries, unitaries)

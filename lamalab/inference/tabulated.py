@@ -1,0 +1,65 @@
+"""A posterior for one of many runs that play the same probes, as in a Monte-Carlo study."""
+
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from lamalab.arrays import Floats
+from lamalab.inference.lattice import Lattice
+from lamalab.inference.posterior import Posterior
+from lamalab.inference.priors import Prior
+from lamalab.inference.tally import LEAST_PROBABILITY
+from lamalab.physics import Fringe, Model, Probe
+
+_MOST_CELLS = 1_500_000  # steps × divisions, beyond which tables would not stay in memory
+_REMEMBERED_CELLS = 4 * _MOST_CELLS
+
+
+class _Tables(dict[tuple[Probe, tuple[float, float], int], Floats]):
+    """One model's outcome probabilities, by probe, span and number of divisions."""
+
+    cells = 0
+
+
+_tables: WeakKeyDictionary[Model, _Tables] = WeakKeyDictionary()
+
+
+class TabulatedPosterior(Posterior):
+    """Looks single shots' likelihoods up in tables that all runs on one model share.
+
+    The cells' width follows from the probes and not from the outcomes, so such runs keep
+    different cells of the same lattices. Whether a table is used never depends on other runs.
+    """
+
+    def __init__(self, model: Model, prior: Prior, resolution: float = 4.0) -> None:
+        self._tables = _tables.setdefault(model, _Tables())
+        super().__init__(model, prior, resolution)
+
+    def _likelihood(self, probe: Probe, fringe: Fringe, outcome: int) -> Floats:
+        if self._too_large(lattice := self._lattice):
+            return super()._likelihood(probe, fringe, outcome)
+        return self._table(probe, lattice)[outcome].take(lattice.cells)
+
+    def _log_density(self, lattice: Lattice) -> Floats:
+        if self._too_large(lattice) or not (seen := self.tally.entries()):
+            return super()._log_density(lattice)
+        chances = np.empty((len(seen), len(lattice.cells)))
+        for row, (probe, _, outcome, _) in zip(chances, seen, strict=True):
+            self._table(probe, lattice)[outcome].take(lattice.cells, out=row, mode="clip")
+        shots = np.array([shots for *_, shots in seen], dtype=float)
+        return self.prior.log_density(lattice.centres) + shots @ np.log(chances, out=chances)
+
+    def _too_large(self, lattice: Lattice) -> bool:
+        return self.tally.shots * lattice.divisions > _MOST_CELLS
+
+    def _table(self, probe: Probe, lattice: Lattice) -> Floats:
+        tables, key = self._tables, (probe, lattice.span, lattice.divisions)
+        if (table := tables.get(key)) is None:
+            if tables.cells > _REMEMBERED_CELLS:
+                tables.clear()
+                tables.cells = 0
+            whole = Lattice(lattice.span, lattice.divisions, np.arange(lattice.divisions))
+            chances = self.model.probabilities(probe, whole.centres)
+            table = tables[key] = np.maximum(chances, LEAST_PROBABILITY)
+            tables.cells += lattice.divisions
+        return table
