@@ -19,18 +19,19 @@ from PyQt5.QtCore import QEvent, QEventLoop, QObject, Qt, QTimer
 
 import lamalab
 from lamalab.dashboard import app
-from lamalab.dashboard.bench import Activity
+from lamalab.dashboard.jobs import Activity
 from lamalab.dashboard.window import Window
 from lamalab.settings import Settings
 
 LEAST_FRAMES_PER_SECOND = 25
 LONGEST_STALL = 0.1
 LEAST_SPEED = 0.8
+MOST_GROWTH = 10  # MB
 _HEARTBEAT = 10  # ms
 
 
 class Watched(NamedTuple):
-    """One run in the window. ``drawing`` is the GUI thread's share of a processor."""
+    """One run in the window. ``drawing`` is the GUI thread's processor time (s) a frame."""
 
     seconds: float
     frames_per_second: float
@@ -101,7 +102,7 @@ def with_window(settings: Settings, db: Path) -> Watched:
         window.close()
     window.deleteLater()
     stall = max(later - earlier for earlier, later in itertools.pairwise(beats))
-    return Watched(seconds, frames / seconds, stall, drawing / seconds)
+    return Watched(seconds, frames / seconds, stall, drawing / frames)
 
 
 def speed(settings: Settings, rounds: int, db: Path) -> bool:
@@ -115,7 +116,7 @@ def speed(settings: Settings, rounds: int, db: Path) -> bool:
         print(
             f"alone {alone:.2f} s, in the window {watched.seconds:.2f} s: "
             f"{watched.frames_per_second:.1f} frames/s, stall {1e3 * watched.stall:.0f} ms, "
-            f"drawing takes {watched.drawing:.0%} of a core"
+            f"{1e3 * watched.drawing:.1f} ms of processor time a frame"
         )
     rate = statistics.median(run.frames_per_second for run in runs)
     stall, ratio = max(run.stall for run in runs), statistics.median(speeds)
@@ -125,23 +126,28 @@ def speed(settings: Settings, rounds: int, db: Path) -> bool:
     return rate >= LEAST_FRAMES_PER_SECOND and stall <= LONGEST_STALL and ratio >= LEAST_SPEED
 
 
-def memory(runs: int, db: Path) -> None:
+def memory(settings: Settings, runs: int, db: Path) -> bool:
     """Print the resident memory after each tenth of the runs, all of which are drawn."""
-    window = app.open_window(app.Launch(Settings(), db, size=(1366, 768)), None)
+    window = app.open_window(app.Launch(settings, db, size=(1366, 768)), None)
     with app.hosting(window):
         window.controls.pace.setCurrentText("Full speed")
         rest(window)
+        sizes = []
         for run in range(1, runs + 1):
             window.controls.start.trigger()
             rest(window)
             if run % max(1, runs // 10) == 0:
                 gc.collect()
-                print(f"{run:5} runs: {psutil.Process().memory_info().rss / 1e6:.1f} MB")
+                sizes.append(psutil.Process().memory_info().rss / 1e6)
+                print(f"{run:5} runs: {sizes[-1]:.1f} MB", flush=True)
         window.close()
+    growth = sizes[-1] - sizes[(len(sizes) - 1) // 2]
+    print(f"Growth in the second half: {growth:.1f} MB, target {MOST_GROWTH} or less")
+    return growth <= MOST_GROWTH
 
 
 def main() -> int:
-    """Exit with 1 if a target of speed is missed."""
+    """Exit with 1 if a target is missed."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--steps", type=int, default=50)
     parser.add_argument("--shots", type=int, default=20_000, help="per step")
@@ -153,8 +159,7 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         db = Path(folder, "benchmark.db")
         if options.memory:
-            memory(options.memory, db)
-            return 0
+            return 0 if memory(Settings(steps=options.steps), options.memory, db) else 1
         settings = Settings(steps=options.steps, shots=options.shots, seed=1)
         return 0 if speed(settings, options.rounds, db) else 1
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from PyQt5.QtCore import QEventLoop, Qt
 from PyQt5.QtWidgets import QApplication
 
-from lamalab.dashboard.bench import Activity
+from lamalab.dashboard.jobs import Activity
 from lamalab.dashboard.panels.log import Relay
 from lamalab.dashboard.plots.pictures import check_picture_name, save_picture
 from lamalab.dashboard.preferences import Preferences

@@ -2,53 +2,18 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass
-from enum import StrEnum
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from PyQt5.QtCore import QObject, pyqtSignal
 
-from lamalab.control import AwgLimits, Transmon
+from lamalab.dashboard.jobs import Activity, Connection, Job, Work
 from lamalab.dashboard.lane import Lane
 from lamalab.errors import LamalabError
 from lamalab.magnetometer import Magnetometer
 from lamalab.sequencer import Remote
 from lamalab.station import connect
-
-Work = Callable[[Magnetometer, Remote], str]
-"""Runs in the instruments' thread, and returns a line for the log."""
-
-
-class Job(NamedTuple):
-    """``begin`` is called in the GUI thread when the job's turn comes."""
-
-    title: str
-    begin: Callable[[], Work]
-    pausable: bool = True
-
-
-class Activity(StrEnum):
-    """What the bench is doing, in the status bar's words."""
-
-    DISCONNECTED = "Not connected"
-    CONNECTING = "Connecting"
-    IDLE = "Ready"
-    RUNNING = "Running"
-    PAUSED = "Paused"
-    STOPPING = "Stopping"
-
-
-@dataclass(frozen=True)
-class Connection:
-    """What the GUI thread may know of the open station."""
-
-    station: str
-    calibration: Path | None
-    simulated: bool
-    transmon: Transmon
-    limits: AwgLimits
 
 
 class Bench(QObject):

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 
 from PyQt5.QtCore import QPointF, QRectF, QSize, Qt
-from PyQt5.QtGui import QColor, QIcon, QKeySequence, QPainter, QPixmap, QPolygonF
+from PyQt5.QtGui import QColor, QIcon, QPainter, QPixmap, QPolygonF
 from PyQt5.QtWidgets import QAction, QActionGroup, QSizePolicy, QToolBar, QToolButton, QWidget
 
-from lamalab.dashboard.bench import Activity
 from lamalab.dashboard.fields import Choice
+from lamalab.dashboard.jobs import Activity
 from lamalab.dashboard.mode import AnyMode, Desk
 from lamalab.dashboard.readout import QUANTITIES
 from lamalab.dashboard.widgets import Label, badge, set_tone, slot, tip, typeset
@@ -45,7 +45,6 @@ class Controls(QToolBar):
         self.pause = self._action("Pause", "F6", "Switch the outputs off, or go on.", self._pause)
         self.step = self._action("Step", "F7", "Take one step, and pause.", self._step)
         self.abort = self._action("Abort", "F8", "End the run. Its shots are kept.", bench.abort)
-        self.abort.setShortcuts([QKeySequence("F8"), QKeySequence("Esc")])
         self.enqueue = self._action("Add to queue", "F9", "Queue the form's settings.", self.add)
         self.steering = [self.start, self.pause, self.step, self.abort, self.enqueue]
         self.addActions([] if watching else self.steering)

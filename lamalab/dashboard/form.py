@@ -66,12 +66,13 @@ class Form(QWidget, Generic[Declared]):
             if only is None or name in only:
                 field.set_value(getattr(settings, name))
 
-    def written(self, settings: Declared) -> dict[str, str]:
+    def changes(self, settings: Declared, but: str = "") -> list[str]:
         """Those of ``settings`` that are not at their defaults, as a person would read them."""
-        pairs = ((name, field, getattr(settings, name)) for name, field in self.fields.items())
-        return {
-            name: f.written(value, exact=False) for name, f, value in pairs if value != f.default
-        }
+        return [
+            f"{field.title.lower()} {field.written(value, exact=False)[:60]}"
+            for name, field in self.fields.items()
+            if name != but and (value := getattr(settings, name)) != field.default
+        ]
 
     def set_simulated(self, simulated: bool) -> None:
         """On real instruments, the settings of a simulation are hidden and do not count."""

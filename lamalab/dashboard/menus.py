@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from lamalab.dashboard.window import Window
 
 _GUIDE = """\
-F5 starts, F6 pauses and resumes, F7 takes one step, F8 or Esc aborts, and F9 adds to the queue. \
+F5 starts, F6 pauses and resumes, F7 takes one step, F8 aborts, and F9 adds to the queue. \
 Ctrl+1, Ctrl+2 and Ctrl+3 choose Hz, Φ0 and tesla.
 
 Scroll or drag in a plot to zoom, and double-click to follow the data again. \

@@ -8,8 +8,9 @@ from typing import Any, Generic
 from PyQt5.QtCore import pyqtSignal
 from PyQt5.QtWidgets import QWidget
 
-from lamalab.dashboard.bench import Bench, Job, Work
+from lamalab.dashboard.bench import Bench
 from lamalab.dashboard.form import Declared, Form
+from lamalab.dashboard.jobs import Job, Work
 from lamalab.dashboard.lane import Lane
 from lamalab.dashboard.plots import Board
 from lamalab.dashboard.theme import Look
@@ -49,8 +50,7 @@ class Mode(QWidget, Generic[Declared]):
 
     def describe(self, settings: Declared) -> str:
         """A job's name in the queue and the log."""
-        changed = (f"{k.replace('_', ' ')} {v}" for k, v in self.form.written(settings).items())
-        return ", ".join([self.title.lower(), *changed])
+        return ", ".join([self.title.lower(), *self.form.changes(settings)])
 
     def caption(self) -> str:
         """Where the data on show came from, for a picture of it."""

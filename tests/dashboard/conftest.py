@@ -9,7 +9,7 @@ from PyQt5.QtWidgets import QAction, QFileDialog
 from qcodes.instrument import Instrument
 
 from lamalab.dashboard import app
-from lamalab.dashboard.bench import Activity
+from lamalab.dashboard.jobs import Activity
 from lamalab.settings import Settings
 
 PATIENCE = 20_000
@@ -84,6 +84,7 @@ def _own_preferences(tmp_path):
 def launch(qtbot, qapp):
     """Open a window, at full speed unless ``pace`` is None."""
     windows = []
+    gc.freeze()  # so that the collection below has only this test's objects to look at
 
     def open_one(station="paper", *, preferences=None, pace="Full speed", **options):
         options = {"settings": Settings(), "db": Path("runs.db"), "size": (1366, 700), **options}
@@ -101,6 +102,7 @@ def launch(qtbot, qapp):
     # Qt's objects must end in this thread, and not in whichever next collects garbage.
     qapp.sendPostedEvents(None, QEvent.DeferredDelete)
     gc.collect()
+    gc.unfreeze()
 
 
 @pytest.fixture

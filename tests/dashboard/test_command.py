@@ -91,6 +91,7 @@ def test_the_other_commands_load_no_qt():
 
 
 @on_linux
+@pytest.mark.slow
 def test_a_signal_aborts_the_run_and_ends_the_process(tmp_path):
     words = "-m lamalab dashboard --station paper --start --shots 10000000"
     environment = {**os.environ, "XDG_CONFIG_HOME": str(tmp_path / "preferences")}

@@ -5,7 +5,7 @@ from PyQt5.QtGui import QWheelEvent
 from qcodes.instrument import Instrument
 
 import lamalab
-from lamalab.dashboard.bench import Activity
+from lamalab.dashboard.jobs import Activity
 from lamalab.errors import InstrumentError
 from lamalab.storage import list_runs, load_run
 from lamalab.units import show_with_error
@@ -114,7 +114,7 @@ def test_the_keys_start_step_and_abort(user):
         (Qt.Key_F6, Activity.PAUSED),
         (Qt.Key_F6, Activity.RUNNING),
         (Qt.Key_F7, Activity.PAUSED),
-        (Qt.Key_Escape, Activity.STOPPING),
+        (Qt.Key_F8, Activity.STOPPING),
     ):
         user.qtbot.keyClick(user.window, key)
         assert user.bench.activity is activity
@@ -216,6 +216,7 @@ def test_a_zoom_holds_until_it_is_undone(user, qapp):
     assert view.canvas.box.viewRange()[0] == pytest.approx(followed, rel=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "texts",
     [

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -79,6 +80,21 @@ def test_a_stored_run_is_opened_and_scrubbed_shot_by_shot(stored, user):
     user.see(lambda: user.page.frame.shots == 36)
     user.click(user.page.timeline.back)
     user.see(lambda: user.page.frame.started.run_id is None)
+
+
+def test_a_run_is_scrubbed_from_its_own_database_after_another_is_chosen(stored, launch, saving_as):
+    user = launch(db=Path("other.db"))
+    user.run(steps=4, seed=1)
+    saving_as("runs.db")
+    user.menu("Choose database…")
+    select(user, 1)
+    user.click(user.window.runs.open)
+    user.see(lambda: user.page.frame.shots == 36)
+    user.click(user.page.timeline.back)
+    user.see(lambda: user.page.frame.shots == 4)
+    user.qtbot.keyClick(user.page.timeline.slider, Qt.Key_Left)
+    user.see(lambda: user.page.frame.shots == 3)
+    assert user.page.frame.phase_time == pytest.approx((15 + 55 + 95) * 1e-9)
 
 
 def test_ticked_runs_are_overlaid(stored, user):

@@ -1,7 +1,7 @@
 import gc
 import threading
+import weakref
 
-import psutil
 import pytest
 from PyQt5.QtCore import Qt
 from qcodes.instrument import Instrument
@@ -152,30 +152,25 @@ def test_an_awg_that_will_not_stop_at_closing_is_reported(user, monkeypatch):
     assert "awg does not answer" in str(user.window.last_fault)
 
 
-def test_a_hundred_starts_and_aborts_leave_no_thread(launch):
+@pytest.mark.parametrize("rounds", [5, pytest.param(100, marks=pytest.mark.slow)])
+def test_starts_and_aborts_leave_no_thread(launch, rounds):
     before = live_threads()
     user = launch(pace="1 step/s")
     user.window.clock.stop()  # drawing them all would only take time
-    for _ in range(100):
+    for _ in range(rounds):
         user.click(user.controls.start)
         user.click(user.controls.abort)
         user.wait(lambda: not user.bench.busy)
     user.window.clock.start()
-    assert [run.status for run in list_runs("runs.db")] == ["aborted"] * 100
+    assert [run.status for run in list_runs("runs.db")] == ["aborted"] * rounds
     assert len(live_threads() - before) <= 3  # instruments, files and sums
     user.window.close()
     assert live_threads() == before
 
 
-@pytest.mark.slow
-@pytest.mark.timeout(1200)
-def test_memory_levels_off_over_500_runs(user):
-    def after(runs):
-        for _ in range(runs):
-            user.run()
-        gc.collect()
-        return psutil.Process().memory_info().rss
-
-    user.type(steps=20)
-    half_way = after(250)
-    assert after(250) - half_way < 10e6  # keeping each run's posteriors would add over 200 MB
+def test_a_finished_run_is_let_go_of(user):
+    user.run(steps=3)
+    posterior = weakref.ref(user.page.frame.posterior)
+    user.run(steps=4)
+    gc.collect()
+    assert posterior() is None

@@ -13,11 +13,11 @@ from lamalab.calibration import ROUTINES, calibrate, check_target, save
 from lamalab.calibration.events import CalibrationEvent, RoutineEnded
 from lamalab.calibration.plots import Plot
 from lamalab.calibration.report import verdict
-from lamalab.dashboard.bench import Activity, Work
 from lamalab.dashboard.calibrate.course import CalibrationSettings, Course, Progress
 from lamalab.dashboard.calibrate.routines import RoutineList
 from lamalab.dashboard.calibrate.sweep import SweepView
 from lamalab.dashboard.form import Form
+from lamalab.dashboard.jobs import Activity, Work
 from lamalab.dashboard.mode import Desk, Mode
 from lamalab.dashboard.plots import ACROSS, Board, Card, Split
 from lamalab.dashboard.widgets import Banner, Line, badge, button, column, row

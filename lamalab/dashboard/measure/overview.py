@@ -1,7 +1,5 @@
 """The posterior across the whole prior."""
 
-import math
-
 import numpy as np
 
 from lamalab.arrays import Floats
@@ -37,17 +35,18 @@ class Overview(View):
         self.overlaid = overlay_lines(canvas, 1.0)
         self.filling = canvas.area("accent", 0.3)
         self.curve = canvas.line("accent", 1.0)
-        self.truth = canvas.dots("truth", 9, "t")
-        self.rivals = [canvas.words("text", (0, 0.6)) for _ in range(_MOST_RIVALS)]
+        self.truth = canvas.dots("truth", 8, "t1")
+        self.rivals = [canvas.words("text", (0.5, 0.8)) for _ in range(_MOST_RIVALS)]
 
     def draw(self, frame: Frame) -> None:
         canvas, scale = self.canvas, Scale(frame.setup.operating_point, self.look.unit)
         canvas.across.describe("", scale.unit)
         roomy = canvas.box.height() > 3 * self.fontMetrics().height()
         canvas.up.setTicks([[(0, "1"), (-3, "10⁻³"), (-6, "10⁻⁶")][:: 1 if roomy else 2]])
+        text = _DECADES / max(1, canvas.box.height() / self.fontMetrics().height() - 1.3)
         edges = np.linspace(*frame.setup.prior.span, max(200, canvas.width() * 2 // 3))
         x = scale((edges[1:] + edges[:-1]) / 2)
-        canvas.frame((float(x.min()), float(x.max())), (-_DECADES - 0.8, 1.5))
+        canvas.frame((float(x.min()), float(x.max())), (-_DECADES - 0.2 * text - 0.9, 0.9 * text))
         prior, now = _decades(frame.started.prior, edges), _decades(frame.posterior, edges)
         for line, other in zip(self.overlaid, self.others(frame), strict=True):
             put(line, (x, _decades(other.posterior, edges)) if other else None)
@@ -56,17 +55,19 @@ class Overview(View):
         self.filling.setData(x, now, -_DECADES)
         middle, half = self._close_up.span.mean(), np.ptp(self._close_up.span) / 2
         half = max(half, 2 * (edges[1] - edges[0]))
-        self.window_on_it.setData(scale([middle - half, middle + half]), [2, 2], -_DECADES)
+        self.window_on_it.setData(scale([middle - half, middle + half]), [0, 0], -_DECADES)
         truth = [] if frame.started.true_detuning is None else [frame.started.true_detuning]
-        self.truth.setData(scale(truth), [0.9] * len(truth))
+        self.truth.setData(scale(truth), [-_DECADES - 0.6] * len(truth))
         self._name_rivals(frame, scale)
         keys = [Key("faint", "dot", "prior"), Key("faint", "area", "shown above", 0.4)]
-        self.set_legend(keys + [Key("truth", "▼", "true field")] * len(truth))
+        self.set_legend(keys + [Key("truth", "t1", "true field")] * len(truth))
 
     def _name_rivals(self, frame: Frame, scale: Scale) -> None:
         posterior = frame.posterior
         peaks = posterior.peaks(1e-3)
-        room = np.ptp(frame.setup.prior.span) * 50 / self.canvas.width()
+        room = (
+            np.ptp(frame.setup.prior.span) * 3.5 * self.fontMetrics().height() / self.canvas.width()
+        )
         named: list[float] = []
         for label in self.rivals:
             label.hide()
@@ -74,8 +75,7 @@ class Overview(View):
             if len(named) < _MOST_RIVALS and all(abs(peak.detuning - at) > room for at in named):
                 label = self.rivals[len(named)]
                 named.append(peak.detuning)
-                height = np.interp(peak.detuning, posterior.detunings, posterior.weights)
-                label.setPos(scale(peak.detuning), math.log10(height / posterior.weights.max()))
+                label.setPos(scale(peak.detuning), 0)
                 label.setText(percent(peak.probability))
                 label.show()
 

@@ -3,11 +3,12 @@
 import itertools
 from collections.abc import Sequence
 from functools import partial
+from pathlib import Path
 
 from PyQt5.QtCore import QTimer
 
-from lamalab.dashboard.bench import Activity, Job, Work
 from lamalab.dashboard.form import Form
+from lamalab.dashboard.jobs import Activity, Job, Work
 from lamalab.dashboard.measure.gain import GainView
 from lamalab.dashboard.measure.history import HistoryView
 from lamalab.dashboard.measure.information import InformationView
@@ -63,7 +64,7 @@ class MeasurePage(Mode[Settings]):
         """What is on show."""
         self.planned: Preview | None = None
         self._stored: Frame | None = None
-        self._db = desk.bench.db
+        self._db = self._live_db = desk.bench.db
         self._turn = 0
         self._summarised: Frame | None = None
         self._typing = QTimer(self)
@@ -76,9 +77,7 @@ class MeasurePage(Mode[Settings]):
         self.timeline.back.clicked.connect(lambda: self._show_stored(None))
 
     def describe(self, settings: Settings) -> str:
-        return (
-            super().describe(settings.but(protocol="lama")).replace("measure", settings.protocol, 1)
-        )
+        return ", ".join([settings.protocol, *self.form.changes(settings, but="protocol")])
 
     def jobs(self, settings: Settings, count: int) -> list[Job]:
         if settings.seed is None:
@@ -86,7 +85,7 @@ class MeasurePage(Mode[Settings]):
         return [self.job(each) for each in itertools.islice(settings.repeated(), count)]
 
     def begin(self, settings: Settings) -> Work:
-        self.trace = Trace()
+        self.trace, self._live_db = Trace(), self.desk.bench.db
         self._show_stored(None)
         listeners = (self.trace, self.log_warnings)
 
@@ -99,9 +98,9 @@ class MeasurePage(Mode[Settings]):
 
     def open_run(self, run_id: int) -> None:
         """Show a stored run, once it has been analysed."""
-        files = self.desk.files
-        work = partial(replayed, self.desk.bench.db, run_id, lambda: files.closed)
-        files.submit(work, self._show_stored, topic="open")
+        files, db = self.desk.files, self.desk.bench.db
+        work = partial(replayed, db, run_id, lambda: files.closed)
+        files.submit(work, partial(self._show_stored, db=db), topic="open")
 
     def overlay(self, frames: Sequence[Frame]) -> None:
         """Draw these runs together with the one on show."""
@@ -135,7 +134,7 @@ class MeasurePage(Mode[Settings]):
         rationed = hurried and new
         if frame is not self._summarised and (not rationed or self._turn == 0):
             self._summarise()
-        most = int(self._turn == 2) if rationed else 1 if hurried else 3
+        most = int(self._turn == 2) if rationed else 1 if hurried else len(self.board.cards)
         return self.board.draw(self._draw, most, first=self.posterior) or self._typing.isActive()
 
     def _draw(self, card: object) -> None:
@@ -151,9 +150,8 @@ class MeasurePage(Mode[Settings]):
             failed = frame.error not in (None, fault and str(fault)) and not self.desk.bench.busy
             self.banner.tell([f"The run failed: {frame.error}"] * failed + [*frame.warnings])
 
-    def _show_stored(self, frame: Frame | None) -> None:
-        self._stored = frame
-        self._db = self.desk.bench.db
+    def _show_stored(self, frame: Frame | None, db: Path | None = None) -> None:
+        self._stored, self._db = frame, db or self._live_db
         self.timeline.back.setVisible(frame is not None)
         for card in self.board.cards:
             card.canvas.follow()

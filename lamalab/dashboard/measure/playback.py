@@ -56,7 +56,8 @@ class Scrubber:
         if part := shots - (int(ends[whole - 1]) if whole else 0):
             blocks.append(_first(cut, part))
             steps.append(self._counted(blocks[-1]))
-        earlier = Frame(last.started, last.started.prior, cut.probe, last.simulated, last.status)
+        status = f"as it was after shot {shots:,}"
+        earlier = Frame(last.started, last.started.prior, cut.probe, last.simulated, status)
         earlier = replace(earlier, warnings=last.warnings, error=last.error)
         if not steps:
             return earlier

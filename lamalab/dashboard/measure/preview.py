@@ -2,21 +2,24 @@
 
 import re
 import time
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from lamalab.control import Compiler
-from lamalab.dashboard.bench import Connection
+from lamalab.dashboard.jobs import Connection
 from lamalab.dashboard.measure.trace import Frame
 from lamalab.dashboard.readout import spoken_duration
 from lamalab.errors import InputError
+from lamalab.inference import Posterior
 from lamalab.protocols import BUILT_IN, Context, Owed, Schedule
 from lamalab.sequencer import Analysis, Setup
 from lamalab.settings import Settings
 from lamalab.units import show
 
-_PATIENCE = 0.15  # seconds of this thread's time, after which the plan is extrapolated
+_STEPS_TO_SETTLE = 60
+_PATIENCE = 0.4  # seconds of this thread's time, after which the plan is extrapolated
 
 
 class Preview(NamedTuple):
@@ -48,7 +51,7 @@ class Preview(NamedTuple):
 
 
 def preview(settings: Settings, connection: Connection) -> Preview:
-    """Walk through the plan with made-up outcomes. Raises what starting the run would raise."""
+    """Walk through the plan with outcomes drawn at the prior's mean; raises as a start would."""
     setup = Setup(settings, connection.transmon)
     analysis = Analysis(setup)
     started = analysis.started()
@@ -58,7 +61,9 @@ def preview(settings: Settings, connection: Connection) -> Preview:
         return Preview(Frame(started, started.prior, None, connection.simulated))
 
     timing = Compiler(setup.transmon, setup.gates).timing(connection.limits)
-    context = Context(settings, analysis.posterior, timing, analysis.warnings)
+    context = Context(
+        settings, Posterior(setup.model, setup.prior, resolution=1), timing, analysis.warnings
+    )
     schedule = Schedule(BUILT_IN[settings.protocol], context)
     steps, complete = _walk(schedule)
     if not steps:
@@ -68,12 +73,15 @@ def preview(settings: Settings, connection: Connection) -> Preview:
 
     shots = sum(owed.shots for owed in steps)
     phase_time = sum(owed.shots * owed.probe.delay for owed in steps)
-    growth, bound = 1.0, "" if schedule.plans_ahead else "Roughly"
+    growth, bound = (
+        1.0,
+        "" if schedule.plans_ahead and settings.protocol != "adaptive" else "Roughly",
+    )
     if not complete:
         ends = [settings.steps / len(steps)] if settings.steps else []
         ends += [settings.phase_time / phase_time] if settings.phase_time and phase_time else []
         growth, bound = min(ends, default=1.0), "Roughly" if ends else "Over"
-    started = analysis.started(round(shots * growth))
+    started = replace(started, planned_shots=round(shots * growth))
     frame = Frame(started, started.prior, steps[0].probe, connection.simulated, warnings=warnings)
     totals = (phase_time * growth, (phase_time + shots * timing.overhead) * growth)
     return Preview(frame, round(len(steps) * growth), round(shots * growth), *totals, bound)
@@ -81,11 +89,18 @@ def preview(settings: Settings, connection: Connection) -> Preview:
 
 def _walk(schedule: Schedule) -> tuple[list[Owed], bool]:
     steps: list[Owed] = []
-    counts = np.eye(schedule.context.model.outcomes, dtype=np.int64)[0]
+    context, rng = schedule.context, np.random.default_rng(0)
     upcoming = schedule.upcoming(1)
     deadline = time.thread_time() + _PATIENCE
     while upcoming and (not steps or time.thread_time() < deadline):
-        steps += upcoming
-        schedule.record(counts * upcoming[0].shots)
+        (owed,) = upcoming
+        if len(steps) < _STEPS_TO_SETTLE:  # an adaptive protocol's delays follow the posterior
+            chances = context.model.probabilities(owed.probe, context.prior.mean)[:, 0].clip(0)
+            counts = rng.multinomial(owed.shots, chances / chances.sum())
+            context.posterior.update(owed.probe, counts)
+        else:
+            counts = np.r_[owed.shots, np.zeros(context.model.outcomes - 1, int)]
+        steps.append(owed)
+        schedule.record(counts)
         upcoming = schedule.upcoming(1)
     return steps, not upcoming

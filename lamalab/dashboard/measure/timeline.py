@@ -33,7 +33,7 @@ class Timeline(QWidget):
         self.back = quiet_button("Close stored run", "Go back to the live run.")
         self.back.hide()
         self.setLayout(row((self.progress, 1), (self.slider, 1), self.position, self.back))
-        self.setFixedHeight(self.fontMetrics().height() + 6)
+        self.setFixedHeight(self.fontMetrics().height() + 9)
 
     def follow(self, latest: Frame, db: Path) -> Frame:
         """``latest``, or the earlier moment of its run that the slider has been moved to."""

@@ -130,7 +130,8 @@ class Trace:
                 case Warned(message) if self._frame and message not in self._frame.warnings:
                     self._change(warnings=(*self._frame.warnings, message))
                 case RunEnded(result, error):
-                    final = {"status": result.status, "posterior": event.posterior}
+                    final: dict[str, Any] = {"status": result.status, "posterior": event.posterior}
+                    final["warnings"] = tuple(result.warnings)
                     self._change(**final, next_probe=None, error=error, ended=True)
 
     def frame(self) -> Frame | None:

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QListWidget, QListWidgetItem, QSpinBox, QWidget
 
-from lamalab.dashboard.bench import Bench, Job
+from lamalab.dashboard.bench import Bench
+from lamalab.dashboard.jobs import Job
 from lamalab.dashboard.widgets import Paragraph, button, column, row, tip
 
 _MOST_REPEATS = 1000

@@ -6,8 +6,9 @@ from typing import Any
 
 from PyQt5.QtWidgets import QLineEdit, QTreeWidget, QTreeWidgetItem, QWidget
 
-from lamalab.dashboard.bench import Activity, Bench
+from lamalab.dashboard.bench import Bench
 from lamalab.dashboard.fields import Choice
+from lamalab.dashboard.jobs import Activity
 from lamalab.dashboard.widgets import Label, ask_to_open, button, column, row, tip
 from lamalab.station import station_names
 from lamalab.units import show

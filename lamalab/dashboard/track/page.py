@@ -4,8 +4,8 @@ import math
 import time
 from functools import partial
 
-from lamalab.dashboard.bench import Work
 from lamalab.dashboard.form import Form
+from lamalab.dashboard.jobs import Work
 from lamalab.dashboard.mode import Desk, Mode
 from lamalab.dashboard.plots import ACROSS, Board, Split
 from lamalab.dashboard.readout import Readout, Scale, spoken_duration, to_precision

@@ -1,0 +1,44 @@
+"""What the bench is given to do, and what it tells of itself."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+from typing import NamedTuple
+
+from lamalab.control import AwgLimits, Transmon
+from lamalab.magnetometer import Magnetometer
+from lamalab.sequencer import Remote
+
+Work = Callable[[Magnetometer, Remote], str]
+"""Runs in the instruments' thread, and returns a line for the log."""
+
+
+class Job(NamedTuple):
+    """``begin`` is called in the GUI thread when the job's turn comes."""
+
+    title: str
+    begin: Callable[[], Work]
+    pausable: bool = True
+
+
+class Activity(StrEnum):
+    """What the bench is doing, in the status bar's words."""
+
+    DISCONNECTED = "Not connected"
+    CONNECTING = "Connecting"
+    IDLE = "Ready"
+    RUNNING = "Running"
+    PAUSED = "Paused"
+    STOPPING = "Stopping"
+
+
+@dataclass(frozen=True)
+class Connection:
+    """What the GUI thread may know of the open station."""
+
+    station: str
+    calibration: Path | None
+    simulated: bool
+    transmon: Transmon
+    limits: AwgLimits
