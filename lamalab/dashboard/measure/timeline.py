@@ -28,6 +28,7 @@ class Timeline(QWidget):
         self.slider.setAccessibleName("Shot")
         self.slider.setToolTip(tip("Go through the run shot by shot, also with the arrow keys."))
         self.slider.valueChanged.connect(self._scrub)
+        self.slider.setMinimumHeight(20)  # the style sheet's handle is taller than Qt reckons
         self.slider.hide()
         self.position = Label(tone="muted")
         self.back = quiet_button("Close stored run", "Go back to the live run.")
