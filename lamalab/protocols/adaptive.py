@@ -12,7 +12,8 @@ from lamalab.protocols.candidates import Candidates
 from lamalab.protocols.context import Context, Plan, Step
 
 _LARGEST_BLOCK = 1000
-_CHECK_EVERY = 5
+_CHECK_EVERY = 7
+_CHECK_EVERY_FOR_PRECISION = 4  # that stop rule waits for the strays to go
 _SETTLED = 0.97  # the highest peak's probability, from which the others are strays
 
 
@@ -75,10 +76,13 @@ def _checks_due(context: Context, known: Distribution, taken: int, size: int) ->
     the highest it makes the standard deviation ten times as large.
     """
     settings = context.settings
-    due = (taken + size) // _CHECK_EVERY - taken // _CHECK_EVERY
-    if not due or (settings.optimise == "shot" and settings.precision is None):
+    if settings.precision is None and settings.optimise == "shot":
         return 0
-    return due if known.peak.probability > _SETTLED and known.std > 1.3 * known.peak.std else 0
+    every = _CHECK_EVERY if settings.precision is None else _CHECK_EVERY_FOR_PRECISION
+    due = (taken + size) // every - taken // every
+    if due and known.peak.probability > _SETTLED and known.std > 1.3 * known.peak.std:
+        return due
+    return 0
 
 
 def _costs(context: Context, menu: Menu) -> np.ndarray:
