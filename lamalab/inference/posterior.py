@@ -152,8 +152,9 @@ class Posterior:
             if beta == 1:  # the peaks are resolved, so further cells are a luxury
                 lattice = lattice.split(self._affordable_parts(lattice, wanted))
                 wanted = max(wanted, lattice.spacing)
-            else:
-                lattice = lattice.split(min(math.ceil(lattice.spacing / wanted), 4))
+            else:  # while many cells are left, smaller steps get to drop them sooner
+                parts = 2 if len(lattice.cells) > 2 * _FEWEST_CELLS else 4
+                lattice = lattice.split(min(math.ceil(lattice.spacing / wanted), parts))
 
     def _affordable_parts(self, lattice: Lattice, wanted: float) -> int:
         """Towards cells of the width ``wanted``, as far as their number allows."""

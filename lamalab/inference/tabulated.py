@@ -11,14 +11,14 @@ from lamalab.inference.priors import Prior
 from lamalab.inference.tally import LEAST_PROBABILITY
 from lamalab.physics import Fringe, Model, Probe
 
-_MOST_CELLS = 1_500_000  # steps × divisions, beyond which tables would not stay in memory
-_REMEMBERED_CELLS = 4 * _MOST_CELLS
+_MOST_ENTRIES = 4_000_000  # in the tables of one lattice; larger ones go without
+_REMEMBERED_ENTRIES = 4 * _MOST_ENTRIES
 
 
 class _Tables(dict[tuple[Probe, tuple[float, float], int], Floats]):
     """One model's outcome probabilities, by probe, span and number of divisions."""
 
-    cells = 0
+    entries = 0
 
 
 _tables: WeakKeyDictionary[Model, _Tables] = WeakKeyDictionary()
@@ -50,16 +50,16 @@ class TabulatedPosterior(Posterior):
         return self.prior.log_density(lattice.centres) + shots @ np.log(chances, out=chances)
 
     def _too_large(self, lattice: Lattice) -> bool:
-        return self.tally.shots * lattice.divisions > _MOST_CELLS
+        return self.tally.shots * self.model.outcomes * lattice.divisions > _MOST_ENTRIES
 
     def _table(self, probe: Probe, lattice: Lattice) -> Floats:
         tables, key = self._tables, (probe, lattice.span, lattice.divisions)
         if (table := tables.get(key)) is None:
-            if tables.cells > _REMEMBERED_CELLS:
+            if tables.entries > _REMEMBERED_ENTRIES:
                 tables.clear()
-                tables.cells = 0
+                tables.entries = 0
             whole = Lattice(lattice.span, lattice.divisions, np.arange(lattice.divisions))
             chances = self.model.probabilities(probe, whole.centres)
             table = tables[key] = np.maximum(chances, LEAST_PROBABILITY)
-            tables.cells += lattice.divisions
+            tables.entries += table.size
         return table
