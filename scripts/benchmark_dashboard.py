@@ -107,7 +107,7 @@ def with_window(settings: Settings, db: Path) -> Watched:
 
 def speed(settings: Settings, rounds: int, db: Path) -> bool:
     """Alternate the two, so that a change in the machine's load meets both."""
-    without_window(settings.but(shots=1), db)  # solves the gates
+    without_window(settings.but(steps=50, shots=1), db)  # solves the gates
     runs, speeds = [], []
     for _ in range(rounds):
         alone, watched = without_window(settings, db), with_window(settings, db)
@@ -160,7 +160,7 @@ def main() -> int:
         db = Path(folder, "benchmark.db")
         if options.memory:
             return 0 if memory(Settings(steps=options.steps), options.memory, db) else 1
-        settings = Settings(steps=options.steps, shots=options.shots, seed=1)
+        settings = Settings(steps=options.steps, shots=options.shots, max_delay=2e-6, seed=1)
         return 0 if speed(settings, options.rounds, db) else 1
 
 

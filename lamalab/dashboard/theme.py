@@ -1,4 +1,4 @@
-"""Light and dark colours. Those of data are Okabe and Ito's, which suit colour-blind eyes."""
+"""Light and dark colours. Those of data follow Okabe and Ito's, for colour-blind eyes."""
 
 from collections.abc import Callable, Mapping
 

@@ -8,11 +8,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lamalab.dashboard.fields import Field
+from lamalab.dashboard.measure.gain import gains
 from lamalab.dashboard.measure.sampling import outline, pooled
 from lamalab.dashboard.measure.trace import Trace
 from lamalab.dashboard.theme import LEVELS, THEMES
-from lamalab.inference import Distribution
+from lamalab.inference import Distribution, expected_gain
 from lamalab.inference.lattice import Lattice
+from lamalab.physics import Probe
 from lamalab.settings import Settings
 from lamalab.units import FieldValue
 
@@ -39,6 +41,17 @@ def test_dropped_cells_are_drawn_as_zero(two_needles):
     x, y = outline(two_needles, 0, 1e6, 500)
     assert np.all(np.diff(x) > 0)
     assert np.trapezoid(y, x) * 0.5 == pytest.approx(1)
+
+
+@pytest.mark.parametrize("steps", [6, 50])
+def test_thinning_moves_the_gain_by_under_a_fiftieth_of_the_plot(paper, steps):
+    trace = Trace()
+    paper.run(Settings(steps=steps, seed=1), trace)
+    frame = trace.frame()
+    drawn = gains(frame)
+    exact = expected_gain(frame.setup.model, frame.posterior, map(Probe, drawn.delays.tolist()))
+    assert len(frame.posterior.weights) > 1000
+    assert drawn.bits[0] == pytest.approx(exact, abs=exact.max() / 50)
 
 
 def test_a_long_run_leaves_a_small_trace(paper):

@@ -9,6 +9,7 @@ import numpy as np
 
 from lamalab.arrays import Floats
 from lamalab.dashboard.lane import Lane
+from lamalab.dashboard.measure.sampling import thinned
 from lamalab.dashboard.measure.trace import Frame
 from lamalab.dashboard.measure.view import View
 from lamalab.dashboard.plots import Key
@@ -18,6 +19,7 @@ from lamalab.physics import Probe
 
 _DELAYS = 56
 _PHASES = 7  # prime to 2 and 3, so that the fringe's strong harmonics average out
+_MOST_CELLS = 1000
 _HELP = (
     "The information that one more shot is expected to bring, given the posterior. It also "
     "depends on where the fringe stands: the line is the mean over seven feedback phases, and the "
@@ -47,7 +49,7 @@ def gains(frame: Frame) -> Gains:
     delays = np.geomspace(min(shortest, longest / 100), longest, _DELAYS)
     phases = np.arange(_PHASES) * math.tau / _PHASES
     probes = [like._replace(delay=t, phase=p) for p in phases.tolist() for t in delays.tolist()]
-    *bits, own = expected_gain(model, frame.posterior, [*probes, like])
+    *bits, own = expected_gain(model, thinned(frame.posterior, _MOST_CELLS), [*probes, like])
     table = np.reshape(bits, (_PHASES, _DELAYS))
     return Gains(frame, delays, table, marked and float(own), time.thread_time() - began)
 

@@ -24,6 +24,15 @@ def pooled(posterior: Distribution, edges: Floats) -> Floats:
     return values / weights.max()
 
 
+def thinned(posterior: Distribution, most: int) -> Distribution:
+    """At most this many of its cells, evenly spaced in probability, for sums that are drawn."""
+    if len(posterior.weights) <= most:
+        return posterior
+    drawn = np.diff(np.rint(most * posterior.weights.cumsum()), prepend=0)
+    kept = posterior.lattice.keeping(drawn > 0)
+    return Distribution(kept, drawn[drawn > 0] / most, posterior.prior_entropy)
+
+
 def outline(posterior: Distribution, low: float, high: float, most: int) -> tuple[Floats, Floats]:
     """Detunings between two others, and the density there over the highest of all.
 
