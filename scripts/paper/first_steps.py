@@ -133,8 +133,9 @@ def _further_peaks(*seconds: Stage) -> Claims:
         near.append(best - second.gains(_FAR)[0])
     yield Claim(
         "After outcome 0 the gain has another peak, below the first delay",
-        " and ".join(f"at {listed(at, '.0f')} ns" if len(at) else "None" for at in below)
-        + " for first delays of 15 and 45 ns",
+        "After 15 ns: {}. After 45 ns: {}".format(
+            *(f"at {listed(at, '.0f')} ns" if len(at) else "none" for at in below)
+        ),
         all(len(at) for at in below),
     )
     yield Claim(

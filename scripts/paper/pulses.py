@@ -28,9 +28,10 @@ _NEGLIGIBLE = 1e-3  # bits
 
 
 class Optimum(NamedTuple):
-    """The best gain (bits) found at one delay, with its prepared state and readout gate."""
+    """The best gain (bits) found at one delay, with the pulses that give it."""
 
     gain: float
+    parameters: Floats
     state: Complexes
     gate: Complexes
 
@@ -52,17 +53,17 @@ def transverse_spin(state: Complexes) -> float:
     return math.sqrt(2) * float(abs(np.vdot(state[1:], state[:-1])))
 
 
-def search(delay: float, rng: np.random.Generator, starts: int = _STARTS) -> Optimum:
-    """Climb from random pulses, and keep the highest summit."""
+def search(delay: float, starts: Floats) -> Optimum:
+    """Climb from each row of six parameters, and keep the highest summit."""
     turns = np.exp(-2j * np.pi * delay * np.outer(np.arange(3), _FIELDS))
 
     def tried(six: Floats) -> Optimum:
         state, gate = pulse_gate(*six[:3])[:, 0], pulse_gate(*six[3:])
-        return Optimum(summed_gain(np.abs((gate * state) @ turns) ** 2, _WEIGHTS), state, gate)
+        gain = summed_gain(np.abs((gate * state) @ turns) ** 2, _WEIGHTS)
+        return Optimum(gain, six, state, gate)
 
     summits = (
-        minimize(lambda six: -tried(six).gain, start, method="L-BFGS-B").x
-        for start in rng.uniform(-np.pi, np.pi, (starts, 6))
+        minimize(lambda six: -tried(six).gain, start, method="L-BFGS-B").x for start in starts
     )
     return max(map(tried, summits), key=lambda optimum: optimum.gain)
 
@@ -70,7 +71,9 @@ def search(delay: float, rng: np.random.Generator, starts: int = _STARTS) -> Opt
 def pulse_search(job: Job) -> Claims:
     """The optimum at each delay, beside the XY state with Fourier readout."""
     rng = np.random.default_rng(job.seed)
-    optima = [search(delay, rng) for delay in _DELAYS]
+    scouted = [search(delay, rng.uniform(-np.pi, np.pi, (_STARTS, 6))) for delay in _DELAYS]
+    # There are many summits, and the best at one delay is a good start at the others.
+    optima = [search(delay, np.array([o.parameters for o in scouted])) for delay in _DELAYS]
     best = np.array([optimum.gain for optimum in optima])
     # The state's phases can be moved into the readout gate, so only its magnitudes are found.
     spins = np.array([transverse_spin(np.abs(optimum.state) + 0j) for optimum in optima])
@@ -94,7 +97,7 @@ def pulse_search(job: Job) -> Claims:
     excess = best - _best_xy(_DELAYS)
     yield Claim(
         "On the plateau, no pulses beat the XY state with Fourier readout",
-        f"At 60 ns the best of {_STARTS} searches has {best[-1]:.4f} bit, {excess[-1]:+z.4f} from "
+        f"At 60 ns the best found has {best[-1]:.4f} bit, {excess[-1]:+z.4f} from "
         f"it, with ⟨J_XY⟩ = {spins[-1]:.3f} and every |U|² within {uneven[-1]:.3f} of ⅓",
         abs(excess[-1]) < _NEGLIGIBLE,
     )

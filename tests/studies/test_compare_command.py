@@ -114,3 +114,16 @@ def test_bad_input_is_named_before_any_run(cli, arguments, named):
     answer = cli(QUICK, *arguments)
     assert (answer.status, answer.out) == (2, "")
     assert named in answer.err
+
+
+def test_adaptive_keeps_to_a_budget_with_delays_of_its_own(cli):
+    words = "--json --protocol lama,adaptive --optimise phase-time --phase-time 2us"
+    lama, adaptive = cli(f"{QUICK} {words}").objects
+    assert lama["phase_time_s"][-1] == 1.95e-6
+    assert adaptive["phase_time_s"][-1] <= 2e-6
+    assert max(adaptive["phase_time_std_s"]) > max(lama["phase_time_std_s"]) == 0
+
+
+def test_a_warning_of_the_protocol_is_passed_on(cli):
+    (found,) = cli(f"{QUICK} --json --protocol lama --coherence-time 200ns").objects
+    assert any("coherence" in warning for warning in found["warnings"])

@@ -39,7 +39,7 @@ def test_the_pulse_is_the_papers_matrix(part):
 
 
 def test_the_search_finds_the_plateau_and_its_pulses(part):
-    best = part("pulses").search(60e-9, np.random.default_rng(1), starts=12)
+    best = part("pulses").search(60e-9, np.random.default_rng(1).uniform(-3, 3, (12, 6)))
     assert best.gain == pytest.approx(2 * (1 / np.log(2) - 1), abs=2e-4)
     np.testing.assert_allclose(np.abs(best.state) ** 2, [0.25, 0.5, 0.25], atol=0.01)
     assert best.unevenness < 0.01

@@ -11,7 +11,7 @@ import pytest
 
 from lamalab.studies import pools
 
-STUDY = "compare --json --seed 5 --runs 12 --steps 4 --protocol lama,fourier,own.py:dice"
+STUDY = "compare --json --seed 5 --runs 12 --steps 4 --protocol lama,adaptive,own.py:dice"
 OWN = """
 import multiprocessing, os, pathlib, random, time
 from lamalab import Step
