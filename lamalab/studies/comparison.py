@@ -2,17 +2,15 @@
 
 import itertools
 import math
-import pickle
-import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import as_completed
-from functools import lru_cache
+from pathlib import Path
 from typing import Self
 
 from lamalab.studies.case import Case
 from lamalab.studies.curve import Curve
-from lamalab.studies.pools import Pool
+from lamalab.studies.pools import Pool, unpack
 from lamalab.studies.trial import Trial, run_trials
 
 _PILOT_RUNS = 2  # the first fills the model's caches, so the second tells what a run costs
@@ -53,9 +51,8 @@ class Comparison:
             for which, indices in work:
                 keep(which, indices, run_trials(self.cases[which], indices))
         else:
-            packed = [pickle.dumps(case) for case in self.cases]
-            with pool.open() as executor:
-                futures = {executor.submit(_run_packed, packed[w], i): (w, i) for w, i in work}
+            with pool.open(self.cases) as (executor, parcel):
+                futures = {executor.submit(_run_batch, parcel, *batch): batch for batch in work}
                 for future in as_completed(futures):
                     keep(*futures[future], future.result())
         return self
@@ -81,11 +78,5 @@ class Comparison:
         return sorted(work, key=lambda batch: batch[1].start)
 
 
-def _run_packed(case: bytes, indices: range) -> list[Trial]:
-    return run_trials(_unpacked(case, threading.get_ident()), indices)
-
-
-@lru_cache(maxsize=32)
-def _unpacked(case: bytes, thread: int) -> Case:
-    """One copy for each worker's thread, whose model keeps its caches from batch to batch."""
-    return pickle.loads(case)
+def _run_batch(parcel: bytes | Path, which: int, indices: range) -> list[Trial]:
+    return run_trials(unpack(parcel)[which], indices)

@@ -4,15 +4,18 @@ import importlib
 import logging
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, ProcessPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, suppress
-from functools import partial
+from functools import lru_cache, partial
 from multiprocessing.connection import Connection
-from typing import NamedTuple
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
 
 from lamalab.errors import InputError, LamalabError
 
@@ -21,11 +24,29 @@ _CONNECT_TIMEOUT = 10.0
 _MOST_ON_WINDOWS = 61
 
 
-class Pool(NamedTuple):
-    """``open`` starts the workers and ends them. Less than ``least_work`` (s) does without."""
+Workers = tuple[Executor, Any]
+"""An executor, and the argument through which its tasks find what all of them share."""
 
-    open: Callable[[], AbstractContextManager[Executor]]
+
+class Pool(NamedTuple):
+    """``open`` starts the workers, gives them a value to share, and ends them.
+
+    A model can weigh megabytes, too much to send with each task; `unpack` gives it back.
+    Less than ``least_work`` (s) is better done without workers.
+    """
+
+    open: Callable[[object], AbstractContextManager[Workers]]
     least_work: float = 0.0
+
+
+def unpack(parcel: bytes | Path) -> Any:
+    """The shared value. Each thread of a worker has one copy, whose caches last."""
+    return _unpacked(parcel, threading.get_ident())
+
+
+@lru_cache(maxsize=32)
+def _unpacked(parcel: bytes | Path, thread: int) -> Any:
+    return pickle.loads(parcel.read_bytes() if isinstance(parcel, Path) else parcel)
 
 
 def choose_pool(workers: int | None = None, scheduler: str | None = None) -> Pool | None:
@@ -47,17 +68,19 @@ def _cores() -> int:
 
 
 @contextmanager
-def _processes(count: int) -> Iterator[Executor]:
+def _processes(count: int, shared: object) -> Iterator[Workers]:
     """Workers that live only while this process holds one end of a pipe, however it ends."""
     context = multiprocessing.get_context("spawn")
     lifeline, held = context.Pipe(duplex=False)
     pool = ProcessPoolExecutor(count, context, _enlist, (lifeline,))
-    with lifeline, pool, held:
+    with TemporaryDirectory(prefix="lamalab-") as folder, lifeline, pool, held:
+        parcel = Path(folder, "shared")
+        parcel.write_bytes(pickle.dumps(shared))
         with _deaf_to_interrupts():
             for _ in range(count):
                 pool.submit(int)
         try:
-            yield pool
+            yield pool, parcel
         except BrokenExecutor:
             raise LamalabError(
                 "a worker process died, perhaps for want of memory; try fewer --workers"
@@ -90,7 +113,7 @@ def _enlist(lifeline: Connection) -> None:
 
 
 @contextmanager
-def _cluster(address: str) -> Iterator[Executor]:
+def _cluster(address: str, shared: object) -> Iterator[Workers]:
     try:
         distributed = importlib.import_module("distributed")
     except ImportError:
@@ -106,7 +129,11 @@ def _cluster(address: str) -> Iterator[Executor]:
     with client:
         if not client.nthreads():
             logging.getLogger(__name__).warning("The cluster has no workers yet; waiting for one.")
+            client.wait_for_workers(1)
+        parcel = client.scatter(pickle.dumps(shared), broadcast=True, hash=False)
         try:
-            yield client.get_executor(pure=False)
-        except distributed.KilledWorker as error:
-            raise LamalabError(f"the cluster's workers died during a batch: {error}") from None
+            yield client.get_executor(pure=False), parcel
+        except (distributed.KilledWorker, CancelledError) as error:
+            raise LamalabError(
+                f"the cluster lost its workers or its scheduler: {error!r}"
+            ) from None
