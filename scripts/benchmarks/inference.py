@@ -1,6 +1,6 @@
 """The posterior and the adaptive choice, against the paper's plain grid."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -28,7 +28,7 @@ from lamalab.studies.lineup import described_transmon, line_up
 PRIOR = GaussianPrior()
 DECOHERENCE = Decoherence.of_paper(5e-6)
 LAMA = [Probe(15e-9 + 40e-9 * i) for i in range(50)]
-RUNS = 30
+RUNS = 20
 _GRID = 2 * np.pi * np.linspace(*PRIOR.span, 100_000)
 _PLAIN = "plain grid"
 
@@ -71,24 +71,20 @@ def measure() -> Iterator[Row]:
     pulsed = Setup(Settings(), described_transmon("sim")).model
     pulsed_runs = [[_draw(pulsed, probe, field, rng) for probe in LAMA] for field in fields]
 
-    for outcomes, on_pulses in zip(runs, pulsed_runs, strict=True):  # solve pulses, fill tables
-        refining_grid(model, outcomes, 1, TabulatedPosterior)
-        refining_grid(pulsed, on_pulses)
+    def each(infer: Callable[[list[int]], object], shots: list[list[int]]) -> Callable[[], object]:
+        return lambda: list(map(infer, shots))
 
-    def lap(outcomes: list[int], on_pulses: list[int]) -> list[float]:
-        return race(
-            partial(plain_grid, outcomes),
-            lambda: refining_grid(IdealModel(3, DECOHERENCE), outcomes),
-            partial(refining_grid, model, outcomes),
-            partial(refining_grid, model, outcomes, 1, TabulatedPosterior),
-            partial(refining_grid, model, outcomes, 4),
-            partial(refining_grid, pulsed, on_pulses, 4),
-            rounds=1,
-        )
-
-    plain, cold, warm, shared, live, real = np.mean(
-        list(map(lap, runs, pulsed_runs)), axis=0
-    ) / len(LAMA)
+    # The median of three rounds leaves out the first, in which a model's memory fills.
+    times = race(
+        each(plain_grid, runs),
+        each(lambda run: refining_grid(IdealModel(3, DECOHERENCE), run), runs),
+        each(partial(refining_grid, model), runs),
+        each(partial(refining_grid, model, kind=TabulatedPosterior), runs),
+        each(partial(refining_grid, model, resolution=4), runs),
+        each(partial(refining_grid, pulsed, resolution=4), pulsed_runs),
+        rounds=3,
+    )
+    plain, cold, warm, shared, live, real = np.array(times) / (RUNS * len(LAMA))
     error = max(np.abs(np.subtract(plain_grid(r), refining_grid(model, r))).max() for r in runs)
     yield faster("A LAMA shot's update and information", warm, plain, _PLAIN, 50)
     yield faster("… with each probe new to the model", cold, plain, _PLAIN, 50)
