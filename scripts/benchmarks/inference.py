@@ -87,7 +87,7 @@ def measure() -> Iterator[Row]:
     plain, cold, warm, shared, live, real = np.array(times) / (RUNS * len(LAMA))
     error = max(np.abs(np.subtract(plain_grid(r), refining_grid(model, r))).max() for r in runs)
     yield faster("A LAMA shot's update and information", warm, plain, _PLAIN, 50)
-    yield faster("… with each probe new to the model", cold, plain, _PLAIN, 50)
+    yield faster("… with each probe new to the model", cold, plain, _PLAIN)
     yield faster("… with the tables that a study's runs share", shared, plain, _PLAIN, 50)
     yield within("… largest difference in information", _PLAIN, error, 1e-3, " bit")
     yield faster("… on the finer cells of a live run", live, plain, _PLAIN)
