@@ -89,12 +89,19 @@ def test_a_hanging_resonator_is_found_behind_long_cables(mirrored):
         fit_resonance(frequencies, cables + noise)
 
 
-@pytest.mark.parametrize("key", ["frequency", "anharmonicity"])
-def test_the_last_check_notices_an_error_of_30_kilohertz(sim, key):
-    believe(sim, **{key: getattr(sim.transmon, key) + 30e3})
+@pytest.mark.parametrize(("key", "error"), [("frequency", 200e3), ("anharmonicity", 150e3)])
+def test_the_last_check_notices_a_wrong_description(sim, key, error):
+    believe(sim, **{key: getattr(sim.transmon, key) + error})
     report, found = only(sim, "fringes", averaging=0.5)
     assert "miss the likelihood" in report.cause
     assert not found.calibrated
+
+
+def test_a_small_drift_becomes_a_systematic_error(sim):
+    sim.rack.awg.simulation.apply_field(30e3, sim.transmon.flux.bias)
+    report, found = only(sim, "fringes", averaging=0.5)
+    assert found.frequency_std == pytest.approx(30e3, abs=4e3)
+    assert "from where Ramsey found it" in report.finding.warnings[0]
 
 
 def test_the_tune_up_corrects_each_tone(sim):

@@ -22,7 +22,7 @@ _TRANSITIONS: tuple[tuple[int, ...], ...] = ((), (0,), (0, 1), (1,))
 _PI = (TwoTone(math.pi / 2, 0.0), TwoTone(0.0, math.pi / 2))
 _ROUNDS = 10  # through the four sequences, so that a drift touches all alike
 _OFF_DIAGONAL = ~np.eye(3, dtype=bool)
-_WORTHWHILE_BITS = 0.04
+_WORTHWHILE_BITS = 0.02
 
 
 def discrimination(bench: Bench) -> Finding:

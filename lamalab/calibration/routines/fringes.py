@@ -1,5 +1,8 @@
 """The last check: do the qutrit's fringes follow the likelihood that measurements will use?"""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from lamalab.arrays import Complexes, Floats
@@ -18,31 +21,60 @@ _STATE = Column("state", "State: 0 is XY, 1 is balanced")
 _STATES = ("xy", "balanced")
 _DELAYS, _PERIODS = 60, 3
 _DOUBTFUL, _WORST = 0.01, 0.02
+_DRIFTS = np.linspace(-0.5, 0.5, 201)  # in units of 1/T2
+_NO_DRIFT = len(_DRIFTS) // 2
+
+
+class _Fringe(NamedTuple):
+    """Outcomes' shares by delay, with a prediction for each drift of f01."""
+
+    along: Axis
+    delays: Floats
+    measured: Floats
+    predicted: Floats
+    repeats: int
+
+    def misfit(self, drift: int) -> tuple[Figure, float]:
+        return misfit(self.measured, self.predicted[drift], self.repeats)
 
 
 def fringes(bench: Bench) -> Finding:
-    """Nothing is fitted. Moving both tones stands for a field, during the pulses too.
+    """Moving both tones stands for a field, during the pulses too.
 
     A slow fringe tests frequencies and decoherence; a fast one of the other sign, the pulses.
+    Nothing is fitted, unless a small drift of f01, which any change of field makes, is needed.
     """
-    slow = _PERIODS / min(bench.transmon.coherence.t2, bench.longest_delay)
-    fast = 0.25 / bench.transmon.drive.gate_duration
-    bottom, top = bench.transmon.operating_point.reach
-    results = [_measure(bench, 0, -min(slow, top / 2)), _measure(bench, 1, min(fast, -bottom / 2))]
-    plots = tuple(plot for plot, *_ in results)
-    miss = max(miss for *_, miss in results)
-    cause = f"the fringes miss the likelihood by {miss:.3f} r.m.s. beyond their noise"
-    if miss > _WORST:
+    transmon = bench.transmon
+    span = min(transmon.coherence.t2, bench.longest_delay)
+    drifts, (bottom, top) = _DRIFTS / span, transmon.operating_point.reach
+    slow = _measure(bench, 0, -min(_PERIODS / span, top / 2), drifts)
+    fast = _measure(bench, 1, min(0.25 / transmon.drive.gate_duration, -bottom / 2), drifts)
+    at = _NO_DRIFT
+    if slow.misfit(at)[1] > _DOUBTFUL:
+        at = int(((slow.predicted - slow.measured) ** 2).sum(axis=(1, 2)).argmin())
+    both = (slow, fast)
+    plots = tuple(shares_plot(f.along, f.delays, f.measured, f.predicted[at]) for f in both)
+    squares, misses = zip(*(each.misfit(at) for each in both), strict=True)
+    cause = f"the fringes miss the likelihood by {max(misses):.3f} r.m.s. beyond their noise"
+    if max(misses) > _WORST:
         raise FitError(f"{cause}, so its error bars would not hold; calibrate again", *plots)
-    warning = f"Runs of many shots will be surer than they should be: {cause}."
-    figures = {
-        f"{state}_reduced_chi_square": reduced
-        for state, (_, reduced, _) in zip(_STATES, results, strict=True)
-    }
-    return Finding(figures, plots, (warning,) * (miss > _DOUBTFUL))
+    warnings = []
+    if max(misses) > _DOUBTFUL:
+        warnings.append(f"Runs of many shots will be surer than they should be: {cause}.")
+    if at != _NO_DRIFT:
+        warnings.append(
+            f"f01 is {show(drifts[at], 'Hz', 2)} from where Ramsey found it. That is added to "
+            "frequency_std; to move the field's zero there, run ramsey-01."
+        )
+    return Finding(
+        {f"{state}_reduced_chi_square": x for state, x in zip(_STATES, squares, strict=True)},
+        plots,
+        tuple(warnings),
+        {"frequency_std": math.hypot(transmon.frequency_std, drifts[at])},
+    )
 
 
-def _measure(bench: Bench, state: int, detuning: float) -> tuple[Plot, Figure, float]:
+def _measure(bench: Bench, state: int, detuning: float, drifts: Floats) -> _Fringe:
     transmon, gates = bench.transmon, bench.compiler.gates
     span = min(_PERIODS / abs(detuning), bench.longest_delay)
     delays: Floats = np.array([bench.on_grid(delay) for delay in np.linspace(0, span, _DELAYS)])
@@ -56,8 +88,8 @@ def _measure(bench: Bench, state: int, detuning: float) -> tuple[Plot, Figure, f
     fixed = {_STATE: np.full(_DELAYS, float(state)), _DETUNING: np.full(_DELAYS, detuning)}
     shots = [compiler.shot(probe) for probe in probes]
     points = bench.acquire(Sweep({DELAY: delays, **fixed}, shots, 800, view))
-    model = build_model(transmon, gates, (-2 * abs(detuning), 2 * abs(detuning)))
-    predicted = np.array([model.probabilities(probe, detuning)[:, 0] for probe in probes])
+    reach = abs(detuning) + 2 * drifts[-1]
+    model = build_model(transmon, gates, (-reach, reach))
+    predicted = np.array([model.probabilities(probe, detuning + drifts) for probe in probes])
     measured = shares(points, transmon)
-    plot = shares_plot(along, delays, measured, predicted)
-    return plot, *misfit(measured, predicted, points.shape[1])
+    return _Fringe(along, delays, measured, np.moveaxis(predicted, -1, 0), points.shape[1])

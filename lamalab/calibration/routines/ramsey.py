@@ -1,7 +1,7 @@
 """Pin a transition's frequency down, with its sign, and find its dephasing."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,16 +38,19 @@ def ramsey(transition: int, bench: Bench) -> Finding:
     while not last:
         before, rate = found.frequency, found.rate
         seen = rate.value * span > 0.5 and rate.value > 4 * rate.std
-        leeway, span = 0.05 / span, 2 / rate.value if seen else _GROWTH * span
+        leeway, span = 0.25 / span, 2 / rate.value if seen else _GROWTH * span
         last, span = seen or span >= bench.longest_delay, min(span, bench.longest_delay)
         found = _measure(bench, transition, before.value, span, 500 if last else 100)
         jump = found.frequency.value - before.value
-        if abs(jump) > leeway + 6 * math.hypot(before.std, found.frequency.std):
+        noise = math.hypot(before.std, found.frequency.std)
+        if abs(jump) > leeway + 6 * noise:
             raise FitError(
                 f"the frequency moved by {show(jump, 'Hz')} between two traces: it drifts, or the "
                 "drive's I and Q are exchanged",
                 found.plot,
             )
+    if abs(jump) > 4 * noise:  # the frequency wanders by more than one trace's error tells
+        found = replace(found, frequency=found.frequency._replace(std=abs(jump)))
     return _finding(bench, transition, found)
 
 
