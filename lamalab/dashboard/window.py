@@ -136,6 +136,7 @@ class Window(QMainWindow):
         self.tabs.currentChanged.connect(self._turn_to)
         self.runs.opened.connect(self.measure.open_run)
         self.runs.opened.connect(lambda: self.tabs.setCurrentIndex(0))
+        self.docks["Runs"].visibilityChanged.connect(self.runs.set_in_front)
         self.runs.overlaid.connect(self.measure.overlay)
         self.runs.reused.connect(self._reuse)
         for index, mode in enumerate(self.modes):

@@ -174,3 +174,4 @@ def test_a_finished_run_is_let_go_of(user):
     user.run(steps=4)
     gc.collect()
     assert posterior() is None
+    assert user.window.runs.list.count() == 0  # nor is a list read that nobody looks at

@@ -43,8 +43,9 @@ class PosteriorView(View):
         if self._unit != scale.unit:
             self._unit = scale.unit
             canvas.follow()
+        region = frame.posterior.credible_region()
         if canvas.following:
-            self._span = self._followed(frame)
+            self._span = self._followed(frame, region)
             low, high = np.sort(scale(self._span)).tolist()
             canvas.frame((low, high), (0, 1.08))
         else:
@@ -52,7 +53,7 @@ class PosteriorView(View):
         pixels = max(200, canvas.width())
         x, y = outline(frame.posterior, *self._span, pixels)
         self.curve.setData(scale(x), y)
-        self._shade(x, y, np.ravel(frame.numbers["credible_95_hz"]), scale)
+        self._shade(x, y, np.ravel(region), scale)
         for line, other in zip(self.overlaid, self.others(frame), strict=True):
             points = outline(other.posterior, *self._span, pixels) if other else None
             put(line, points and (scale(points[0]), points[1]))
@@ -62,8 +63,8 @@ class PosteriorView(View):
         keys += [] if truth is None else [Key("truth", "dash", "true field (simulated)")]
         self.set_legend(keys + self.other_keys(frame))
 
-    def _followed(self, frame: Frame) -> tuple[float, float]:
-        peak, region = frame.posterior.peak, frame.numbers["credible_95_hz"]
+    def _followed(self, frame: Frame, region: list[tuple[float, float]]) -> tuple[float, float]:
+        peak = frame.posterior.peak
         low, high = peak.detuning - 2 * peak.std, peak.detuning + 2 * peak.std
         if not self.peak_only.isChecked():
             low, high = region[0][0], region[-1][1]

@@ -5,7 +5,6 @@ from functools import partial
 from pathlib import Path
 
 from PyQt5.QtCore import Qt, pyqtSignal
-from PyQt5.QtGui import QShowEvent
 from PyQt5.QtWidgets import QLineEdit, QListWidget, QListWidgetItem, QWidget
 
 from lamalab.dashboard.measure.playback import replayed
@@ -32,7 +31,7 @@ class RunsPanel(QWidget):
 
     def __init__(self, desk: Desk) -> None:
         super().__init__()
-        self._desk = desk
+        self._desk, self._in_front = desk, False
         self._runs: list[RunSummary] = []
         self._overlays: dict[int, Frame | None] = {}
         self.search = QLineEdit()
@@ -56,7 +55,7 @@ class RunsPanel(QWidget):
 
     def reload(self) -> None:
         """Read the list again, if it can be seen."""
-        if self.isVisible():
+        if self._in_front:
             self._desk.files.submit(partial(_runs, self._desk.bench.db), self._listed, topic="list")
 
     def forget(self) -> None:
@@ -66,7 +65,9 @@ class RunsPanel(QWidget):
         self._listed([])
         self.reload()
 
-    def showEvent(self, event: QShowEvent | None) -> None:
+    def set_in_front(self, in_front: bool) -> None:
+        """Qt counts a dock behind another's tab as visible, so the dock has to say."""
+        self._in_front = in_front
         self.reload()
 
     def _listed(self, runs: list[RunSummary]) -> None:
