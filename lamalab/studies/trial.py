@@ -1,5 +1,6 @@
 """Simulated runs: the instruments' protocols and posterior, with outcomes drawn from the model."""
 
+import itertools
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ CHECKPOINTS = np.unique(
 _RECORDED = frozenset(CHECKPOINTS.tolist())
 _LIGHT = 1e-5  # of the heaviest cell; lighter ones do not move the 95 % region
 _FINE_CELLS = 400
+_PATIENCE = 10_000  # steps, for a precision that an alias may put out of reach for ever
 
 _Taken = tuple[Owed, list[int]]
 
@@ -48,7 +50,9 @@ def _run(case: Case, index: int) -> Trial:
     if case.plan is None:
         schedule = case.schedule(seed)
         posterior, warnings = schedule.context.posterior, schedule.context.warnings
-        history = _follow(posterior, _scheduled(schedule, truth, rng))
+        bounded = case.settings.steps or case.settings.phase_time or case.precision is None
+        taken = itertools.islice(_scheduled(schedule, truth, rng), None if bounded else _PATIENCE)
+        history = _follow(posterior, taken)
         if case.precision is not None and not schedule.precision_reached:
             warnings.append("The run ended short of the precision asked for.")
     else:

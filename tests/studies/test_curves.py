@@ -143,3 +143,10 @@ def test_the_exponent_of_a_power_law():
 def test_the_classical_protocol_is_at_the_shot_noise_limit():
     value, error = curve_of("classical", 60, shots=300, steps=20).exponent
     assert value == pytest.approx(0.5, abs=4 * error + 0.01)
+
+
+@pytest.mark.slow
+def test_a_precision_out_of_reach_is_given_up():
+    curve = curve_of("classical", 2, precision="1MHz", detuning="33MHz")  # its alias is as likely
+    assert curve.step[-1] == 10_000
+    assert any("short of the precision" in warning for warning in curve.warnings)
