@@ -61,8 +61,12 @@ class Ladder:
         gap = min(effective - self._share, self._longest)
         return self._timing.played(max(gap, self._least_gap))
 
-    def plan(self, expected: Gaussian, shots: int) -> Plan:
-        """One point. Its probes take turns, so that it weighs all of its moments alike."""
+    def plan(self, expected: Gaussian, shots: int, wary: bool = False) -> Plan:
+        """One point. Its probes take turns, so that it weighs all of its moments alike.
+
+        When ``wary`` of a jump, every other one is a sentry.
+        """
+        every = 2 if wary else _SENTRY_EVERY
         allowed = PHASE_SPREAD / (2 * math.pi * expected.std)
         top = max(0, int(np.searchsorted(self.times, allowed)) - 1)
         rungs = range(top, max(-1, top - _WORKING_RUNGS), -1)
@@ -70,12 +74,12 @@ class Ladder:
         working = [probe for probes in zip(*pairs, strict=True) for probe in probes]
 
         entries = list(itertools.islice(self._entries, min(shots, MOST_ENTRIES)))
-        sentries = sum(entry % _SENTRY_EVERY == 1 for entry in entries)
+        sentries = sum(entry % every == 1 for entry in entries)
         each_sentry = 1 + shots // 1000
         shares = iter(shared_out(shots - sentries * each_sentry, len(entries) - sentries))
         return [
             (self._sentry(top, expected.mean), each_sentry)
-            if entry % _SENTRY_EVERY == 1
+            if entry % every == 1
             else (working[entry % len(working)], next(shares))
             for entry in entries
         ]

@@ -19,7 +19,7 @@ SEARCH_STD = GaussianPrior().std
 """A lost field is sought at least this widely (Hz), however narrow the first prior was."""
 
 _Z95 = 1.959964
-_HINDSIGHT = 100  # shots that must follow a point without an alarm before it is trusted
+_HINDSIGHT = 150  # shots that must follow a point without an alarm before it is trusted
 _LONGEST_SUSPICION = 20  # in hindsights
 _FASTEST = 2e6  # Hz of drift in one point, or in one sweep if that is longer
 _LONGEST_MEMORY = 30  # points that a learnt rate averages at most
@@ -43,7 +43,7 @@ class Estimate:
 class Tracker:
     """Alternate `plan` and `learn`. ``drift`` is in Hz/√s, and is learnt if it is None.
 
-    An estimate is held back for a hundred shots, so that an alarm can still put it in doubt.
+    An estimate is held back for 150 shots, so that an alarm can still put it in doubt.
     """
 
     def __init__(
@@ -88,7 +88,7 @@ class Tracker:
         if self._search is not None:
             return self._search.plan(self._shots)
         expected = self._filter.predict(max(self._gap, now - self._end), self._duration)
-        return self._ladder.plan(expected, self._shots)
+        return self._ladder.plan(expected, self._shots, wary=self._watch.suspicious)
 
     def learn(self, counts: Mapping[Probe, Integers], start: float, end: float) -> list[Estimate]:
         """Take in a point's counts; returns the estimates that are now final, oldest first."""

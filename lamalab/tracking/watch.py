@@ -8,8 +8,8 @@ from scipy.special import ndtri
 from lamalab.arrays import Floats
 from lamalab.tracking.reading import Reading
 
-_ALARM = 14.0  # ln of the odds; chance reaches it about once in a million points
-_SUSPICION = 4.0
+_ALARM = 14.0  # ln of the odds; chance reaches it in under one point of 100,000
+_SUSPICION = 3.0
 _SMALL_JUMP = 6.0  # in standard deviations of the prediction
 _SIZES = 4.0 ** np.arange(5)  # of larger jumps, in radians at the longest delay
 _QUANTILES = ndtri((np.arange(24) + 0.5) / 24)
