@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lamalab.inference import Posterior, Prior
+from lamalab.inference import Posterior, Prior, TabulatedPosterior
 from lamalab.physics import Model
 from lamalab.protocols import Context, Schedule, Timing, find_protocol
 from lamalab.settings import Settings
@@ -43,7 +43,9 @@ class Case:
 
     def posterior(self) -> Posterior:
         """The prior, on the coarsest grid that gives the information correctly."""
-        return Posterior(self.model, self.prior, resolution=1)
+        # Runs with the same steps can share their likelihood tables.
+        kind = Posterior if self.plan is None else TabulatedPosterior
+        return kind(self.model, self.prior, resolution=1)
 
     def true_detuning(self, rng: np.random.Generator) -> float:
         """The field of one run."""

@@ -72,8 +72,8 @@ def test_a_plan_made_once_gives_what_the_schedule_does(protocol):
     assert case.plan is not None
     once, each = run_trials(case, range(3)), run_trials(replace(case, plan=None), range(3))
     for planned, scheduled in zip(once, each, strict=True):
-        np.testing.assert_array_equal(planned.history, scheduled.history)
-        assert planned.error == scheduled.error
+        np.testing.assert_allclose(planned.history, scheduled.history, rtol=1e-12)
+        assert planned.error == pytest.approx(scheduled.error, abs=1e-3)
 
 
 def test_outcomes_follow_a_station_model():
