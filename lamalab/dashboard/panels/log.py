@@ -8,7 +8,7 @@ from PyQt5.QtWidgets import QPlainTextEdit, QWidget
 
 from lamalab.dashboard.widgets import column
 
-_MOST_LINES = 2000
+_MOST_LINES = 500
 _WORDS = {logging.WARNING: "Warning: ", logging.ERROR: "Error: "}
 
 
