@@ -13,6 +13,10 @@ class InputError(LamalabError, ValueError):
     exit_status = 2
 
 
+class UnusedSettingError(InputError):
+    """A setting was given to a protocol that has no use for it."""
+
+
 class InstrumentError(LamalabError):
     """An instrument failed, or answered with something that cannot be trusted."""
 

@@ -5,7 +5,6 @@ import threading
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
-from importlib.metadata import version
 from os import PathLike
 from typing import Any, Self
 
@@ -21,6 +20,7 @@ from lamalab.sequencer import Listener, Remote, Result, Sequencer, Setup
 from lamalab.settings import DEFAULT_DATABASE, Settings
 from lamalab.signals import deferred_signals
 from lamalab.storage import About, Recorder
+from lamalab.version import VERSION
 
 
 class Magnetometer(Instrument):
@@ -173,8 +173,7 @@ class Magnetometer(Instrument):
 
     def get_idn(self) -> dict[str, str | None]:
         """The identity that a snapshot records."""
-        firmware = version("lamalab")
-        return {"vendor": "lamalab", "model": "Magnetometer", "serial": None, "firmware": firmware}
+        return {"vendor": "lamalab", "model": "Magnetometer", "serial": None, "firmware": VERSION}
 
     def close(self) -> None:
         """Close the magnetometer, and the instruments that `connect` opened for it."""

@@ -8,4 +8,15 @@ from environment import ROOT, hand_over, prepare
 if __name__ == "__main__":
     python = prepare("test")
     os.chdir(ROOT)
-    hand_over(python, "-m", "pytest", "-n", "auto", "--maxprocesses", "4", *sys.argv[1:])
+    hand_over(
+        python,
+        "-m",
+        "pytest",
+        "-n",
+        "auto",
+        "--dist",
+        "loadgroup",
+        "--maxprocesses",
+        "4",
+        *sys.argv[1:],
+    )

@@ -4,7 +4,6 @@ import logging
 import os
 import sys
 from collections.abc import Sequence
-from importlib.metadata import version as installed_version
 from typing import Annotated
 
 import typer
@@ -13,6 +12,7 @@ from lamalab.cli import terminal
 from lamalab.cli.commands import COMMANDS
 from lamalab.cli.interruption import sigterm_as_interrupt
 from lamalab.errors import LamalabError
+from lamalab.version import VERSION
 
 app = typer.Typer(
     help="Turn a flux-tunable transmon into a magnetometer.",
@@ -30,7 +30,7 @@ for name, command in COMMANDS.items():
 
 def _show_version(asked: bool) -> None:
     if asked:
-        print(f"lamalab {installed_version('lamalab')}")
+        print(f"lamalab {VERSION}")
         raise typer.Exit
 
 

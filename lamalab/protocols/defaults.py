@@ -5,7 +5,7 @@ An *effective* delay is the gap between the pulses plus their own share of the p
 
 import math
 
-from lamalab.errors import InputError
+from lamalab.errors import UnusedSettingError
 from lamalab.protocols.context import Context
 from lamalab.settings import MAX_STEPS, Settings
 
@@ -62,4 +62,6 @@ def refuse_settings(context: Context, protocol: str, *keys: str) -> None:
     """Refuse settings that ``protocol`` would otherwise ignore in silence."""
     for key in keys:
         if getattr(context.settings, key) != Settings.model_fields[key].default:
-            raise InputError(f"{key}: the {protocol} protocol has no use for it; leave it out")
+            raise UnusedSettingError(
+                f"{key}: the {protocol} protocol has no use for it; leave it out"
+            )

@@ -15,6 +15,7 @@ from lamalab.sequencer.events import (
 from lamalab.sequencer.remote import Remote
 from lamalab.sequencer.result import Result
 from lamalab.sequencer.sequencer import Sequencer
+from lamalab.sequencer.session import Session
 from lamalab.sequencer.setup import Setup
 from lamalab.sequencer.states import State
 
@@ -29,6 +30,7 @@ __all__ = [
     "RunEnded",
     "RunStarted",
     "Sequencer",
+    "Session",
     "Setup",
     "Shots",
     "State",

@@ -4,7 +4,6 @@ import dataclasses
 import time
 from collections import deque
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
 
 import numpy as np
 
@@ -16,32 +15,30 @@ from lamalab.protocols import Context, Owed, Protocol, Schedule, alias_warning
 from lamalab.sequencer.analysis import Analysis
 from lamalab.sequencer.events import (
     Acquired,
-    Event,
-    Listener,
     Measured,
     RunEnded,
+    RunStarted,
     Shots,
-    StateChanged,
     Warned,
 )
 from lamalab.sequencer.remote import Remote
 from lamalab.sequencer.result import Result
+from lamalab.sequencer.session import Session
 from lamalab.sequencer.setup import Setup
-from lamalab.sequencer.states import MOVES, State
+from lamalab.sequencer.states import State
 from lamalab.units import show
 
 
-class Sequencer:
+class Sequencer(Session[Result]):
     """One run on one rack. Building it checks the plan, and switches nothing on."""
 
     def __init__(
         self, rack: Rack, setup: Setup, protocol: Protocol, remote: Remote | None = None
     ) -> None:
-        self.state = State.READY
+        super().__init__(rack, remote)
         self.analysis = Analysis(setup)
-        self._rack, self._setup, self.remote = rack, setup, remote or Remote()
+        self._setup = setup
         self._compiler = Compiler(setup.transmon, setup.gates)
-        self._listeners: tuple[Listener, ...] = ()
         self._announced = 0
         self._began = self._elapsed = 0.0
 
@@ -66,27 +63,6 @@ class Sequencer:
                 "The posterior uses those that were played, and so is not affected."
             )
 
-    def run(self, *listeners: Listener) -> Result:
-        """Measure until the protocol, a stop rule or the remote ends the run.
-
-        Whatever ends it, the outputs go off and every listener hears `RunEnded`.
-        """
-        self._listeners = listeners
-        try:
-            try:
-                started = self.analysis.started(self._planned_shots)
-                self._emit(dataclasses.replace(started, next_probe=self._next_probe()))
-                ending = self._measure()
-            finally:
-                self._rack.switch_off()
-        except Exception as error:
-            self._end(State.FAILED, str(error) or repr(error))
-            raise
-        except BaseException:
-            self._end(State.ABORTED)
-            raise
-        return self._end(ending)
-
     def _check_plan(self) -> None:
         steps = self._schedule.preview(self._ahead)
         if not steps:
@@ -102,27 +78,21 @@ class Sequencer:
         ):
             self.analysis.warnings.append(warning)
 
+    def _opening(self) -> RunStarted:
+        started = self.analysis.started(self._planned_shots)
+        return dataclasses.replace(started, next_probe=self._next_probe())
+
     def _measure(self) -> State:
-        remote, awg = self.remote, self._rack.awg
+        remote, awg, context = self.remote, self._rack.awg, self._schedule.context
         self._began = awg.now() - self._elapsed
-        self._move(State.RUNNING)
-        context = self._schedule.context
         foreseen = (p._replace(delay=context.timing.played(p.delay)) for p in context.foreseen)
         awg.preload(map(self._compiler.shot, foreseen))
-        while steps := self._schedule.upcoming(1 if remote.stepwise else self._ahead):
+        while self._schedule.upcoming(1):
             self._announce_warnings()
-            if remote.holding:
-                self._rack.switch_off()
-                self._move(State.PAUSED)
-                remote.wait_while_holding()
-            if remote.aborted:
+            if not self._may_go_on():
                 return State.ABORTED
-            if self.state is State.PAUSED:
-                self._move(State.RUNNING)
-                continue
-            since = time.monotonic()
-            single = remote.take_single_step()
-            self._play(steps[:1] if single else steps, single)
+            since, single = time.monotonic(), remote.take_single_step()
+            self._play(self._schedule.upcoming(1 if remote.stepwise else self._ahead), single)
             remote.keep_pace(since)
         if self._schedule.precision is not None and not self._schedule.precision_reached:
             wanted = show(self._schedule.precision, "Hz")
@@ -169,33 +139,18 @@ class Sequencer:
     def _next_probe(self) -> Probe | None:
         return next((owed.probe for owed in self._schedule.upcoming(1)), None)
 
-    def _end(self, state: State, error: str | None = None) -> Result:
-        self._enter(state)
-        result = self.analysis.result(state)
-        with ExitStack() as stack:  # so that one listener's fault does not deafen the others
-            for listener in reversed(self._listeners):
-                stack.callback(listener, RunEnded(result, error))
-            self._announce_warnings()
-        return result
+    def _closing(self, error: str | None) -> tuple[Result, list[object]]:
+        result = self.analysis.result(self.state)
+        return result, [*self._new_warnings(), RunEnded(result, error)]
 
     def _announce_warnings(self) -> None:
-        warnings = self.analysis.warnings
-        while self._announced < len(warnings):
-            self._announced += 1
-            self._emit(Warned(warnings[self._announced - 1]))
+        for warned in self._new_warnings():
+            self._emit(warned)
 
-    def _move(self, state: State) -> None:
-        self._enter(state)
-        self._emit(StateChanged(state))
-
-    def _enter(self, state: State) -> None:
-        if state not in MOVES[self.state]:
-            raise RuntimeError(f"a run that is {self.state} cannot become {state}")
-        self.state = state
-
-    def _emit(self, event: Event) -> None:
-        for listener in self._listeners:
-            listener(event)
+    def _new_warnings(self) -> list[Warned]:
+        new = self.analysis.warnings[self._announced :]
+        self._announced += len(new)
+        return list(map(Warned, new))
 
 
 def _hand_out(

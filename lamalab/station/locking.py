@@ -43,7 +43,8 @@ def claim(file: StationFile, classes: dict[str, type[Instrument]]) -> Iterator[N
                 raise InstrumentError(f"{name} cannot be locked in {_FOLDER}: {error}") from None
             with suppress(OSError):
                 path.unlink(missing_ok=True)
-                path.write_text(f"process {os.getpid()}, with {file.path.absolute()}", "utf-8")
+                with path.open("x", encoding="utf-8") as note:  # never through a link
+                    note.write(f"process {os.getpid()}, with {file.path.absolute()}")
         yield
 
 

@@ -5,7 +5,6 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from lamalab.sequencer import Shots
 from lamalab.settings import Settings
 from lamalab.storage import layout
 from lamalab.validation import Record
+from lamalab.version import VERSION
 
 
 class About(Record):
@@ -27,7 +27,7 @@ class About(Record):
     from which the whole chain counts time.
     """
 
-    version: str = Field(default_factory=lambda: version("lamalab"))
+    version: str = VERSION
     station: str
     started: datetime = Field(default_factory=lambda: datetime.now().astimezone())
     calibration: dict[str, Any] | None = None

@@ -3,10 +3,10 @@
 import csv
 import json
 from collections.abc import Mapping, Sequence
-from importlib.metadata import version
 from pathlib import Path
 
 from lamalab.studies.curve import Curve
+from lamalab.version import VERSION
 
 FORMATS = (".csv", ".json")
 
@@ -16,7 +16,7 @@ def write_data(path: Path, curves: Sequence[Curve], origin: Mapping[str, object]
     with path.open("w", encoding="utf-8", newline="") as file:
         if path.suffix.lower() == ".json":
             protocols = [{**curve.to_dict(), "settings": _settings(curve)} for curve in curves]
-            record = {"lamalab": version("lamalab"), **origin, "protocols": protocols}
+            record = {"lamalab": VERSION, **origin, "protocols": protocols}
             print(json.dumps(record, allow_nan=False), file=file)
             return
         table = csv.writer(file)

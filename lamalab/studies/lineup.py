@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from lamalab.control import AwgLimits, Compiler, Transmon
-from lamalab.errors import InputError
+from lamalab.errors import InputError, UnusedSettingError
 from lamalab.protocols import alias_warning
 from lamalab.sequencer import Setup
 from lamalab.settings import Settings
@@ -22,7 +22,6 @@ PAPER_PROTOCOLS = ("lama", "kitaev", "fourier", "classical")
 _EXACT_AWG = AwgLimits(grid=0.0, longest_shot=10e-3, most_shots=READ_AHEAD)
 _BLIND = ("lama", "kitaev", "classical")  # they never look at an outcome
 _OWN_SETTING = re.compile(r"\s+-*([a-z][a-z_-]*)=")
-_UNUSED = re.compile(r"(\w+): the \S+ protocol has no use for it")
 
 
 def described_transmon(station: str = "paper", calibration: Path | None = None) -> Transmon:
@@ -68,9 +67,8 @@ def _labels(protocols: Iterable[str]) -> Sequence[str]:
 def _split(label: str) -> tuple[str, dict[str, str]]:
     name, *pairs = _OWN_SETTING.split(label)
     own = {key.replace("-", "_"): value for key, value in zip(pairs[::2], pairs[1::2], strict=True)}
-    if unknown := own.keys() - {*Settings.model_fields, "coherence_time"} | own.keys() & {
-        "protocol"
-    }:
+    known = {*Settings.model_fields, "coherence_time"} - {"protocol"}
+    if unknown := own.keys() - known:
         raise InputError(f"protocol: {min(unknown)!r} in {label!r} is not a setting")
     return name, own
 
@@ -101,7 +99,7 @@ def _fitted(
             break
         except InputError as error:
             key = str(error).partition(":")[0]
-            optional = _UNUSED.match(str(error)) or (key == "steps" and settings.steps)
+            optional = isinstance(error, UnusedSettingError) or (key == "steps" and settings.steps)
             if not optional or key in (*spared, *refused):
                 raise
             refused[key] = error

@@ -6,7 +6,6 @@ They are apart so that a night's points can be loaded without its billion shots.
 import json
 from contextlib import ExitStack
 from functools import partial
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from lamalab.storage import Writer, layout
 from lamalab.storage.layout import Column
 from lamalab.tracking.events import Point, ShotsTaken, TrackEnded, TrackEvent
 from lamalab.tracking.settings import TrackSettings
+from lamalab.version import VERSION
 
 FORMAT = 1
 """Anything changed in the columns or tags needs a new number."""
@@ -58,7 +58,7 @@ class TrackRecorder:
 
     def __init__(self, magnetometer: Magnetometer, settings: TrackSettings, setup: Setup) -> None:
         self._about: dict[str, Any] = {
-            "version": version("lamalab"),
+            "version": VERSION,
             "station": magnetometer.station_name,
             "calibration": magnetometer.calibration,
             "warnings": [],

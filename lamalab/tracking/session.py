@@ -3,11 +3,11 @@
 import itertools
 import math
 import time
-from contextlib import ExitStack, closing
+from contextlib import closing
 
 from lamalab.control import Rack
 from lamalab.magnetometer import Magnetometer
-from lamalab.sequencer import Remote, Setup, State, StateChanged, Warned
+from lamalab.sequencer import Remote, Session, Setup, State, Warned
 from lamalab.signals import deferred_signals
 from lamalab.tracking.acquisition import Acquisition, Counted
 from lamalab.tracking.doubts import Doubts
@@ -42,13 +42,14 @@ def track(
         if magnetometer.simulated:
             settings = settings.but(seed=settings.of_a_run().seeded().seed)
         setup = Setup(settings.of_a_run(), magnetometer.transmon)
-        session = _Session(magnetometer.rack, settings, setup, remote, knob)
+        session = _Track(magnetometer.rack, settings, setup, remote, knob)
         magnetometer.prepare_simulation(setup, draw_field)
         with (
             deferred_signals(remote.abort),
             closing(TrackRecorder(magnetometer, settings, session.setup)) as recorder,
         ):
-            return session.run(recorder.run_id, recorder, *listeners)
+            session.logbook.run_id = recorder.run_id
+            return session.run(recorder, *listeners)
 
 
 def _widened(setup: Setup) -> Setup:
@@ -57,7 +58,7 @@ def _widened(setup: Setup) -> Setup:
     return Setup(setup.settings.but(prior="gaussian", prior_std=width), setup.transmon)
 
 
-class _Session:
+class _Track(Session[Summary]):
     """One track on one rack. Building it checks the plan, and switches nothing on."""
 
     def __init__(
@@ -68,8 +69,9 @@ class _Session:
         remote: Remote,
         knob: FieldKnob | None,
     ) -> None:
+        super().__init__(rack, remote)
         self.setup = _widened(setup)
-        self._rack, self._settings, self._remote, self._knob = rack, settings, remote, knob
+        self._settings, self._knob = settings, knob
         self._acquisition = acquisition = Acquisition(rack, self.setup)
         model, timing, given = acquisition.model, acquisition.timing, settings.drift
         if settings.max_delay is not None:
@@ -80,54 +82,32 @@ class _Session:
         )
         self._first_plan = self._tracker.plan(0.0)
         acquisition.check(self._first_plan)
-        self._logbook = Logbook(self.setup, self._tracker)
+        self.logbook = Logbook(self.setup, self._tracker)
         self._doubts = Doubts(self._tracker, model, setup.transmon.readout)
         simulation = rack.awg.simulation
         self._chip = simulation if isinstance(simulation, ChangingField) else None
         self._first_warnings = setup.warnings()
         self._warnings: list[str] = []
-        self._listeners: tuple[TrackListener, ...] = ()
 
-    def run(self, run_id: int, *listeners: TrackListener) -> Summary:
-        """Whatever ends the track, the outputs go off and every listener hears `TrackEnded`."""
-        self._listeners, self._logbook.run_id = listeners, run_id
-        try:
-            try:
-                self._emit(TrackStarted(run_id, self._settings, self.setup))
-                self._warn(self._first_warnings)
-                ending = self._measure()
-            finally:
-                self._rack.switch_off()
-        except Exception as error:
-            self._end(State.FAILED, str(error) or repr(error))
-            raise
-        except BaseException:
-            self._end(State.ABORTED)
-            raise
-        return self._end(ending)
+    def _opening(self) -> TrackStarted:
+        assert self.logbook.run_id is not None
+        return TrackStarted(self.logbook.run_id, self._settings, self.setup)
 
     def _measure(self) -> State:
-        remote, settings, acquisition = self._remote, self._settings, self._acquisition
+        remote, settings, acquisition = self.remote, self._settings, self._acquisition
+        self._warn(self._first_warnings)
         acquisition.begin()
-        self._emit(StateChanged(State.RUNNING))
         for number in itertools.islice(itertools.count(), settings.points):
             if acquisition.now() >= (settings.duration or math.inf):
                 break
-            if remote.holding:
-                self._pause()
+            if not self._may_go_on():
+                return State.ABORTED
             since = time.monotonic()
             remote.take_single_step()
-            if remote.aborted or not self._take_point(number):
+            if not self._take_point(number):
                 return State.ABORTED
             remote.keep_pace(since)
         return State.COMPLETED
-
-    def _pause(self) -> None:
-        self._rack.switch_off()
-        self._emit(StateChanged(State.PAUSED))
-        self._remote.wait_while_holding()
-        if not self._remote.aborted:
-            self._emit(StateChanged(State.RUNNING))
 
     def _take_point(self, number: int) -> bool:
         """False if the remote cut the point short; its shots are stored all the same."""
@@ -138,41 +118,33 @@ class _Session:
             if isinstance(taken, Counted):
                 self._learn(taken)
                 continue
-            self._logbook.count(taken)
+            self.logbook.count(taken)
             self._doubts.add_iq(taken.iq)
             self._emit(taken)
             self._warn(self._rack.take_warnings())
-            if self._remote.aborted and self._logbook.shots < (number + 1) * self._settings.shots:
+            if self.remote.aborted and self.logbook.shots < (number + 1) * self._settings.shots:
                 return False
         return True
 
     def _learn(self, counted: Counted) -> None:
         bias = self.setup.transmon.flux.bias
-        self._logbook.truths.append(self._chip.take_mean_detuning(bias) if self._chip else None)
+        self.logbook.truths.append(self._chip.take_mean_detuning(bias) if self._chip else None)
         estimates = self._tracker.learn(*counted)
-        for point in [self._logbook.enter(estimate) for estimate in estimates]:
+        for point in [self.logbook.enter(estimate) for estimate in estimates]:
             self._emit(point)
         self._doubts.add(estimates)
         self._warn(self._doubts.found())
 
-    def _end(self, state: State, error: str | None = None) -> Summary:
+    def _closing(self, error: str | None) -> tuple[Summary, list[object]]:
         estimates = self._tracker.finish()
         self._doubts.add(estimates)
         new = [doubt for doubt in self._doubts.found(final=True) if doubt not in self._warnings]
-        last: list[TrackEvent] = [*map(self._logbook.enter, estimates), *map(Warned, new)]
-        summary = self._logbook.summary(state, self._warnings + new)
-        with ExitStack() as stack:  # so that one listener's fault does not deafen the others
-            for event in reversed([*last, TrackEnded(summary, error)]):
-                for listener in reversed(self._listeners):
-                    stack.callback(listener, event)
-        return summary
+        last: list[TrackEvent] = [*map(self.logbook.enter, estimates), *map(Warned, new)]
+        summary = self.logbook.summary(self.state, self._warnings + new)
+        return summary, [*last, TrackEnded(summary, error)]
 
     def _warn(self, messages: list[str]) -> None:
         for message in messages:
             if message not in self._warnings:
                 self._warnings.append(message)
                 self._emit(Warned(message))
-
-    def _emit(self, event: TrackEvent) -> None:
-        for listener in self._listeners:
-            listener(event)

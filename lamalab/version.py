@@ -1,0 +1,5 @@
+"""The installed release's number, which every stored file records."""
+
+from importlib.metadata import version
+
+VERSION = version("lamalab")
