@@ -21,7 +21,8 @@ def replacing(path: Path) -> Iterator[Path]:
             os.fsync(file.fileno())
         draft.replace(path)
     except OSError as error:
-        raise StorageError(f"{path} cannot be written: {error.strerror or error}") from error
+        cause = os.strerror(error.errno) if error.errno else error
+        raise StorageError(f"{path} cannot be written: {cause}") from error
     finally:
         with suppress(OSError):
             draft.unlink()

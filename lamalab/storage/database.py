@@ -1,5 +1,6 @@
 """Open a QCoDeS database and start datasets in it, leaving QCoDeS's own defaults alone."""
 
+import os
 import sqlite3
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
@@ -75,8 +76,7 @@ def open_database(path: str | PathLike[str], *, write: bool = False) -> Iterator
 def _connect(file: Path, write: bool) -> AtomicConnection:
     if not (write or file.stat().st_size):
         return connect(":memory:")
-    # QCoDeS puts the name into a URI as it is.
-    connection = connect(quote(file.resolve().as_posix(), safe="/:"), read_only=not write)
+    connection = connect(_location(file, write))
     try:
         if write:
             connection.execute("PRAGMA journal_mode=WAL")  # readers never block the run
@@ -84,6 +84,17 @@ def _connect(file: Path, write: bool) -> AtomicConnection:
         connection.close()
         raise
     return connection
+
+
+def _location(file: Path, write: bool) -> str:
+    """What follows ``file:`` in SQLite's URI, where QCoDeS puts the name as it is."""
+    file = file.resolve()
+    location = quote(file.as_posix(), safe="/:")
+    if write:
+        return location
+    # A reader needs a file of its own beside the database, unless nobody can be writing to it.
+    archived = not (os.access(file.parent, os.W_OK) or Path(f"{file}-wal").exists())
+    return location + ("?immutable=1" if archived else "?mode=ro")
 
 
 def _create(file: Path) -> None:
@@ -100,7 +111,7 @@ def _create(file: Path) -> None:
 
 def _refuse_foreign(file: Path) -> None:
     """QCoDeS would add its tables to any SQLite file that it is pointed at."""
-    with closing(sqlite3.connect(f"{file.resolve().as_uri()}?mode=ro", uri=True)) as connection:
+    with closing(sqlite3.connect(f"file:{_location(file, write=False)}", uri=True)) as connection:
         try:
             tables = {name for (name,) in connection.execute("SELECT name FROM sqlite_master")}
         except sqlite3.DatabaseError as error:

@@ -105,6 +105,13 @@ def test_any_file_name_will_do(sim):
     assert len(list_runs(sim.db)) == 1
 
 
+def test_an_archive_in_a_read_only_folder_is_read_without_a_trace(sim, monkeypatch):
+    result = sim.measure(steps=2)
+    monkeypatch.setattr("os.access", lambda *_: False)  # permissions do not bind a superuser
+    assert lamalab.replay(1) == result
+    assert [path.name for path in Path().iterdir()] == ["lamalab.db"]
+
+
 def test_other_files_are_refused_and_left_alone(sim):
     Path("notes.db").write_text("Cool-down 14, not a database at all")
     with closing(sqlite3.connect("other.db")) as connection:
