@@ -1,14 +1,16 @@
 """Read the tables that ``lamalab fit`` takes."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from lamalab.arrays import Complexes, Floats
 from lamalab.errors import InputError
-from lamalab.files import Field, read_table
+from lamalab.files import Field, Table, read_table
 
 _SIGNAL = Field("signal")
+_STATES = tuple("0123gef")
 _LARGEST = 1e100  # beyond this, a sum of squares overflows
 
 
@@ -16,7 +18,7 @@ def read_ramsey(path: Path) -> tuple[Floats, Floats]:
     """Delays (s) and signals."""
     table = read_table(path, [Field("delay", "s"), _SIGNAL])
     table.refuse(np.abs(table["delay"]) > 1, "delay", "s is over a second; check the unit")
-    table.refuse(np.abs(table["signal"]) > _LARGEST, "signal", "is too large")
+    _refuse_huge(table, "signal")
     return table["delay"], table["signal"]
 
 
@@ -28,24 +30,40 @@ def read_flux_map(path: Path) -> tuple[Floats, Floats, Floats]:
         "frequency",
         "Hz is no transmon's; check the unit, and add the local oscillator's frequency",
     )
-    for name in ("bias", "signal"):
-        table.refuse(np.abs(table[name]) > _LARGEST, name, "is too large")
+    _refuse_huge(table, "bias", "signal")
     return table["bias"], table["frequency"], table["signal"]
 
 
-def read_shots(path: Path) -> list[Complexes]:
-    """Each prepared state's IQ points, from a table or a ``.npy`` file."""
+def read_shots(path: Path) -> dict[str, Complexes]:
+    """Each prepared state's IQ points by its name, lowest first, from a table or a ``.npy``."""
     if path.suffix.lower() == ".npy":
-        return _read_array(path)
-    table = read_table(path, [Field("prepared", whole=True), Field("i"), Field("q")])
-    prepared = table["prepared"]
-    table.refuse((prepared < 0) | (prepared > 2), "prepared", "is none of the states 0, 1 and 2")
-    for name in "iq":
+        return {str(level): shots for level, shots in enumerate(_read_array(path))}
+    table = read_table(path, [Field("prepared", text=True), Field("i"), Field("q")])
+    _refuse_huge(table, "i", "q")
+    spellings, which = np.unique(table["prepared"], return_inverse=True)
+    names = np.array([_state(spelling) for spelling in spellings])[which]
+    table.refuse(names == "", "prepared", "is no state; write 0, 1 and 2, or g, e and f")
+    states = [state for state in _STATES if state in names]
+    if len(states) not in (2, 3) or len({state.isdigit() for state in states}) > 1:
+        raise InputError(
+            f"{path}: prepared holds {', '.join(states)}; it needs two or three states, "
+            "as numbers or as letters"
+        )
+    return {state: (table["i"] + 1j * table["q"])[names == state] for state in states}
+
+
+def _state(spelling: str) -> str:
+    """The digit or letter in such as ``1.0``, ``|1>`` or ``excited``; empty if there is none."""
+    word = spelling.strip("|>⟩〉 ")
+    with suppress(ValueError):
+        word = f"{float(word.replace(',', '.')):zg}"
+    word = {"ground": "g", "excited": "e"}.get(word, word)
+    return word if word in _STATES else ""
+
+
+def _refuse_huge(table: Table, *names: str) -> None:
+    for name in names:
         table.refuse(np.abs(table[name]) > _LARGEST, name, "is too large")
-    states = range(max(prepared.max() + 1, 2))
-    if missing := [state for state in states if state not in prepared]:
-        raise InputError(f"{path} has no shots with prepared {missing[0]}; states count from 0")
-    return [(table["i"] + 1j * table["q"])[prepared == state] for state in states]
 
 
 def _read_array(path: Path) -> list[Complexes]:

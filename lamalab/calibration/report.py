@@ -6,6 +6,8 @@ from html import escape
 from lamalab.calibration.drawing import render
 from lamalab.calibration.events import CalibrationEnded, RoutineEnded
 from lamalab.calibration.file_text import description_text
+from lamalab.control import Transmon
+from lamalab.units import show
 
 GENERATOR = '<meta name="generator" content="lamalab calibrate">'
 
@@ -30,6 +32,16 @@ def verdict(ended: CalibrationEnded) -> str:
         return "The transmon is calibrated."
     due = ", ".join(ended.outstanding)
     return f"The transmon is not calibrated yet. Still to run: {due or 'the routines asked for'}."
+
+
+def summary(transmon: Transmon) -> str:
+    """The numbers that a transmon is known by, on one line."""
+    times = transmon.coherence
+    return (
+        f"f01 {show(transmon.frequency, 'Hz', 7)}, "
+        f"anharmonicity {show(transmon.anharmonicity, 'Hz', 5)}, "
+        f"T1 {show(times.t1, 's', 3)}, T2 {show(times.t2, 's', 3)}"
+    )
 
 
 def report_html(ended: CalibrationEnded) -> str:

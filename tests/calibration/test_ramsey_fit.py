@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 from scipy.stats import chi2
 
 from judges import outside_data
 from lamalab.calibration import FitError
 from lamalab.calibration.fits import fit_ramsey
+from lamalab.calibration.fits.oscillation import find_oscillation
 
 DELAYS = np.linspace(0, 4e-6, 80)
 
@@ -44,8 +46,9 @@ UNEVEN = np.random.default_rng(2).uniform(0, 4e-6, 70)
         (DELAYS.repeat(5), fringe(DELAYS.repeat(5))),
         (DELAYS, fringe() + 2 * DELAYS / 4e-6),
         (DELAYS, fringe() + 1.5 * np.exp(-DELAYS / 2e-6)),
+        (DELAYS.repeat(3) * np.tile([1, 1 + 1e-12, 1 - 1e-9], 80), fringe(DELAYS.repeat(3))),
     ],
-    ids=["uneven", "repeated", "drifting", "relaxing"],
+    ids=["uneven", "repeated", "drifting", "relaxing", "repeated but for rounding"],
 )
 def test_awkward_traces(delays, signal):
     finding = fit_ramsey(delays, signal)
@@ -62,6 +65,33 @@ def test_stray_points_are_left_out_and_counted():
     assert finding.warnings == ("Stray points far off the fringe were left out: 3.",)
 
 
+def test_strays_among_repeats_are_left_out_before_averaging():
+    delays = np.tile(DELAYS[::2], 5)
+    signal = fringe(delays)
+    signal[::13] += 20
+    finding = fit_ramsey(delays, signal)
+    assert abs(pull(finding, "frequency", 1.7e6)) < 3.5
+    assert finding.warnings == ("Stray points far off the fringe were left out: 16.",)
+
+
+@pytest.mark.parametrize("power", [0.7, 1.5])
+def test_a_stretched_envelope_is_no_beat(power):
+    finding = fit_ramsey(DELAYS, fringe(power=power, noise=0.003))
+    assert abs(pull(finding, "decay_time", 3e-6)) < 3.5
+    (warning,) = finding.warnings
+    assert f"(t/T)^{power}" in warning
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_slow_noise_gives_no_confident_frequency(seed):
+    signal = lfilter([1], [1, -0.7], np.random.default_rng(seed).normal(size=len(DELAYS)))
+    try:
+        doubts = find_oscillation(DELAYS, signal).doubts
+    except FitError as error:
+        doubts = error.args
+    assert doubts
+
+
 def test_a_gaussian_envelope_is_named():
     finding = fit_ramsey(DELAYS, fringe(power=2, noise=0.02))
     assert abs(pull(finding, "decay_time", 3e-6)) < 3.5
@@ -73,6 +103,7 @@ def test_two_beating_frequencies_get_a_warning_and_an_error_that_spans_them(seco
     finding = fit_ramsey(DELAYS, fringe() + 0.8 * fringe(frequency=second, noise=0))
     assert "Two frequencies beat" in finding.warnings[0]
     assert finding.figures["frequency"].std > 0.4 * (second - 1.7e6)
+    assert abs(pull(finding, "decay_time", 3e-6)) < 3.5
 
 
 @pytest.mark.parametrize("seed", range(8))

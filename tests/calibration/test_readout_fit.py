@@ -64,6 +64,38 @@ def test_a_table_and_an_array_give_the_same(cli):
     )
 
 
+@pytest.mark.parametrize(
+    ("labels", "names"),
+    [
+        ("g e f", "gef"),
+        ("1 2 3", "123"),
+        ("|0> |1⟩ 2.0", "012"),
+        ("Ground Excited", "ge"),
+        ("0 2", "02"),
+    ],
+)
+def test_states_keep_their_order_and_their_names(cli, labels, names):
+    shots = dict(zip(labels.split(), clouds(0, 20, 20j, shots=40), strict=False))
+    shots[labels.split()[1]][:10] -= 20
+    rows = [f"{label},{z.real},{z.imag}" for label in reversed(shots) for z in shots[label]]
+    Path("shots.csv").write_text("\n".join(["prepared,i,q", *rows]), encoding="utf-8")
+    said = " ".join(cli("fit readout shots.csv").out.split())
+    assert f"prepared {names[1]}, read as {names[0]}: 0.2500 {names[1]}: 0.7500" in said
+
+
+def test_shots_that_leaked_to_a_third_cloud_count_for_their_state():
+    ground, excited, leaked = clouds(0, 5, -4 + 9j, shots=1500)
+    _, matrix = fit_readout([ground, np.r_[excited[:1200], leaked[:300]]])
+    assert matrix.diagonal() == pytest.approx(norm.cdf(2.5), abs=0.008)
+
+
+def test_clouds_bent_by_phase_noise_are_still_told_apart():
+    turns = np.exp(0.4j * np.random.default_rng(1).normal(size=(2, 1500)))
+    finding, matrix = fit_readout(list(turns * clouds(33, 40, shots=1500)))
+    assert matrix.diagonal().min() > 0.97
+    assert "do not form one Gaussian" in finding.warnings[0]
+
+
 def test_real_qutrit_shots(cli):
     (found,) = cli("fit readout --json", outside_data("qutrit_iq.npy")).objects
     assert found["assignment_fidelity"] >= 0.96

@@ -1,14 +1,14 @@
 """Fit a SQUID transmon's frequency arc to lines found at several biases."""
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from lamalab.arrays import Floats
 from lamalab.calibration.findings import Figure
-from lamalab.calibration.fits.curve import Curve, fit_curve, inliers
+from lamalab.calibration.fits.curve import Curve, fit_curve, inliers, streakiness
 from lamalab.physics import FluxArc
 
 _MOST_FLATNESS = 50.0  # an asymmetry of 0.99
@@ -48,6 +48,12 @@ class ArcFit:
     def best(self) -> BiasArc:
         """The fitted arc."""
         return _arc(self.start, self.curve.values)
+
+    def distrusted(self) -> Self:
+        """With errors as if its misses were systematic, which more lines do not average out."""
+        misses = self.curve.residuals
+        factor = max(len(misses) / streakiness(misses) / len(self.curve.values), 1)
+        return replace(self, curve=replace(self.curve, covariance=factor * self.curve.covariance))
 
     def slope_error(self, frequency: float) -> float:
         """The relative uncertainty of df01/dΦ where f01 is ``frequency``."""
@@ -106,15 +112,16 @@ def fit_arc(
     def residuals(values: Floats) -> Floats:
         return (_arc(start, values).frequency(biases) - frequencies) / scale
 
-    kept = inliers(residuals, fit_curve(residuals, first, bounds).values, bounds)
-    curve = fit_curve(lambda v: residuals(v)[kept], first, bounds, weighted=stds is not None)
+    weighted = stds is not None
+    kept = inliers(residuals, fit_curve(residuals, first, bounds).values, bounds, weighted=weighted)
+    curve = fit_curve(lambda v: residuals(v)[kept], first, bounds, weighted=weighted)
     best = _arc(start, curve.values)
     depth = 1 - frequencies[kept].min() / best.arc.max_frequency
     if depth > _SHALLOW or np.ptp(biases[kept]) > best.period:
         return ArcFit(curve, start, biases[kept])
     # The flatness would only follow the noise. It is held, but still counts towards the errors.
     held = (bounds[0], [*bounds[1][:3], 1 + 1e-6])
-    curve = fit_curve(lambda v: residuals(v)[kept], curve.values, held, weighted=stds is not None)
+    curve = fit_curve(lambda v: residuals(v)[kept], curve.values, held, weighted=weighted)
     return ArcFit(curve, start, biases[kept], shallow=True)
 
 

@@ -14,6 +14,7 @@ from lamalab.physics import FluxArc
 FEWEST_BIASES = 7
 
 _PERIODS, _TRIPLES = 80, 120  # trial arcs: for each period, so many through three lines
+_MOST_PERIODS = 12  # in one map
 _MOST_VOTERS = 400
 
 
@@ -74,11 +75,15 @@ def consensus(
             arc = fit_arc(used.bias, used.frequency, arc).best
         else:
             found.append((arc, used))
-    best = max(found, key=lambda each: each[1].weight.sum(), default=None)
-    chance = min(len(lines.bias) / columns * 2 * tolerance / window, 0.5)
-    if best is None or binom.sf(len(best[1].bias) - 5, columns - 4, chance) > 1e-3 / _PERIODS:
+    if not found:
         return None
-    return best
+    arc, used = max(found, key=lambda each: each[1].weight.sum())
+    farthest = np.abs(arc.frequency(used.bias) - used.frequency).max()
+    band = 2 * np.clip(2 * farthest, tolerance / 3, tolerance)
+    chance = min(len(lines.bias) / columns * band / window, 0.5)
+    return (
+        (arc, used) if binom.sf(len(used.bias) - 5, columns - 4, chance) < 1e-3 / _PERIODS else None
+    )
 
 
 def _trial_arcs(lines: Lines, tolerance: float, anharmonicity: float) -> list[BiasArc]:
@@ -88,9 +93,9 @@ def _trial_arcs(lines: Lines, tolerance: float, anharmonicity: float) -> list[Bi
     middle, span = np.median(voters.bias), np.ptp(lines.bias)
     fourth = ((voters.frequency - anharmonicity) / 1e9) ** 4
     per_hertz = 4 * fourth / (voters.frequency - anharmonicity)
-    most_periods = np.clip(len(np.unique(lines.bias)) / 10, 1, 4)
+    most_periods = np.clip(len(np.unique(lines.bias)) / 10, 1, _MOST_PERIODS)
     trials = []
-    for period in span / np.linspace(0.1, most_periods, _PERIODS):
+    for period in span / np.linspace(0.1, most_periods, max(_PERIODS, int(20 * most_periods))):
         theta = 2 * np.pi * (voters.bias - middle) / period
         basis = np.column_stack([np.ones_like(theta), np.cos(theta), np.sin(theta)])
         triples = rng.choice(len(theta), (_TRIPLES, 3), p=voters.weight / voters.weight.sum())

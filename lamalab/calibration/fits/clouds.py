@@ -1,23 +1,21 @@
-"""The readout fit: the clouds of single shots in the IQ plane, and how well they part."""
+"""The clouds of single shots in the IQ plane."""
 
-import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from lamalab.arrays import Complexes, Floats, Integers
-from lamalab.calibration.findings import Figure, Finding, FitError
 from lamalab.calibration.fits.curve import robust_std
 from lamalab.calibration.plots import Axis, Plot, Series
 
-_FOLDS = 5
-_FEWEST_SHOTS, _ENOUGH_SHOTS, _MOST_FITTED, _MOST_SHOWN = 20, 200, 8000, 1500
+_MOST_FITTED, _MOST_SHOWN = 8000, 1500
 _ROUNDS = 15
 _STRAY_DENSITY = 1e-5  # in units of a cloud's own area
-_LEAST_CONTRAST = 0.2
+_MOST_NEIGHBOURS = 25
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +34,7 @@ class Mixture:
     @classmethod
     def fit(cls, shots: Sequence[Complexes]) -> Self:
         """By expectation-maximisation, from each prepared state's median."""
-        groups = [_pairs(group[:: math.ceil(len(group) / _MOST_FITTED)]) for group in shots]
+        groups = [_pairs(_thinned(group, _MOST_FITTED)) for group in shots]
         points, size = np.concatenate(groups), len(groups)
         means = np.array([np.median(group, axis=0) for group in groups])
         centred = np.concatenate([group - mean for group, mean in zip(groups, means, strict=True)])
@@ -62,7 +60,18 @@ class Mixture:
 
     def classify(self, points: Complexes) -> Integers:
         """The prepared state under which each point is likeliest."""
-        return (self._densities(_pairs(points))[:, :-1] @ self.shares[:, :-1].T).argmax(axis=1)
+        return (self._densities(_pairs(points)) @ self.shares.T).argmax(axis=1)
+
+    def vote(self, shots: Sequence[Complexes], points: Complexes) -> Integers:
+        """The state that is densest among the ``shots`` nearest to each point, in cloud widths."""
+        groups = [_pairs(_thinned(group, _MOST_FITTED)) for group in shots]
+        sizes = np.array([len(group) for group in groups])
+        whiten = np.linalg.inv(np.linalg.cholesky(self.covariances.mean(axis=0))).T
+        count = min(math.isqrt(sizes.min()), _MOST_NEIGHBOURS)
+        _, nearest = KDTree(np.concatenate(groups) @ whiten).query(_pairs(points) @ whiten, count)
+        states = np.arange(len(groups)).repeat(sizes)[nearest]
+        votes = [(states == state).sum(axis=1) / size for state, size in enumerate(sizes)]
+        return np.argmax(votes, axis=0)
 
     def outline(self, level: int) -> Series:
         """The ellipse at two standard deviations."""
@@ -79,54 +88,25 @@ class Mixture:
         return np.column_stack([clouds, np.full(len(points), self.stray_density)])
 
 
-def fit_readout(shots: Sequence[Complexes], unit: str = "") -> tuple[Finding, Floats]:
-    """The fidelity, and P(assigned | prepared), from shots that the classifier has not seen."""
-    fewest = min(map(len, shots))
-    if fewest < _FEWEST_SHOTS:
-        raise FitError(f"each state needs at least {_FEWEST_SHOTS} shots, not {fewest}")
-    if all(np.ptp(_pairs(group), axis=0).max() == 0 for group in shots):
-        raise FitError("all shots of each state are the same point; these are no single shots")
-    counts = np.zeros((len(shots), len(shots)))
-    for fold in range(_FOLDS):
-        held = slice(fold, None, _FOLDS)
-        mixture = Mixture.fit([np.delete(group, held) for group in shots])
-        for row, group in zip(counts, shots, strict=True):
-            row += np.bincount(mixture.classify(group[held]), minlength=len(shots))
-    totals = counts.sum(axis=1)
-    matrix = counts / totals[:, None]
-    hits = (counts.diagonal() + 1) / (totals + 2)  # so that no errors do not mean no error bar
-    std = math.sqrt((hits * (1 - hits) / totals).sum()) / len(shots)
-    warnings = coinciding(matrix, fewest)
-    if not warnings and matrix.diagonal().min() < 0.6:
-        worst = matrix.diagonal().argmin()
-        warnings.append(
-            f"Only {matrix[worst, worst]:.0%} of the shots of |{worst}⟩ are told right."
-        )
-    if fewest < _ENOUGH_SHOTS:
-        warnings.append(f"With only {fewest} shots of a state, the matrix is a rough one.")
-    figures = {"assignment_fidelity": Figure(matrix.diagonal().mean(), std)}
-    return Finding(figures, (cloud_plot(shots, mixture, unit),), tuple(warnings)), matrix
-
-
-def coinciding(matrix: Floats, shots: int) -> list[str]:
-    """A warning for each two states whose rows of an assignment matrix hardly differ."""
-    least = _LEAST_CONTRAST + 2 / math.sqrt(shots)
-    return [
-        f"The clouds of |{one}⟩ and |{other}⟩ coincide, or nearly: the two cannot be told apart. "
-        "Check the preparing pulses and the readout's frequency and power."
-        for one, other in itertools.combinations(range(len(matrix)), 2)
-        if np.abs(matrix[one] - matrix[other]).sum() / 2 < least
-    ]
-
-
-def cloud_plot(shots: Sequence[Complexes], mixture: Mixture | None, unit: str) -> Plot:
-    """A sample of each state's shots, and the fitted clouds."""
+def cloud_plot(
+    shots: Sequence[Complexes], mixture: Mixture | None, unit: str, names: Sequence[str] = "012"
+) -> Plot:
+    """A sample of each state's shots, less any that would dwarf the rest, and the fitted clouds."""
     series = []
     for level, group in enumerate(shots):
-        shown = group[:: math.ceil(len(group) / _MOST_SHOWN)]
-        series.append(Series(shown.real, shown.imag, "cloud", level, f"prepared in |{level}⟩"))
+        shown = _thinned(group, _MOST_SHOWN)
+        away = np.abs(shown - complex(*np.median(_pairs(shown), axis=0)))
+        shown = shown[away <= 5 * np.quantile(away, 0.97)]
+        label = f"prepared in |{names[level]}⟩"
+        series.append(Series(shown.real, shown.imag, "cloud", level, label))
     series += [mixture.outline(level) for level in range(len(shots))] if mixture else []
-    return Plot(Axis("I", unit), Axis("Q", unit), tuple(series), same_scale=bool(unit))
+    spans = np.ptp(np.hstack([[each.x, each.y] for each in series]), axis=1)
+    alike = bool(spans.max() < 10 * spans.min())  # else the two may not even share a unit
+    return Plot(Axis("I", unit), Axis("Q", unit), tuple(series), same_scale=alike)
+
+
+def _thinned(points: Complexes, most: int) -> Complexes:
+    return points[:: math.ceil(len(points) / most)]
 
 
 def _pairs(points: Complexes) -> Floats:

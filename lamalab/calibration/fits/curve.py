@@ -52,9 +52,12 @@ class Curve:
         gradient = np.array(slopes) / steps
         return math.sqrt(max(gradient @ self.covariance @ gradient, 0))
 
-    def chance_against(self, squares: float, added: int) -> float:
-        """The probability that ``added`` needless parameters bring ``squares`` down this far."""
-        ratio = (squares - self.squares) / added / (self.squares / self.freedom)
+    def chance_against(self, squares: float, added: int, colour: float = 1.0) -> float:
+        """The probability that ``added`` needless parameters bring ``squares`` down this far.
+
+        ``colour`` is how many times the mean noise power they can draw on.
+        """
+        ratio = (squares - self.squares) / added / (colour * self.squares / self.freedom)
         return float(stats.f.sf(ratio, added, self.freedom))
 
 
@@ -70,27 +73,30 @@ def fit_curve(
         residuals, np.clip(start, *bounds), bounds=bounds, x_scale="jac", max_nfev=80
     )
     freedom = max(len(fit.fun) - len(fit.x), 1)
-    variance = max(fit.fun @ fit.fun / freedom, 1 if weighted else _ROUNDING**2)
-    variance *= streakiness(fit.fun)
-    if not weighted:
-        variance *= stats.t.ppf(_ONE_SIGMA, freedom) ** 2
+    scatter = fit.fun @ fit.fun / freedom * stats.t.ppf(_ONE_SIGMA, freedom) ** 2
+    variance = max(scatter, 1 if weighted else _ROUNDING**2) * streakiness(fit.fun)
     # No pseudo-inverse: a direction that the data leave free must get a huge error, not none.
     _, singular, directions = np.linalg.svd(fit.jac, full_matrices=False)
     spread = directions.T / np.maximum(singular, 1e-12 * max(singular[0], 1))
     return Curve(fit.x, variance * spread @ spread.T, fit.fun)
 
 
-def inliers(residuals: Residuals, start: ArrayLike, bounds: Bounds = _FREE) -> Mask:
+def inliers(
+    residuals: Residuals, start: ArrayLike, bounds: Bounds = _FREE, *, weighted: bool = False
+) -> Mask:
     """Which points are not strays, by a fit that gives far points almost no weight."""
-    values = np.clip(start, *bounds)
+    values, least = np.clip(start, *bounds), 1 if weighted else _ROUNDING
     for _ in range(2):
-        scale = 3 * robust_std(residuals(values)) + _ROUNDING
+        scale = 3 * max(robust_std(residuals(values)), least)
         values = least_squares(
             residuals, values, bounds=bounds, loss="cauchy", f_scale=scale, max_nfev=25
         ).x
-    misses = np.abs(left := residuals(values))
-    noise = robust_std(left) * len(left) / max(len(left) - len(values), 1)
-    return misses <= max(_STRAY * noise, np.quantile(misses, 1 - _MOST_STRAYS), _ROUNDING)
+    misses = np.abs(residuals(values))
+    freedom = max(len(misses) - len(values), 1)
+    noise = max(robust_std(misses) * len(misses) / freedom, least)
+    # A median of few misses may be small by chance; it is worth under half as many points.
+    far = max(_STRAY, stats.t.isf(2e-4, 0.4 * freedom))
+    return misses <= max(far * noise, np.quantile(misses, 1 - _MOST_STRAYS))
 
 
 def robust_std(deviations: Floats) -> float:

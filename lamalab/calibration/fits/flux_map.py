@@ -9,13 +9,14 @@ from lamalab.arrays import Floats
 from lamalab.calibration.findings import Finding, FitError
 from lamalab.calibration.fits.arc import BiasArc, fit_arc
 from lamalab.calibration.fits.arc_search import FEWEST_BIASES, Lines, consensus, find_lines
-from lamalab.calibration.fits.curve import robust_std
-from lamalab.calibration.fits.ridge import trace_ridge
+from lamalab.calibration.fits.curve import robust_std, streakiness
+from lamalab.calibration.fits.ridge import Ridge, trace_ridge
 from lamalab.calibration.plots import Axis, Image, Plot, Series
 from lamalab.units import show
 
 _FEWEST_FREQUENCIES = 8
 _MOST_PIXELS = 500
+_VISIBLE = 0.15  # of the linewidth
 _NO_ARC = "no line follows an arc through this map"
 
 
@@ -43,9 +44,13 @@ def fit_flux_map(
         ridge = trace_ridge(version, arc, tolerance)
         if len(ridge.bias) < FEWEST_BIASES:
             raise FitError(_NO_ARC, plot)
-        fit = fit_arc(ridge.bias, ridge.frequency, arc)
+        fit = fit_arc(ridge.bias, ridge.frequency, arc, ridge.std)
         arc = fit.best
-    warnings = fit.doubts()
+    if departure := _departure(ridge, arc, fit.biases):
+        fit = fit.distrusted()
+    if fit.figures()["sweet_spot_bias"].std > np.ptp(fit.biases) / 2:
+        raise FitError("the line does not bend towards a top; extend the sweep of the bias", plot)
+    warnings = [*departure, *fit.doubts()]
     rest = lines.off(arc, max(4 * tolerance, 2 * ridge.width))
     rival = consensus(rest, tolerance, anharmonicity, columns, window)
     if rival and rival[1].weight.sum() > 0.5 * voters.weight.sum():
@@ -60,8 +65,28 @@ def fit_flux_map(
     return Finding(fit.figures(), (plot,), tuple(warnings))
 
 
+def _departure(ridge: Ridge, arc: BiasArc, kept: Floats) -> list[str]:
+    """A warning if the lines that were ``kept`` miss the arc visibly, and not by their noise."""
+    ours = np.isin(ridge.bias, kept)
+    misses = (ridge.frequency - arc.frequency(ridge.bias))[ours]
+    noise = streakiness(misses) == 1 and (misses / ridge.std[ours]).std() < 3
+    if noise or misses.std() < _VISIBLE * ridge.width:
+        return []
+    worst = np.abs(misses).argmax()
+    return [
+        f"The line departs from a SQUID's arc, by {show(abs(misses[worst]), 'Hz', 2)} at a bias of "
+        f"{kept[worst]:.4g}, as at an avoided crossing or a jump of the flux. The errors are "
+        "widened for that."
+    ]
+
+
 def _tidy(points: pd.DataFrame) -> pd.DataFrame:
     """Sorted, with repeats averaged and each spectrum's own background taken off."""
+    if points.bias.nunique() > len(points) / _FEWEST_FREQUENCIES:
+        # A bias that was read back differs a little from point to point of one spectrum.
+        gaps = points.bias.sort_values().diff()
+        spectra = points.bias.groupby((gaps > gaps.max() / 10).cumsum())
+        points = points.assign(bias=spectra.transform("median"))
     points = points.groupby(["bias", "frequency"], as_index=False).mean()
     points = points[points.groupby("bias").bias.transform("size") >= _FEWEST_FREQUENCIES]
     if (columns := points.bias.nunique()) < FEWEST_BIASES:

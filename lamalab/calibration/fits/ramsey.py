@@ -21,8 +21,11 @@ def fit_ramsey(delays: Floats, signal: Floats) -> Finding:
         warnings.append("No decay can be seen in this trace; record longer to get its time.")
     elif decay.std > 0.3 * decay.value:
         warnings.append(f"The decay time is poorly known: {decay}.")
-    if fringe.gaussian:
-        warnings.append("The envelope is Gaussian, not exponential; the decay time is to 1/e.")
+    if abs(fringe.power - 1) > 0.15:
+        shape = f"exp(−(t/T)^{fringe.power:.1f}), not exponential"
+        if fringe.power > 1.75:
+            shape = "Gaussian, from slow noise or from two frequencies too close to resolve"
+        warnings.append(f"The envelope is {shape}; the decay time is to 1/e.")
     if fringe.strays:
         warnings.append(f"Stray points far off the fringe were left out: {fringe.strays}.")
     plot = Plot(*axes, (points, Series(*fringe.line, "line", label="fit")))

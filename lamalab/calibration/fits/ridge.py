@@ -15,10 +15,11 @@ _STRIPED = 0.7  # what allowing for stripes must leave of the residuals
 
 
 class Ridge(NamedTuple):
-    """The line's centre at each bias where it was seen, and its usual full width (Hz)."""
+    """The line's centre and its error where it was seen, and its usual full width (Hz)."""
 
     bias: Floats
     frequency: Floats
+    std: Floats
     width: float
 
 
@@ -44,7 +45,9 @@ def trace_ridge(points: pd.DataFrame, arc: BiasArc, tolerance: float) -> Ridge:
         seen &= heights > _FAINTEST * np.median(heights[seen])
     # A lone line far from the others is likelier noise, and would sway the period most.
     seen &= np.convolve(seen, np.ones(5), "same") >= 2
-    return Ridge(np.unique(points.bias)[seen], centres[seen], width)
+    # A Lorentzian's centre is good to w/√2 over its significance, and the search to 1 % of w.
+    stds = width * np.hypot(0.5**0.5 / significances[seen], 0.01)
+    return Ridge(np.unique(points.bias)[seen], centres[seen], stds, width)
 
 
 def _matches(
@@ -62,14 +65,14 @@ def _matches(
 
     background = points.signal.where(distance > 5 * tolerance)
     widths, every = tolerance * np.geomspace(0.5, 24, 12), 1 + len(biases) // 30
-    for _ in range(3 if stripes else 1):
+    for _ in range(3 if stripes else 2):
         alike = background.groupby(points.frequency)
         common = alike.transform("median").where(alike.transform("count") >= 5, 0)
         signal = points.signal - stripes * common
         width = max(widths, key=lambda w: sum(each.explained for each in match(signal, w, every)))
         matches = match(signal, width)
         model = np.concatenate([each.model for each in matches])
-        background, widths = points.signal - model, width * np.array([0.8, 1, 1.25])
+        background, widths = points.signal - model, width * np.geomspace(0.8, 1.25, 5)
     return matches, width, float((signal - model).abs().mean())
 
 

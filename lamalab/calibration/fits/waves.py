@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 from scipy.signal import find_peaks
 
 from lamalab.arrays import Floats
@@ -13,19 +14,21 @@ from lamalab.calibration.fits.curve import Bounds, Curve, fit_curve, inliers
 _RATES = (0.0, 2.0, 6.0, 20.0)
 _SLOW_CYCLES = (0.4, 0.8, 1.3)  # where a spectrum's peak is no guide
 _MOST_BINS = 2**20
+_POWERS = (0.6, 2.0)  # a steeper envelope would pass for the first node of a beat
 
 
 class Wave(NamedTuple):
     """A model, with its cycles and decay rate per length of the trace.
 
     Its parameters are cycles, rate, offset, cosine and sine; then the ``second`` wave's
-    cycles, cosine and sine, if there is one; then the offset's ``drift`` further powers of x.
+    cycles, cosine and sine, if there is one; then the offset's ``drift`` further powers of x;
+    last the ``power`` p of an envelope exp(−(rate·x)^p), unless that is exponential.
     """
 
     cycles: float
     rate: float
     second: float | None = None
-    gaussian: bool = False
+    power: float | None = None
     drift: int = 0
 
 
@@ -39,15 +42,24 @@ class Trace:
     span: float
     centre: float
     scale: float
+    strays: int
 
     @classmethod
     def of(cls, times: Floats, signal: Floats) -> Self:
-        """Points at the same time are averaged."""
-        x, which = np.unique(times, return_inverse=True)
-        y = np.bincount(which, signal) / np.bincount(which)
+        """Points at the same time are averaged, less any that lie far from their fellows."""
+        # Delays that were computed may differ in their last digits.
+        ticks = np.round((times - times.min()) / np.ptp(times), 7)
+        points = pd.DataFrame({"time": times, "signal": signal})
+        alike = points.signal.groupby(ticks)
+        misses = (points.signal - alike.transform("median")).abs()
+        far = 1.5 * np.ptp(np.quantile(signal, [0.1, 0.9])) or np.inf
+        kept = (misses <= np.maximum(far, 2 * misses.groupby(ticks).transform("median"))).to_numpy()
+        x, y = points[kept].groupby(ticks[kept]).mean().to_numpy().T
         low, centre, high = np.quantile(y, [0.1, 0.5, 0.9])
         scale, span = (high - low) / 2 or np.ptp(y) or 1.0, x[-1] - x[0]
-        return cls((x - x[0]) / span, (y - centre) / scale, x[0], span, centre, scale)
+        return cls(
+            (x - x[0]) / span, (y - centre) / scale, x[0], span, centre, scale, (~kept).sum()
+        )
 
     def unscaled(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         """Points in the units of the recording."""
@@ -63,16 +75,17 @@ class Trace:
         tamed = replace(self, y=self.y.clip(-2.5, 2.5))
         fits = map(tamed.fit, tamed.candidates())
         wave, curve = min(fits, key=lambda fit: fit[1].squares)
+        wave = wave._replace(power=1.0)  # so that no point is blamed for the envelope's shape
         kept = inliers(
             lambda values: self.shape(wave, values, self.x) - self.y,
-            curve.values,
-            self._bounds(len(curve.values)),
+            np.r_[curve.values, 1.0],
+            self._bounds(wave),
         )
         # A run of far points is a shape that the wave lacks, which the fit has to answer for.
         far = np.pad(~kept, 2)
         runs = np.convolve(far, np.ones(3), "same") == 3
         kept |= np.convolve(runs, np.ones(3), "same")[2:-2] > 0
-        return replace(self, x=self.x[kept], y=self.y[kept])
+        return replace(self, x=self.x[kept], y=self.y[kept], strays=self.strays + (~kept).sum())
 
     def candidates(self, signal: Floats | None = None, count: int = 3) -> list[Wave]:
         """The most promising waves of different frequencies, from spectra under several decays."""
@@ -103,18 +116,20 @@ class Trace:
         curve = fit_curve(
             lambda values: self.shape(wave, values, self.x) - self.y,
             start,
-            self._bounds(len(start)),
+            self._bounds(wave),
         )
         cycles, rate, *rest = curve.values.tolist()
         second = None if wave.second is None else rest[3]
-        return wave._replace(cycles=cycles, rate=rate, second=second), curve
+        return Wave(cycles, rate, second, wave.power and rest[-1], wave.drift), curve
 
     def shape(self, wave: Wave, values: Floats, x: Floats) -> Floats:
         """The model of the kind of ``wave``, with these parameters."""
         cycles, rate = values[:2]
-        # A Gaussian is centred on zero delay, wherever the trace begins.
-        squared = x * (x + 2 * max(self.start / self.span, 0))
-        envelope = np.exp(-(rate**2) * squared if wave.gaussian else -rate * x)
+        if wave.power is None:
+            envelope = np.exp(-rate * x)
+        else:  # it is counted from zero delay, wherever the trace begins
+            before, power, values = max(self.start / self.span, 0), values[-1], values[:-1]
+            envelope = np.exp(abs(rate * before) ** power - np.abs(rate * (x + before)) ** power)
         turn = 2 * np.pi * x
         swing = values[3] * np.cos(cycles * turn) + values[4] * np.sin(cycles * turn)
         if wave.second is not None:
@@ -125,12 +140,15 @@ class Trace:
     def _start(self, wave: Wave) -> Floats:
         """The parameters of ``wave``, with those that enter linearly solved for."""
         second = [] if wave.second is None else [wave.second, np.nan, np.nan]
-        values = np.array([wave.cycles, wave.rate, *[np.nan] * 3, *second, *[np.nan] * wave.drift])
+        last = [np.nan] * wave.drift + ([] if wave.power is None else [wave.power])
+        values = np.array([wave.cycles, wave.rate, *[np.nan] * 3, *second, *last])
         linear, fixed = np.isnan(values), np.nan_to_num(values)
         basis = [self.shape(wave, fixed + unit, self.x) for unit in np.eye(len(values))[linear]]
         values[linear] = np.linalg.lstsq(np.transpose(basis), self.y, rcond=1e-6)[0]
         return values
 
-    def _bounds(self, size: int) -> Bounds:
-        free = [np.inf] * (size - 2)
-        return -np.array([0, 2, *free]), np.array([0.55 / self.step, 0.3 / self.step, *free])
+    def _bounds(self, wave: Wave) -> Bounds:
+        free = [(-np.inf, np.inf)] * (3 + 3 * (wave.second is not None) + wave.drift)
+        power = [] if wave.power is None else [_POWERS]
+        low, high = np.transpose([(0, 0.55 / self.step), (-2, 0.3 / self.step), *free, *power])
+        return low, high

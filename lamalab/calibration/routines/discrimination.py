@@ -7,8 +7,9 @@ import numpy as np
 from lamalab.arrays import Complexes, Floats
 from lamalab.calibration.bench import Bench, Sweep
 from lamalab.calibration.findings import Figure, Finding, FitError
-from lamalab.calibration.fits.clouds import Mixture, cloud_plot, coinciding
+from lamalab.calibration.fits.clouds import Mixture, cloud_plot
 from lamalab.calibration.fits.curve import Curve, fit_curve
+from lamalab.calibration.fits.readout import coinciding
 from lamalab.calibration.plots import Plot
 from lamalab.calibration.routines.prediction import pearson, shares, transfers
 from lamalab.control import locate
@@ -41,7 +42,7 @@ def discrimination(bench: Bench) -> Finding:
     noise = math.sqrt((narrow + wide) / 2)
     readout = bench.transmon.readout.but(centres=mixture.means.tolist(), noise=noise, regions=None)
     measured = shares(points, bench.transmon.but(readout=readout))
-    if alike := coinciding(measured[:3], repeats):
+    if alike := coinciding(measured[:3], np.full(3, repeats)):
         raise FitError(alike[0], plot)
 
     moves = np.array([_transfer(bench, sequence) for sequence in _TRANSITIONS])

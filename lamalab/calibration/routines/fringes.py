@@ -18,7 +18,7 @@ from lamalab.units import show
 
 _DETUNING = Column("detuning", "f01 less the drive's frequency", "Hz")
 _STATE = Column("state", "State: 0 is XY, 1 is balanced")
-_STATES = ("xy", "balanced")
+_STATES, _NAMES = ("xy", "balanced"), ("XY", "balanced")
 _DELAYS, _PERIODS = 60, 3
 _DOUBTFUL, _WORST = 0.01, 0.02
 _DRIFTS = np.linspace(-0.5, 0.5, 201)  # in units of 1/T2
@@ -80,7 +80,7 @@ def _measure(bench: Bench, state: int, detuning: float, drifts: Floats) -> _Frin
     delays: Floats = np.array([bench.on_grid(delay) for delay in np.linspace(0, span, _DELAYS)])
     probes = [Probe(delay, state=_STATES[state]) for delay in delays.tolist()]
     compiler = Compiler(transmon.but(frequency=transmon.frequency - detuning), gates)
-    along = Axis(f"Delay, {_STATES[state]} state detuned by {show(detuning, 'Hz', 3)}", "s")
+    along = Axis(f"Delay, {_NAMES[state]} state detuned by {show(detuning, 'Hz', 3)}", "s")
 
     def view(points: Complexes) -> Plot:
         return shares_plot(along, delays, shares(points, transmon))

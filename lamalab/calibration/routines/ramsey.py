@@ -26,7 +26,7 @@ _LABELS = ("phase advanced", "phase retarded")
 class _Pass:
     frequency: Figure
     rate: Figure
-    gaussian: bool
+    power: float
     plot: Plot
 
 
@@ -61,7 +61,7 @@ def _finding(bench: Bench, transition: int, found: _Pass) -> Finding:
     if transition:
         std = math.hypot(frequency.std, bench.transmon.frequency_std)
         anharmonicity = Figure(frequency.value - bench.frequency(0), std, "Hz")
-        figures |= {"anharmonicity": anharmonicity, "decay_time": decay}
+        figures = {"anharmonicity": anharmonicity, **figures, "decay_time": decay}
         return Finding(figures, (found.plot,), changes={"anharmonicity": anharmonicity.value})
     if not decay.std < 0.25 * decay.value:
         cause = f"the fringe hardly decays within the {show(bench.longest_delay, 's')} at hand"
@@ -70,11 +70,14 @@ def _finding(bench: Bench, transition: int, found: _Pass) -> Finding:
     if decay.value > 1.1 * limit + 4 * decay.std:
         cause = f"T2 is {decay}, which is over twice T1; run the relaxation routine first"
         raise FitError(cause, found.plot)
-    warning = "The fringe's envelope is Gaussian, while the likelihood takes it to be exponential."
+    warning = (
+        f"The fringe decays as exp(−(t/T2)^{found.power:.1f}), while the likelihood takes it to "
+        "be exponential."
+    )
     return Finding(
         figures | {"t2": decay},
         (found.plot,),
-        (warning,) * found.gaussian,
+        (warning,) * (abs(found.power - 1) > 0.25),
         {
             "frequency": frequency.value,
             "frequency_std": frequency.std,
@@ -130,6 +133,6 @@ def _measure(bench: Bench, transition: int, drive: float, span: float, repeats: 
         Figure(
             (slow.rate.value + fast.rate.value) / 2, math.hypot(slow.rate.std, fast.rate.std) / 2
         ),
-        slow.gaussian and fast.gaussian,
+        (slow.power + fast.power) / 2,
         plot,
     )

@@ -72,17 +72,24 @@ def _fit(delays: Floats, points: Complexes) -> tuple[Figure, Figure, Plot]:
     starts = [np.array([first, second, 0]) for first in rates for second in rates + 0.3]
     start = min(starts, key=lambda values: (solve(values)[1] ** 2).sum())
     curve = fit_curve(lambda v: solve(v)[1], start, ([-3, -3, -1], [6, 6, 1]), weighted=True)
-    places = solve(curve.values)[0].view(complex)
-
-    dense, series = np.linspace(0, 1, 300), []
-    model = _populations(curve.values, dense) @ places
-    for at, label in enumerate(LEVELS[1:]):
-        seen, fitted = (((z[at::2] - places[0]) / places[at + 1]).real for z in (means, model))
-        series.append(Series(delays, seen, "points", at + 1, f"prepared in {label}"))
-        series.append(Series(span * dense, fitted, "line", at + 1))
     times = span * np.exp(-curve.values[:2])
     first, second = (Figure(times[n], times[n] * curve.stds[n], "s") for n in range(2))
-    return first, second, Plot(axis(DELAY), Axis("Signal, from |0⟩ to the level"), tuple(series))
+    return first, second, _plot(delays, means, curve.values, solve(curve.values)[0].reshape(3, 2))
+
+
+def _plot(delays: Floats, means: Complexes, values: Floats, places: Floats) -> Plot:
+    """Populations: each point's miss is shared out between the levels, as far as IQ tells how."""
+    span, dense = delays[-1], np.linspace(0, 1, 300)
+    fitted = _populations(values, delays / span)
+    misses = np.column_stack([means.real, means.imag]) - fitted @ places
+    seen = fitted[:, 1:] + misses @ np.linalg.pinv(places[1:], rcond=0.05)
+    model, series = _populations(values, dense)[:, 1:], []
+    for colour, (prepared, level) in enumerate(((1, 1), (2, 2), (2, 1))):
+        which = np.s_[prepared - 1 :: 2, level - 1]
+        label = f"{LEVELS[level]}, from {LEVELS[prepared]}"
+        series.append(Series(delays, seen[which], "points", colour, label))
+        series.append(Series(span * dense, model[which], "line", colour))
+    return Plot(axis(DELAY), Axis("Population"), tuple(series))
 
 
 def _populations(values: Floats, times: Floats) -> Floats:

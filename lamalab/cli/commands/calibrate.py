@@ -85,7 +85,7 @@ def calibrate(
 
 
 def _save(ended: "CalibrationEnded", out: Path, as_json: bool) -> None:
-    from lamalab.calibration.report import verdict
+    from lamalab.calibration.report import summary, verdict
     from lamalab.calibration.saving import save
 
     saved, calibrated = save(ended, out), ended.calibration.transmon.calibrated
@@ -100,7 +100,8 @@ def _save(ended: "CalibrationEnded", out: Path, as_json: bool) -> None:
             }
         )
     else:
-        lines = [f"Calibration: {saved.file}", f"Report:      {saved.report}"]
+        lines = [f"Transmon:    {summary(ended.calibration.transmon)}"] if calibrated else []
+        lines += [f"Calibration: {saved.file}", f"Report:      {saved.report}"]
         lines += [f"Earlier one: {saved.earlier}"] if saved.earlier else []
         terminal.out.print(*lines, sep="\n", soft_wrap=True)
     if not calibrated:

@@ -36,11 +36,12 @@ def readout(file: File, plot: PlotFile = None, as_json: Json = False) -> None:
     from lamalab.calibration.recordings import read_shots
 
     with _fitting(file, plot):
-        finding, matrix = fit_readout(read_shots(file))
-    rows = [
-        (f"prepared {state}, read as", "  ".join(f"{n}: {p:.4f}" for n, p in enumerate(row)))
-        for state, row in enumerate(matrix)
-    ]
+        shots = read_shots(file)
+        finding, matrix = fit_readout(list(shots.values()), list(shots))
+    rows = []
+    for state, row in zip(shots, matrix, strict=True):
+        shares = (f"{name}: {share:.4f}" for name, share in zip(shots, row, strict=True))
+        rows.append((f"prepared {state}, read as", "  ".join(shares)))
     _report(finding, plot, as_json, *rows, assignment_matrix=matrix.tolist())
 
 
