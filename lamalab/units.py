@@ -61,7 +61,8 @@ def show_with_error(value: float, error: float, unit: str) -> str:
     """``3.201 ± 0.029 MHz``: two digits of the error, and the value to the same place."""
     if not (math.isfinite(error) and error > 0):
         return show(value, unit)
-    power = min(max(3 * math.floor(math.log10(max(abs(value), error)) / 3), -15), 9)
+    size = max(abs(value), 10 * error)  # an error of 159 µT is shown as 0.16 mT
+    power = min(max(3 * math.floor(math.log10(size) / 3), -15), 9)
     prefix = show(10.0**power, unit).split()[-1]
     places = max(0, power + 1 - math.floor(math.log10(error)))
     return f"{value / 10**power:.{places}f} ± {error / 10**power:.{places}f} {prefix}"

@@ -7,9 +7,11 @@ os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 import contextlib
+import gc
 import ipaddress
 import json
 import socket
+import warnings
 from dataclasses import dataclass
 
 import pytest
@@ -45,6 +47,15 @@ def _only_loopback(monkeypatch):
 
     for name in ("connect", "connect_ex"):
         monkeypatch.setattr(socket.socket, name, guard(getattr(socket.socket, name)))
+
+
+@pytest.fixture
+def careless_qcodes():
+    """QCoDeS's own sweeps leave their connections to be collected, of which Python 3.13 warns."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "unclosed database", ResourceWarning)
+        yield
+        gc.collect()
 
 
 @pytest.fixture

@@ -75,7 +75,7 @@ def test_the_pulses_share_counts_towards_aliasing(sim, gap, aliases):
     assert any("aliases" in warning for warning in warnings) == aliases
 
 
-def test_dond_reads_the_field_while_it_sweeps_the_bias(sim, tmp_path):
+def test_dond_reads_the_field_while_it_sweeps_the_bias(sim, careless_qcodes):
     sim.configure(shots=5, seed=1)
     sweep = LinSweep(sim.rack.flux_source.bias, -0.352, -0.348, 3)
     with initialised_database_at(sim.db):

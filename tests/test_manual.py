@@ -32,7 +32,7 @@ def examples(page):
 
 @pytest.mark.timeout(600)
 @pytest.mark.parametrize("page", [p for p in PAGES if any(examples(p))], ids=lambda page: page.stem)
-def test_the_examples_run(cli, page):
+def test_the_examples_run(cli, page, careless_qcodes):
     names = {}
     for kind, example in examples(page):
         if kind == "file":
