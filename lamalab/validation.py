@@ -8,6 +8,10 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from lamalab.errors import InputError
 
 _PLAIN = {"extra_forbidden": "unknown key", "missing": "missing"}
+_WANTED = {
+    **dict.fromkeys(("int_parsing", "int_from_float"), "should be a whole number"),
+    "float_parsing": "should be a number",
+}
 
 
 class Record(BaseModel):
@@ -33,6 +37,7 @@ def _explain(error: Mapping[str, Any], name: Callable[[str], str]) -> str:
     if error["type"] == "value_error":
         cause = str(error["ctx"]["error"])
     else:
-        given = f"{error['msg'].removeprefix('Input ')}, not {error['input']!r}"
+        wanted = _WANTED.get(error["type"], error["msg"].removeprefix("Input "))
+        given = f"{wanted}, not {error['input']!r}"
         cause = _PLAIN.get(error["type"], given)
     return f"{name(key)}: {cause}" if name(key) else cause

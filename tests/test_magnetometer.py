@@ -69,6 +69,19 @@ def test_a_prior_that_reaches_the_sweet_spot_is_warned_of(paper):
     assert any("sweet spot" in warning for warning in result.warnings)
 
 
+@pytest.mark.parametrize(
+    ("change", "options", "words"),
+    [
+        (("bias: -0.35", "bias: -0.36"), {}, "disagrees with itself"),
+        (("reset_time: 30 us", "reset_time: 1 us"), {}, "still excited"),
+        (("bias: -0.35", "bias: -0.35"), {"prior_mean": "100MHz"}, "beyond the 42 MHz"),
+    ],
+)
+def test_a_doubtful_setup_is_warned_of(edited_station, change, options, words):
+    with lamalab.connect(edited_station(change)) as magnetometer:
+        assert words in magnetometer.measure(steps=1, **options).warnings[0]
+
+
 @pytest.mark.parametrize(("gap", "aliases"), [("13ns", True), (None, False)])
 def test_the_pulses_share_counts_towards_aliasing(sim, gap, aliases):
     warnings = sim.measure(first_delay=gap, seed=1).warnings

@@ -14,10 +14,15 @@ ONLY_ADAPTIVE = ("optimise", "plan_ahead")
 FIRST_FRACTION = 0.375
 """The paper's first delay over its increment. Far from a whole number, it defeats aliases."""
 
+_FEWEST_RUNGS = 8
+
 
 def increment(context: Context) -> float:
-    """8π/9σ with σ in rad/s: near the optimum π/σ, and the paper's 40 ns for its prior."""
-    return 4 / (9 * context.prior.std)
+    """8π/9σ with σ in rad/s: near the optimum π/σ, and the paper's 40 ns for its prior.
+
+    For a narrow prior it is less, so that several steps fit within the coherence time.
+    """
+    return min(_saturating(context), longest_useful_delay(context) / _FEWEST_RUNGS)
 
 
 def shortest_gap(context: Context) -> float:
@@ -28,7 +33,11 @@ def shortest_gap(context: Context) -> float:
 def first_effective_delay(context: Context, state: str) -> float:
     """About 1/σ, where the first shot's gain saturates, or as near as the gates allow."""
     possible = context.model.pulse_share(state) + shortest_gap(context)
-    return max(FIRST_FRACTION * increment(context), possible)
+    return max(min(FIRST_FRACTION * _saturating(context), longest_useful_delay(context)), possible)
+
+
+def _saturating(context: Context) -> float:
+    return 4 / (9 * context.prior.std)
 
 
 def longest_useful_delay(context: Context) -> float:

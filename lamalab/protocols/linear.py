@@ -23,12 +23,14 @@ def lama(context: Context) -> Plan:
         first = _first_delay(context, increment)
     timing.played(first, "first_delay")
 
-    cap = settings.max_delay
-    if cap is None and defaults.is_open_ended(context):
+    cap, steps = settings.max_delay, defaults.step_count(context)
+    limit = min(_DECAYED * context.model.decoherence.coherence_time, timing.longest)
+    left_to_us = settings.steps is None and settings.increment is None
+    outgrown = left_to_us and first + (steps - 1) * increment > limit
+    if cap is None and (outgrown or defaults.is_open_ended(context)):
         cap = max(first, defaults.longest_useful_delay(context))
     if cap is not None and cap < first:
         raise InputError(f"max_delay: it is below the first delay, {show(first, 's')}")
-    steps = defaults.step_count(context)
     rungs = steps if cap is None else min(steps, 1 + math.floor((cap - first) / increment + 1e-9))
     timing.played(first + (rungs - 1) * increment, "first_delay + steps × increment")
     _warn_of_decay(context, first + increment * np.arange(rungs))

@@ -2,7 +2,7 @@
 
 import itertools
 from collections import deque
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,10 @@ from lamalab.arrays import Integers
 from lamalab.errors import InputError
 from lamalab.physics import Probe
 from lamalab.protocols.context import Context, Protocol, Step
+from lamalab.protocols.supervision import plan_of
 from lamalab.settings import MAX_STEPS
+
+_MOST_IDLE_TURNS = 1000
 
 
 class Owed(NamedTuple):
@@ -33,10 +36,10 @@ class Schedule:
         self, protocol: Protocol, context: Context, precision: float | None = None
     ) -> None:
         self.context, self.precision = context, precision
-        self._plan = _as_generator(protocol(context))
+        self._plan = plan_of(protocol, context)
         self._batch: Iterator[Step] = iter(())
         self._owed: deque[Owed] = deque()
-        self._planned_steps = 0
+        self._planned_steps = self._idle_turns = 0
         self._budget = context.settings.phase_time
         self._counts: Integers | None = None
         self._reply: Integers | None = None
@@ -80,17 +83,19 @@ class Schedule:
         return std is not None and self.context.posterior.distribution.std <= std
 
     def _ask_protocol(self) -> None:
+        self._idle_turns += 1
+        if self._idle_turns > _MOST_IDLE_TURNS:
+            raise InputError("protocol: it keeps yielding empty batches")
         try:
             planned = self._plan.send(self._reply)
         except StopIteration:
             self._finished = True
             return
-        self.plans_ahead = isinstance(planned, Iterable)
-        self._batch = iter(planned if isinstance(planned, Iterable) else [planned])
+        self.plans_ahead = not isinstance(planned, Step)
+        self._batch = iter([planned]) if isinstance(planned, Step) else planned
 
-    def _enqueue(self, step: object) -> None:
-        if not isinstance(step, Step):
-            raise InputError(f"protocol: it yielded {step!r}, where a lamalab.Step was expected")
+    def _enqueue(self, step: Step) -> None:
+        self._idle_turns = 0
         settings = self.context.settings
         delay, shots = self.context.timing.played(step.delay), int(step.shots or settings.shots)
         if self._budget is not None and delay:
@@ -104,12 +109,3 @@ class Schedule:
             self._planned_steps += 1
         if self._planned_steps == (settings.steps or MAX_STEPS):
             self._finished = True
-
-
-def _as_generator(plan: object) -> Generator[Step | Iterable[Step], Integers | None, None]:
-    if isinstance(plan, Generator):
-        yield from plan
-    elif isinstance(plan, Iterable):
-        yield plan
-    else:
-        raise InputError(f"protocol: it returned {plan!r}; it should yield lamalab.Step objects")

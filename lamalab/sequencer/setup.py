@@ -8,14 +8,11 @@ from lamalab.control import GateSet, Transmon, build_model, gates_for
 from lamalab.errors import InputError
 from lamalab.inference import GaussianPrior, Prior, UniformPrior
 from lamalab.physics import Model, TwoTone
+from lamalab.sequencer.forewarnings import forewarnings
 from lamalab.settings import Settings
 from lamalab.units import FieldValue, show
 
 _NARROWEST_PRIOR = 1.0  # Hz; below this, rounding of a GHz frequency would show
-_UNCALIBRATED = (
-    "This transmon is not calibrated, so neither the estimate nor its error bar can be trusted. "
-    "Run `lamalab calibrate --out FILE`, and pass that file as --calibration."
-)
 
 
 class Setup:
@@ -54,23 +51,7 @@ class Setup:
 
     def warnings(self) -> list[str]:
         """What is doubtful before any shot."""
-        return ([] if self.transmon.calibrated else [_UNCALIBRATED]) + self._sweet_spot_warnings()
-
-    def _sweet_spot_warnings(self) -> list[str]:
-        bottom, top = self.operating_point.reach
-        low, high = self.prior.span
-        margin = 4 * self.prior.std
-        if (
-            bottom < max(low, self.prior.mean - margin)
-            and min(high, self.prior.mean + margin) < top
-        ):
-            return []
-        nearer = min(bottom, top, key=lambda end: abs(end - self.prior.mean))
-        return [
-            f"The prior reaches a sweet spot, at a detuning of {show(nearer, 'Hz')}. Near it two "
-            "fields give the same detuning, and beyond it none does; flux and field are given for "
-            "the bias's own slope. Narrow the prior or move the bias down the slope."
-        ]
+        return forewarnings(self.transmon, self.prior)
 
     def _prior(self) -> Prior:
         settings = self.settings

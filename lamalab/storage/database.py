@@ -80,6 +80,7 @@ def _connect(file: Path, write: bool) -> AtomicConnection:
     try:
         if write:
             connection.execute("PRAGMA journal_mode=WAL")  # readers never block the run
+            connection.execute("PRAGMA cache_size=-256")  # kB; more would fill with earlier runs
     except sqlite3.Error:
         connection.close()
         raise

@@ -102,7 +102,7 @@ def test_a_faulty_protocol_switches_off_too(sim):
         yield lamalab.Step(20e-9)
         raise ZeroDivisionError
 
-    with pytest.raises(ZeroDivisionError):
+    with pytest.raises(lamalab.InputError, match=r"test_sequencer.py, line \d+: ZeroDivision"):
         sim.measure(protocol=faulty)
     assert not sim.rack.awg.output()
     assert [(r.protocol, r.shots, r.status) for r in list_runs(sim.db)] == [("faulty", 1, "failed")]
