@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import psutil  # type: ignore[import-untyped,unused-ignore]
 from PyQt5.QtCore import QEvent, QEventLoop, QObject, Qt, QTimer
+from scipy.stats import theilslopes
 
 import lamalab
 from lamalab.dashboard import app
@@ -26,7 +27,9 @@ from lamalab.settings import Settings
 LEAST_FRAMES_PER_SECOND = 25
 LONGEST_STALL = 0.1
 LEAST_SPEED = 0.8
-MOST_GROWTH = 10  # MB
+# kB a run. While it writes, SQLite holds the schema, which gains a table with each run.
+MOST_GROWTH = {"resident": 4, "in use": 1}
+_SAMPLING = 10  # runs
 _HEARTBEAT = 10  # ms
 
 
@@ -127,23 +130,31 @@ def speed(settings: Settings, rounds: int, db: Path) -> bool:
 
 
 def memory(settings: Settings, runs: int, db: Path) -> bool:
-    """Print the resident memory after each tenth of the runs, all of which are drawn."""
+    """Whether the resident memory and the heap in use level off over runs that are all drawn."""
     window = app.open_window(app.Launch(settings, db, size=(1366, 768)), None)
     with app.hosting(window):
         window.controls.pace.setCurrentText("Full speed")
         rest(window)
-        sizes = []
-        for run in range(1, runs + 1):
-            window.controls.start.trigger()
-            rest(window)
-            if run % max(1, runs // 10) == 0:
-                gc.collect()
-                sizes.append(psutil.Process().memory_info().rss / 1e6)
-                print(f"{run:5} runs: {sizes[-1]:.1f} MB", flush=True)
+        counts, resident, in_use = range(_SAMPLING, runs + 1, _SAMPLING), [], []
+        for count in counts:
+            for _ in range(_SAMPLING):
+                window.controls.start.trigger()
+                rest(window)
+            gc.collect()
+            heap = psutil.heap_info()
+            resident.append(psutil.Process().memory_info().rss)
+            in_use.append(heap.heap_used + heap.mmap_used)
+            if count % (5 * _SAMPLING) == 0:
+                sizes = f"{resident[-1] / 1e6:.1f} MB resident, {in_use[-1] / 1e6:.1f} MB in use"
+                print(f"{count:5} runs: {sizes}", flush=True)
         window.close()
-    growth = sizes[-1] - sizes[(len(sizes) - 1) // 2]
-    print(f"Growth in the second half: {growth:.1f} MB, target {MOST_GROWTH} or less")
-    return growth <= MOST_GROWTH
+    level, half = True, len(counts) // 2
+    for name, values in (("resident", resident), ("in use", in_use)):
+        # A median of slopes, as the allocator grows in jumps and the last posterior varies in size.
+        slope = theilslopes(values[half:], counts[half:]).slope / 1e3
+        level &= slope <= MOST_GROWTH[name]
+        print(f"Second half, {name}: {slope:.1f} kB a run, target {MOST_GROWTH[name]} or less")
+    return bool(level)
 
 
 def main() -> int:
@@ -154,6 +165,8 @@ def main() -> int:
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--memory", type=int, metavar="RUNS", help="watch memory, not speed")
     options = parser.parse_args()
+    if options.memory is not None and options.memory < 10 * _SAMPLING:
+        parser.error(f"--memory: a slope needs at least {10 * _SAMPLING} runs")
     qt = app.application()
     print(f"Qt platform {qt.platformName()}, {psutil.cpu_count()} cores")
     with tempfile.TemporaryDirectory() as folder:

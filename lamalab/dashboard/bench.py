@@ -157,6 +157,8 @@ class Bench(QObject):
         self.connection = connection
         if self.fault is None:
             news = f"Connected to {connection.station}" if connection else "Disconnected"
+            if connection and connection.calibration:
+                news += f" with {connection.calibration.name}"
             self.said.emit(logging.INFO, news)
         self.take_snapshot()
         self._become(Activity.IDLE if connection else Activity.DISCONNECTED)
@@ -171,16 +173,20 @@ class Bench(QObject):
 
     def renew(self) -> Magnetometer:
         """For a job: open the station again, to get a simulated chip as its file describes it."""
-        assert self.connection is not None
-        self._open(self.connection.station, self.connection.calibration)
-        assert self.magnetometer is not None
-        return self.magnetometer
+        connection = self.connection
+        assert connection is not None
+        self._release()
+        opened = self.magnetometer = connect(connection.station, db=self.db)
+        # The calibration file may have been rewritten, and only the user puts a new one to use.
+        opened.transmon, opened.calibration = connection.transmon, connection.calibration_record
+        opened.go_to_operating_point()
+        return opened
 
     def _open(self, station: str, calibration: Path | None) -> Connection:
         self._release()
         opened = self.magnetometer = connect(station, db=self.db, calibration=calibration)
-        limits = opened.rack.awg.limits
-        return Connection(station, calibration, opened.simulated, opened.transmon, limits)
+        known = opened.simulated, opened.transmon, opened.calibration, opened.rack.awg.limits
+        return Connection(station, calibration, *known)
 
     def _release(self) -> None:
         opened, self.magnetometer = self.magnetometer, None

@@ -1,6 +1,7 @@
 """The tool bar: start, pause, step and abort; the pace; the unit; and which station this is."""
 
 from collections.abc import Callable
+from pathlib import Path
 
 from PyQt5.QtCore import QPointF, QRectF, QSize, Qt
 from PyQt5.QtGui import QColor, QIcon, QPainter, QPixmap, QPolygonF
@@ -9,7 +10,7 @@ from PyQt5.QtWidgets import QAction, QActionGroup, QSizePolicy, QToolBar, QToolB
 from lamalab.dashboard.fields import Choice
 from lamalab.dashboard.jobs import Activity
 from lamalab.dashboard.mode import AnyMode, Desk
-from lamalab.dashboard.readout import QUANTITIES
+from lamalab.dashboard.quantities import QUANTITIES
 from lamalab.dashboard.widgets import Label, badge, set_tone, slot, tip, typeset
 
 PACES = {
@@ -72,9 +73,10 @@ class Controls(QToolBar):
         self._desk.look.follow(self._paint_icons)
         if not watching:
             set_tone(self.button(self.start), "primary")
-            # Resume is the longer word, and Abort must not move from under the pointer.
-            self.pause.setText("Resume")
-            self.button(self.pause).setMinimumWidth(self.button(self.pause).sizeHint().width() + 8)
+            # No button may move from under the pointer when another's words change.
+            for action, longest in ((self.start, "Start queue"), (self.pause, "Resume")):
+                action.setText(longest)
+                self.button(action).setMinimumWidth(self.button(action).sizeHint().width() + 16)
 
     def button(self, action: QAction) -> QToolButton:
         """The button of an action."""
@@ -97,7 +99,7 @@ class Controls(QToolBar):
         going = activity in (Activity.RUNNING, Activity.PAUSED)
         self.start.setEnabled(startable)
         queued = bench.queue and not bench.busy
-        self.start.setText(f"Start queue ({len(bench.queue)})" if queued else "Start")
+        self.start.setText("Start queue" if queued else "Start")
         self.pause.setEnabled(going and bench.pausable)
         self.pause.setText("Resume" if activity is Activity.PAUSED else "Pause")
         self.step.setEnabled(bench.pausable if going else startable and mode.pausable)
@@ -109,7 +111,7 @@ class Controls(QToolBar):
         if connection is None:
             text, tone = "WATCHING, READ-ONLY" if self._watching else activity.upper(), ""
         else:
-            name = connection.station.replace("\\", "/").rpartition("/")[2][:24]
+            name = Path(connection.station).stem[:18]
             kind = "SIMULATED" if connection.simulated else "REAL INSTRUMENTS"
             text, tone = f"{kind} · {name}", "simulated" if connection.simulated else "hardware"
         self.station.setText(text)

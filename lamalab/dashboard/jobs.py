@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from lamalab.control import AwgLimits, Transmon
 from lamalab.magnetometer import Magnetometer
@@ -41,4 +41,5 @@ class Connection:
     calibration: Path | None
     simulated: bool
     transmon: Transmon
+    calibration_record: dict[str, Any] | None
     limits: AwgLimits

@@ -6,7 +6,7 @@ from PyQt5.QtCore import QByteArray
 
 from lamalab.dashboard.controls import PACES
 from lamalab.dashboard.preferences import Preferences
-from lamalab.dashboard.readout import QUANTITIES
+from lamalab.dashboard.quantities import QUANTITIES
 from lamalab.dashboard.theme import THEMES
 
 if TYPE_CHECKING:

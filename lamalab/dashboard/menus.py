@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,6 +9,7 @@ from PyQt5.QtWidgets import QAction, QFileDialog, QMenu, QMenuBar, QMessageBox
 
 from lamalab.dashboard import memory
 from lamalab.dashboard.widgets import slot
+from lamalab.version import VERSION
 
 if TYPE_CHECKING:
     from lamalab.dashboard.window import Window
@@ -48,7 +48,7 @@ def menu_bar(window: "Window") -> QMenuBar:
     _add(view, "Reset layout", partial(memory.reset_layout, window))
     _add(view, "Reset settings", partial(memory.reset_settings, window))
 
-    title = f"lamalab {version('lamalab')}"
+    title = f"lamalab {VERSION}"
     _add(help, "Keys and mouse", lambda: QMessageBox.information(window, title, _GUIDE), "F1")
     return bar
 

@@ -54,8 +54,7 @@ class Mode(QWidget, Generic[Declared]):
 
     def caption(self) -> str:
         """Where the data on show came from, for a picture of it."""
-        connection = self.desk.bench.connection
-        return "simulated" if connection and connection.simulated else ""
+        raise NotImplementedError
 
     def begin(self, settings: Declared) -> Work:
         """Clear the page, and return the work whose events will fill it."""

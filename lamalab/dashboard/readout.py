@@ -2,78 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import ArrayLike
 from PyQt5.QtGui import QFontMetricsF, QResizeEvent
 from PyQt5.QtWidgets import QFrame, QGridLayout
 
-from lamalab.arrays import Floats
 from lamalab.dashboard.widgets import Line, badge, column, row, tip, typeset
-from lamalab.physics import OperatingPoint
-from lamalab.units import show_with_error
-
-QUANTITIES = {"Hz": "Detuning", "Φ0": "Flux", "T": "Field"}
 
 _LARGE = 2.9
 _COLUMNS = 3
-
-
-@dataclass(frozen=True)
-class Scale:
-    """Turns detunings into the unit on show."""
-
-    point: OperatingPoint
-    unit: str
-
-    @property
-    def name(self) -> str:
-        """The quantity that the unit measures."""
-        return QUANTITIES[self.unit]
-
-    def __call__(self, detunings: ArrayLike) -> Floats:
-        """For drawing: what lies beyond a sweet spot is put at it."""
-        if self.unit == "Hz":
-            return np.asarray(detunings, dtype=float)
-        bottom, top = self.point.reach
-        return self.point.convert(np.clip(np.asarray(detunings), bottom + 1, top - 1), self.unit)
-
-    def slope(self, detuning: float) -> float:
-        """The unit per Hz at this detuning, with its sign."""
-        below, above = self([detuning - 1e3, detuning + 1e3])
-        return float(above - below) / 2e3
-
-    def hertz(self, values: ArrayLike) -> Floats:
-        """The reverse."""
-        if self.unit == "Hz":
-            return np.asarray(values, dtype=float)
-        point = self.point
-        flux = np.asarray(values) / (point.tesla_per_flux_quantum if self.unit == "T" else 1)
-        on_slope = np.clip(point.side * (point.bias_flux + flux), 0, 0.5)
-        return point.arc.frequency(on_slope) - point.frequency
-
-
-def to_precision(value: float, error: float, unit: str) -> str:
-    """A value with the digits that ``error`` calls for."""
-    number, *_, prefixed = show_with_error(value, error, unit).split()
-    return f"{number} {prefixed}"
-
-
-def percent(probability: float) -> str:
-    """Rounded down near certainty, so that it never claims too much."""
-    if 0.1 <= probability < 0.99:
-        return f"{100 * probability:.0f} %"
-    return f"{min(math.floor(1000 * probability), 999) / 10:g} %"
-
-
-def spoken_duration(seconds: float) -> str:
-    """Two or three digits, in the unit that a person would use."""
-    for unit, size in (("days", 86400), ("h", 3600), ("min", 60), ("s", 1), ("ms", 1e-3)):
-        if seconds >= (2 * size if size > 1 else size):
-            value = seconds / size
-            return f"{value:.{max(0, 1 - math.floor(math.log10(value)))}f} {unit}"
-    return f"{seconds * 1e6:.0f} µs"
 
 
 class Readout(QFrame):

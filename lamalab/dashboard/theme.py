@@ -48,6 +48,8 @@ QDockWidget > QWidget, #card {{
     background: {card}; border: 1px solid {border}; border-radius: 6px; }}
 QScrollArea, #sheet {{ background: {card}; border: none; }}
 QAbstractItemView, QPlainTextEdit {{ background: {card}; border: none; }}
+QAbstractItemView::indicator:unchecked, QCheckBox::indicator:unchecked {{
+    background: {field}; border: 1px solid {faint}; width: 12px; height: 12px; }}
 QTabBar {{ qproperty-drawBase: 0; }}
 QTabBar::tab {{ color: {muted}; padding: 5px 7px; border-bottom: 2px solid transparent; }}
 QTabBar::tab:selected {{ color: {text}; border-color: {accent}; }}

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from PyQt5.QtCore import QObject, QTimer
 
 from lamalab.dashboard.measure import MeasurePage
-from lamalab.dashboard.measure.playback import Follower
+from lamalab.dashboard.measure.following import Follower
 from lamalab.dashboard.mode import Desk
 
 _PERIOD = 200  # ms; as often as a run writes

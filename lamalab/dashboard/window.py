@@ -125,7 +125,8 @@ class Window(QMainWindow):
         panels: dict[str, QWidget] = {"Settings": self._forms, "Queue": self.queue}
         panels |= {"Runs": self.runs, "Station": self.station, "Log": self.log}
         self.docks = Docks(self, {"Runs": self.runs, "Log": self.log} if self.watching else panels)
-        self.runs.reuse.setHidden(self.watching)
+        for button in (self.runs.reuse, self.runs.resume):
+            button.setHidden(self.watching)
         self.setMenuBar(menu_bar(self))
 
     def _wire(self) -> None:
@@ -138,6 +139,7 @@ class Window(QMainWindow):
         self.runs.opened.connect(lambda: self.tabs.setCurrentIndex(0))
         self.docks["Runs"].visibilityChanged.connect(self.runs.set_in_front)
         self.runs.overlaid.connect(self.measure.overlay)
+        self.runs.resumed.connect(self.measure.resume_run)
         self.runs.reused.connect(self._reuse)
         for index, mode in enumerate(self.modes):
             mode.form.changed.connect(self.controls.enable)

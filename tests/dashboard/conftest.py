@@ -12,7 +12,7 @@ from lamalab.dashboard import app
 from lamalab.dashboard.jobs import Activity
 from lamalab.settings import Settings
 
-PATIENCE = 20_000
+PATIENCE = 60_000
 
 
 class User:

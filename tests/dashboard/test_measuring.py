@@ -97,7 +97,8 @@ def test_step_pause_and_resume(user):
     user.click(user.controls.pause)
     user.see(lambda: user.page.frame.status == "paused")
     assert not user.awg.output()
-    assert plotted_shots(user) == list_runs("runs.db")[0].shots < 30
+    user.wait(lambda: plotted_shots(user) == list_runs("runs.db")[0].shots)  # written shortly after
+    assert plotted_shots(user) < 30
     user.pace("Full speed")
     user.click(user.controls.pause)
     user.rest()
@@ -133,7 +134,8 @@ def test_abort_keeps_the_shots_and_holds_the_queue(user):
     assert run.status == "aborted"
     assert 2 <= run.shots == len(user.page.information.curve.getData()[0]) < 1000
     assert not user.awg.output()
-    assert user.controls.start.text() == "Start queue (1)"
+    assert user.controls.start.text() == "Start queue"
+    assert user.window.status.activity.text() == "Ready, 1 queued"
 
 
 def test_the_queue_runs_in_its_order(user):

@@ -1,11 +1,29 @@
+import threading
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
 from PyQt5.QtCore import Qt
 
 from lamalab.calibration import ROUTINES
+from lamalab.sequencer import Remote
 from lamalab.storage import list_runs
+
+
+def step_to(user, points):
+    """One step at a time, so that the track is the same however busy the machine."""
+    reached = threading.Semaphore(0)
+    waiting = Remote.wait_while_holding
+
+    def announce(remote):
+        reached.release()
+        waiting(remote)
+
+    with mock.patch.object(Remote, "wait_while_holding", announce):
+        while (chart := user.window.track.strip.chart) is None or chart.points < points:
+            user.click(user.controls.step)
+            assert reached.acquire(timeout=60)
 
 
 def test_a_track_is_drawn_and_follows_a_jump_made_while_it_runs(launch):
@@ -13,11 +31,10 @@ def test_a_track_is_drawn_and_follows_a_jump_made_while_it_runs(launch):
     page = user.turn_to("Track")
     user.type(seed=1, detuning="2MHz")
     page.knob.course.setCurrentText("Sine")
-    user.click(user.controls.start)
-    user.wait(lambda: page.shown and page.shown.points >= 70)
+    assert not page.knob.jump.isEnabled()
+    step_to(user, 70)
     user.click(page.knob.jump)
-    jumped = page.strip.chart.points
-    user.wait(lambda: page.shown.points >= jumped + 60)
+    step_to(user, 130)
     user.click(user.controls.abort)
     user.rest()
 
@@ -37,6 +54,12 @@ def test_a_track_is_drawn_and_follows_a_jump_made_while_it_runs(launch):
     user.turn_to("Measure")
     user.run(detuning="1MHz", steps=3, shots=200)
     assert user.awg.simulation.true_detuning(-0.35) == pytest.approx(1e6, abs=1)
+
+    user.type(steps="many")
+    user.bench.open("paper")
+    user.rest()
+    assert user.page.frame.shots == 0
+    assert page.summary.value.text() == "–"
 
 
 def test_a_calibration_is_plotted_saved_and_put_to_use(launch):
@@ -66,3 +89,13 @@ def test_a_calibration_is_plotted_saved_and_put_to_use(launch):
     true = user.awg.simulation.frequency()
     assert abs(user.bench.connection.transmon.frequency - true) < abs(before - true) / 10
     assert "which is in use" in page.remark.text()
+
+    # The same file once more: what is on disk is now newer than what is in use.
+    in_use = user.bench.connection.transmon
+    user.run(seed=2)
+    assert "which is not in use" in page.remark.text()
+    user.run(seed=3)
+    assert user.bench.magnetometer.transmon == in_use
+    user.click(page.use)
+    user.rest()
+    assert user.bench.connection.transmon != in_use

@@ -115,6 +115,51 @@ def test_ticked_runs_are_overlaid(stored, user):
     ]
 
 
+def test_an_overlay_from_another_calibration_stands_at_its_own_field(launch):
+    with lamalab.connect("paper", db="runs.db") as magnetometer:
+        flux = magnetometer.transmon.flux
+        magnetometer.transmon = magnetometer.transmon.but(
+            flux=flux.but(loop_area=2 * flux.loop_area)
+        )
+        result = magnetometer.measure(detuning="2MHz", seed=1)
+    user = launch("paper")
+    user.click(user.controls.units["T"])
+    item = select(user, 1)
+    assert "T ·" in item.text()
+    item.setCheckState(Qt.Checked)
+    user.see()
+    for view in (user.page.posterior, user.page.overview):
+        x, y = view.overlaid[0].getData()
+        assert x[y.argmax()] == pytest.approx(result.field_t, rel=0.15)
+
+
+def test_an_aborted_run_is_resumed_once_and_on_its_own_station(user):
+    runs = user.window.runs
+    user.type(steps=12, seed=1)
+    for _ in range(5):
+        user.click(user.controls.step)
+    user.wait(lambda: user.page.frame.shots == 5)
+    user.click(user.controls.abort)
+    user.rest()
+    for station in ("sim", "paper"):
+        user.bench.open(station)
+        user.rest()
+        select(user, 1)
+        user.click(runs.resume)
+        user.rest()
+        assert ("taken on paper" in "".join(user.window.fault.messages)) == (station == "sim")
+
+    result, frame = lamalab.replay(2, "runs.db"), user.page.frame
+    assert (frame.name, frame.status, result.shots) == ("Run 2 · lama", "completed", 12)
+    assert frame.started.prior.information == pytest.approx(0, abs=1e-3)
+    log_times, bits = user.page.information.curve.getData()
+    assert 10**log_times == pytest.approx(np.cumsum(15e-9 + 40e-9 * np.arange(12)))
+    assert bits[-1] == pytest.approx(result.information_bits, abs=1e-3)
+    for run_id in (1, 2):
+        select(user, run_id)
+        assert not runs.resume.isEnabled()
+
+
 def test_reused_settings_are_the_runs_own_and_its_text_stays_plain(stored, user):
     item = select(user, 1)
     assert "&lt;img src=x&gt; &amp; &lt;b&gt;" in item.toolTip()

@@ -2,6 +2,7 @@ import gc
 import threading
 import weakref
 
+import numpy as np
 import pytest
 from PyQt5.QtCore import Qt
 from qcodes.instrument import Instrument
@@ -120,6 +121,22 @@ def test_every_page_fits_a_small_screen(launch):
         assert user.window.size().width() == 1366
         assert user.window.size().height() == 700
     assert min(card.canvas.box.height() for card in user.page.board.cards) > 25
+
+
+def test_no_button_moves_when_a_job_is_queued_or_paused(user):
+    abort = user.controls.button(user.controls.abort)
+    place = abort.pos()
+    for action in (user.controls.enqueue, user.controls.step):
+        user.click(action)
+        user.see()
+        assert abort.pos() == place
+
+
+def test_an_axis_always_has_two_ticks(user):
+    axis = user.page.outcomes.canvas.up
+    for high in 1e-6 * 1.1 ** np.arange(25):
+        ((_, ticks),) = axis.tickValues(-0.09 * high, high, 40)
+        assert 2 <= len(ticks) <= 4
 
 
 def test_closing_in_mid_run_stops_the_awg_and_keeps_the_shots(launch):

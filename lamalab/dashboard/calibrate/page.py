@@ -17,7 +17,7 @@ from lamalab.dashboard.calibrate.course import CalibrationSettings, Course, Prog
 from lamalab.dashboard.calibrate.routines import RoutineList
 from lamalab.dashboard.calibrate.sweep import SweepView
 from lamalab.dashboard.form import Form
-from lamalab.dashboard.jobs import Activity, Work
+from lamalab.dashboard.jobs import Activity, Connection, Work
 from lamalab.dashboard.mode import Desk, Mode
 from lamalab.dashboard.plots import ACROSS, Board, Card, Split
 from lamalab.dashboard.widgets import Banner, Line, badge, button, column, row
@@ -53,7 +53,7 @@ class CalibratePage(Mode[Any]):
 
         self.course = Course()
         self.shown: Progress | None = None
-        self._station: str | None = None
+        self._measured_on: Connection | None = None
         self._total = len(ROUTINES)
         self.routines.plan(list(ROUTINES))
         for signal in (self.routines.picked, desk.bench.changed, desk.look.restyled):
@@ -65,10 +65,7 @@ class CalibratePage(Mode[Any]):
     def begin(self, settings: Any) -> Work:
         bench, names = self.desk.bench, _chosen(settings)
         course = self.course = Course()
-        self._station, self._total = (
-            bench.connection.station if bench.connection else None,
-            len(names),
-        )
+        self._measured_on, self._total = bench.connection, len(names)
         self.routines.plan(names)
         options = settings.model_dump(include={"bias", "averaging", "seed"})
 
@@ -93,6 +90,9 @@ class CalibratePage(Mode[Any]):
             return f"Calibration {ended and ended.status}; wrote {course.progress.file}"
 
         return work
+
+    def caption(self) -> str:
+        return "" if self.simulated.isHidden() else "simulated"
 
     def refresh(self) -> bool:
         if (progress := self.course.progress) is not self.shown:
@@ -132,8 +132,11 @@ class CalibratePage(Mode[Any]):
         self.bar.setRange(0, max(1, self._total))
         self.bar.setValue(len(progress.reports))
         complete = bool(ended and ended.status == "completed" and progress.file)
-        in_use = bool(connection and complete and connection.calibration == progress.file)
-        same = bool(connection and connection.station == self._station)
+        before = self._measured_on
+        same = bool(connection and before and connection.station == before.station)
+        # A file that was rewritten under its old name counts only once it has been read again.
+        loaded = connection.calibration if connection and connection is not before else None
+        in_use = complete and same and loaded == progress.file
         self.use.setEnabled(complete and same and not in_use and bench.activity is Activity.IDLE)
         self.read.setEnabled(progress.report is not None)
         if ended is not None:
@@ -155,8 +158,8 @@ class CalibratePage(Mode[Any]):
         self.remark.setText(remark)
 
     def _use(self) -> None:
-        if self._station is not None:
-            self.desk.bench.open(self._station, self.course.progress.file)
+        if self._measured_on is not None:
+            self.desk.bench.open(self._measured_on.station, self.course.progress.file)
 
     def _read(self) -> None:
         if (report := self.course.progress.report) is not None:

@@ -47,7 +47,7 @@ def gains(frame: Frame) -> Gains:
     if like.delay:
         shortest, longest = min(shortest, like.delay), max(longest, like.delay)
     delays = np.geomspace(min(shortest, longest / 100), longest, _DELAYS)
-    phases = np.arange(_PHASES) * math.tau / _PHASES
+    phases = like.phase + np.arange(_PHASES) * math.tau / _PHASES
     probes = [like._replace(delay=t, phase=p) for p in phases.tolist() for t in delays.tolist()]
     *bits, own = expected_gain(model, thinned(frame.posterior, _MOST_CELLS), [*probes, like])
     table = np.reshape(bits, (_PHASES, _DELAYS))

@@ -9,7 +9,6 @@ from PyQt5.QtCore import QRectF
 from lamalab.dashboard.measure.sampling import pooled
 from lamalab.dashboard.measure.trace import Frame
 from lamalab.dashboard.measure.view import View
-from lamalab.dashboard.readout import Scale
 from lamalab.dashboard.theme import Look
 from lamalab.dashboard.widgets import typeset
 from lamalab.units import show
@@ -38,7 +37,7 @@ class HistoryView(View):
         peak, prior = frame.posterior.peak, frame.setup.prior
         self.centre = peak.detuning
         self.knee = 2.0 ** math.ceil(math.log2(max(peak.std, frame.posterior.lattice.spacing)))
-        scale = Scale(frame.setup.operating_point, self.look.unit)
+        scale = self.scale(frame)
         slope = scale.slope(self.centre)
         sign = math.copysign(1, slope)
         extent = (

@@ -8,7 +8,7 @@ from lamalab.dashboard.measure.sampling import pooled
 from lamalab.dashboard.measure.trace import Frame
 from lamalab.dashboard.measure.view import View, overlay_lines, put
 from lamalab.dashboard.plots import Key
-from lamalab.dashboard.readout import Scale, percent
+from lamalab.dashboard.quantities import Scale, percent
 from lamalab.dashboard.theme import Look
 from lamalab.inference import Distribution
 
@@ -39,7 +39,7 @@ class Overview(View):
         self.rivals = [canvas.words("text", (0.5, 0.8)) for _ in range(_MOST_RIVALS)]
 
     def draw(self, frame: Frame) -> None:
-        canvas, scale = self.canvas, Scale(frame.setup.operating_point, self.look.unit)
+        canvas, scale = self.canvas, self.scale(frame)
         canvas.across.describe("", scale.unit)
         roomy = canvas.box.height() > 3 * self.fontMetrics().height()
         canvas.up.setTicks([[(0, "1"), (-3, "10⁻³"), (-6, "10⁻⁶")][:: 1 if roomy else 2]])
@@ -49,7 +49,7 @@ class Overview(View):
         canvas.frame((float(x.min()), float(x.max())), (-_DECADES - 0.2 * text - 0.9, 0.9 * text))
         prior, now = _decades(frame.started.prior, edges), _decades(frame.posterior, edges)
         for line, other in zip(self.overlaid, self.others(frame), strict=True):
-            put(line, (x, _decades(other.posterior, edges)) if other else None)
+            put(line, self._profile(other, scale(edges)) if other else None)
         self.prior.setData(x[::4], prior[::4])
         self.curve.setData(x, now)
         self.filling.setData(x, now, -_DECADES)
@@ -61,6 +61,11 @@ class Overview(View):
         self._name_rivals(frame, scale)
         keys = [Key("faint", "dot", "prior"), Key("faint", "area", "shown above", 0.4)]
         self.set_legend(keys + [Key("truth", "t1", "true field")] * len(truth))
+
+    def _profile(self, other: Frame, shown_edges: Floats) -> tuple[Floats, Floats]:
+        scale = self.scale(other)
+        edges = np.sort(scale.hertz(shown_edges))
+        return scale((edges[1:] + edges[:-1]) / 2), _decades(other.posterior, edges)
 
     def _name_rivals(self, frame: Frame, scale: Scale) -> None:
         posterior = frame.posterior

@@ -17,20 +17,19 @@ from lamalab.dashboard.measure.outcomes import OutcomesView
 from lamalab.dashboard.measure.overview import Overview
 from lamalab.dashboard.measure.playback import replayed
 from lamalab.dashboard.measure.posterior import PosteriorView
-from lamalab.dashboard.measure.preview import Preview, preview
+from lamalab.dashboard.measure.preview import Preview, blank, preview
 from lamalab.dashboard.measure.pulses import PulsesView
 from lamalab.dashboard.measure.summary import Summary
+from lamalab.dashboard.measure.taking import take, take_rest
 from lamalab.dashboard.measure.timeline import Timeline
 from lamalab.dashboard.measure.trace import Frame, Trace
 from lamalab.dashboard.measure.view import View
 from lamalab.dashboard.mode import Desk, Mode
 from lamalab.dashboard.plots import ACROSS, UPRIGHT, Board, Split
 from lamalab.dashboard.widgets import Banner, column
-from lamalab.magnetometer import Magnetometer
 from lamalab.protocols import BUILT_IN
-from lamalab.sequencer import Remote, State
+from lamalab.sequencer import State
 from lamalab.settings import Settings
-from lamalab.units import show_with_error
 
 _TYPING_PAUSE = 250  # ms
 
@@ -85,16 +84,19 @@ class MeasurePage(Mode[Settings]):
         return [self.job(each) for each in itertools.islice(settings.repeated(), count)]
 
     def begin(self, settings: Settings) -> Work:
-        self.trace, self._live_db = Trace(), self.desk.bench.db
-        self._show_stored(None)
-        listeners = (self.trace, self.log_warnings)
+        return partial(take, settings, self._fresh_trace(), self.log_warnings)
 
-        def work(magnetometer: Magnetometer, remote: Remote) -> str:
-            result = magnetometer.run(settings, *listeners, remote=remote, draw_field=True)
-            estimate = show_with_error(result.detuning_hz, result.detuning_std_hz, "Hz")
-            return f"Run {result.run_id} {result.status}: {estimate} from {result.shots:,} shots"
+    def resume_run(self, run_id: int) -> None:
+        """Go on with a stored run, ahead of the queue."""
+        bench, named = self.desk.bench, self.form.texts().get("protocol")
 
-        return work
+        def begin() -> Work:
+            self.began.emit()
+            trace = self._fresh_trace()
+            return partial(take_rest, bench.db, run_id, named, trace, self.log_warnings)
+
+        bench.rearrange([Job(f"the rest of run {run_id}", begin), *bench.queue])
+        bench.start()
 
     def open_run(self, run_id: int) -> None:
         """Show a stored run, once it has been analysed."""
@@ -150,6 +152,11 @@ class MeasurePage(Mode[Settings]):
             failed = frame.error not in (None, fault and str(fault)) and not self.desk.bench.busy
             self.banner.tell([f"The run failed: {frame.error}"] * failed + [*frame.warnings])
 
+    def _fresh_trace(self) -> Trace:
+        self.trace, self._live_db = Trace(), self.desk.bench.db
+        self._show_stored(None)
+        return self.trace
+
     def _show_stored(self, frame: Frame | None, db: Path | None = None) -> None:
         self._stored, self._db = frame, db or self._live_db
         self.timeline.back.setVisible(frame is not None)
@@ -158,9 +165,16 @@ class MeasurePage(Mode[Settings]):
 
     def _change_station(self) -> None:
         """One station's numbers must not stand under another's name."""
-        if self.desk.bench.connection is not None:
+        if (connection := self.desk.bench.connection) is not None:
             self.trace, self.planned = Trace(), None
-        self._plan()
+            self._plan()
+            self.desk.sums.submit(partial(blank, Settings(), connection), self._show_blank)
+
+    def _show_blank(self, frame: Frame) -> None:
+        """For when the form's settings have no preview."""
+        if self.planned is None and self.trace.frame() is None:
+            self.frame = frame
+            self.board.outdate()
 
     def _plan(self) -> None:
         settings, connection = self.form.settings, self.desk.bench.connection

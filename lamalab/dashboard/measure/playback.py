@@ -1,4 +1,4 @@
-"""Stored runs as frames: whole, at any one shot, or growing in another process."""
+"""Stored runs as frames: whole, or at any one shot."""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -12,12 +12,10 @@ from lamalab.arrays import Integers
 from lamalab.control import locate
 from lamalab.dashboard.measure.trace import RECENT_STEPS, Frame, Moment, Point, StepCounts, Trace
 from lamalab.physics import Probe
-from lamalab.sequencer import Analysis, Event, RunEnded, Setup, Shots, State, StateChanged, Warned
-from lamalab.storage import list_runs, load_run, replay_run
+from lamalab.sequencer import Analysis, Event, Shots
+from lamalab.storage import load_run, replay_run
 
 GivenUp = Callable[[], bool]
-
-_GOING = (State.RUNNING, State.PAUSED)
 
 
 def replayed(db: Path, run_id: int, given_up: GivenUp) -> Frame:
@@ -88,55 +86,6 @@ class Scrubber:
     def _counted(self, block: Shots) -> StepCounts:
         counts = np.bincount(block.outcomes, minlength=self.last.setup.model.outcomes)
         return StepCounts(block.step + 1, block.probe, counts)
-
-
-class Follower:
-    """Reads what another process adds to a database: the run in progress, else the newest."""
-
-    def __init__(self, db: Path, given_up: GivenUp) -> None:
-        self.db, self._given_up = db, given_up
-        self.trace = Trace()
-        self._analysis: Analysis | None = None
-        self._run_id = self._newest = 0
-        self._status = ""
-
-    def poll(self) -> None:
-        """Hand `trace` the news. A new run gets a new trace."""
-        if self._analysis is None:
-            runs = ((run.status in _GOING, run.run_id or 0) for run in list_runs(self.db))
-            going, newest = max(runs, default=(False, 0))
-            if not going and newest <= self._newest:
-                return
-            self._run_id = newest
-            self._analysis = self._begin()
-            self._newest = max(self._newest, newest)
-        analysis = self._analysis
-        run = load_run(self.db, self._run_id, analysis.shots)
-        analysis.setup.gates.solved.update(run.pulses)
-        for shots in run.steps():
-            if self._given_up():
-                return
-            self.trace(analysis.add(shots))
-        messages, status = run.warnings, run.summary.status
-        if status not in _GOING:
-            analysis.warnings += run.warnings
-            result = analysis.result(status)
-            messages, self._analysis = result.warnings, None
-        for message in messages:
-            self.trace(Warned(message))
-        if status not in _GOING:
-            self.trace(RunEnded(result, run.error))
-        elif status != self._status:
-            self.trace(StateChanged(State(status)))
-        self._status = status
-
-    def _begin(self) -> Analysis:
-        run = load_run(self.db, self._run_id, first_shot=2**62)
-        analysis = Analysis(Setup(run.settings, run.transmon, run.pulses, run.tone_spacing))
-        analysis.run_id, analysis.true_detuning = self._run_id, run.true_detuning
-        self.trace, self._status = Trace(), ""
-        self.trace(analysis.started(run.settings.steps and run.settings.steps * run.settings.shots))
-        return analysis
 
 
 def _first(block: Shots, count: int) -> Shots:

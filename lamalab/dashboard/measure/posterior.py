@@ -7,7 +7,7 @@ from lamalab.dashboard.measure.sampling import outline
 from lamalab.dashboard.measure.trace import Frame
 from lamalab.dashboard.measure.view import View, overlay_lines, put
 from lamalab.dashboard.plots import Key
-from lamalab.dashboard.readout import Scale
+from lamalab.dashboard.quantities import Scale
 from lamalab.dashboard.theme import Look
 
 _HELP = (
@@ -38,7 +38,7 @@ class PosteriorView(View):
         return np.array(self._span)
 
     def draw(self, frame: Frame) -> None:
-        canvas, scale = self.canvas, Scale(frame.setup.operating_point, self.look.unit)
+        canvas, scale = self.canvas, self.scale(frame)
         canvas.across.describe(scale.name, scale.unit)
         if self._unit != scale.unit:
             self._unit = scale.unit
@@ -55,13 +55,18 @@ class PosteriorView(View):
         self.curve.setData(scale(x), y)
         self._shade(x, y, np.ravel(region), scale)
         for line, other in zip(self.overlaid, self.others(frame), strict=True):
-            points = outline(other.posterior, *self._span, pixels) if other else None
-            put(line, points and (scale(points[0]), points[1]))
+            put(line, self._outline(other, scale(self._span), pixels) if other else None)
         truth = frame.started.true_detuning
         canvas.place(self.truth, None if truth is None else float(scale(truth)))
         keys = [Key("accent", "area", "95 % region", 0.45)]
         keys += [] if truth is None else [Key("truth", "dash", "true field (simulated)")]
         self.set_legend(keys + self.other_keys(frame))
+
+    def _outline(self, other: Frame, ends: Floats, pixels: int) -> tuple[Floats, Floats]:
+        scale = self.scale(other)
+        low, high = np.sort(scale.hertz(ends)).tolist()
+        x, y = outline(other.posterior, low, high, pixels)
+        return scale(x), y
 
     def _followed(self, frame: Frame, region: list[tuple[float, float]]) -> tuple[float, float]:
         peak = frame.posterior.peak

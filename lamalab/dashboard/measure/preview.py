@@ -10,7 +10,7 @@ import numpy as np
 from lamalab.control import Compiler
 from lamalab.dashboard.jobs import Connection
 from lamalab.dashboard.measure.trace import Frame
-from lamalab.dashboard.readout import spoken_duration
+from lamalab.dashboard.quantities import spoken_duration
 from lamalab.errors import InputError
 from lamalab.inference import Posterior
 from lamalab.protocols import BUILT_IN, Context, Owed, Schedule
@@ -50,39 +50,39 @@ class Preview(NamedTuple):
         return re.sub(r"(?<=\d) ", "\N{NO-BREAK SPACE}", f"{text}.{paced}")
 
 
+def blank(settings: Settings, connection: Connection) -> Frame:
+    """The prior, with nothing planned."""
+    started = Analysis(Setup(settings, connection.transmon)).started()
+    return Frame(started, started.prior, None, connection.simulated)
+
+
 def preview(settings: Settings, connection: Connection) -> Preview:
     """Walk through the plan with outcomes drawn at the prior's mean; raises as a start would."""
-    setup = Setup(settings, connection.transmon)
-    analysis = Analysis(setup)
-    started = analysis.started()
+    empty = blank(settings, connection)
+    setup, warnings = empty.setup, empty.setup.warnings()
     if settings.protocol not in BUILT_IN:  # a user's code runs only when the user starts it
         if ":" not in settings.protocol:
             raise InputError("protocol: choose one from the list, or write FILE.py:NAME")
-        return Preview(Frame(started, started.prior, None, connection.simulated))
+        return Preview(empty)
 
     timing = Compiler(setup.transmon, setup.gates).timing(connection.limits)
-    context = Context(
-        settings, Posterior(setup.model, setup.prior, resolution=1), timing, analysis.warnings
-    )
+    context = Context(settings, Posterior(setup.model, setup.prior, resolution=1), timing, warnings)
     schedule = Schedule(BUILT_IN[settings.protocol], context)
     steps, complete = _walk(schedule)
     if not steps:
         raise InputError("phase_time: it leaves no shot to take")
     setup.model.fringe(steps[0].probe)  # solves the gates, which may be impossible
-    warnings = tuple(analysis.warnings)
 
     shots = sum(owed.shots for owed in steps)
     phase_time = sum(owed.shots * owed.probe.delay for owed in steps)
-    growth, bound = (
-        1.0,
-        "" if schedule.plans_ahead and settings.protocol != "adaptive" else "Roughly",
-    )
+    exact = schedule.plans_ahead and settings.protocol != "adaptive"
+    growth, bound = 1.0, "" if exact else "Roughly"
     if not complete:
         ends = [settings.steps / len(steps)] if settings.steps else []
         ends += [settings.phase_time / phase_time] if settings.phase_time and phase_time else []
         growth, bound = min(ends, default=1.0), "Roughly" if ends else "Over"
-    started = replace(started, planned_shots=round(shots * growth))
-    frame = Frame(started, started.prior, steps[0].probe, connection.simulated, warnings=warnings)
+    started = replace(empty.started, planned_shots=round(shots * growth))
+    frame = replace(empty, started=started, next_probe=steps[0].probe, warnings=tuple(warnings))
     totals = (phase_time * growth, (phase_time + shots * timing.overhead) * growth)
     return Preview(frame, round(len(steps) * growth), round(shots * growth), *totals, bound)
 

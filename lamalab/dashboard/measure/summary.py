@@ -1,15 +1,11 @@
 """A frame's numbers, in large type and small."""
 
 from lamalab.dashboard.measure.trace import Frame
-from lamalab.dashboard.readout import Readout, Scale, percent, to_precision
-from lamalab.dashboard.widgets import typeset
+from lamalab.dashboard.quantities import RESULT_KEYS, Scale, percent, to_precision
+from lamalab.dashboard.readout import Readout
+from lamalab.dashboard.widgets import tip, typeset
 from lamalab.units import show, show_with_error
 
-_KEYS = {
-    "Hz": ("detuning_hz", "detuning_std_hz", "", "credible_95_hz"),
-    "Φ0": ("flux_phi0", "flux_std_phi0", "flux_systematic_phi0", "credible_95_phi0"),
-    "T": ("field_t", "field_std_t", "field_systematic_t", "credible_95_t"),
-}
 _FIGURES = {
     "95 % region": "The shortest set of intervals that holds 95 % of the probability.",
     "Information": "The prior's entropy less the posterior's.",
@@ -29,7 +25,7 @@ class Summary(Readout):
     def draw(self, frame: Frame, unit: str) -> None:
         """Show ``frame`` in Hz, Φ0 or T."""
         scale, numbers = Scale(frame.setup.operating_point, unit), frame.numbers
-        value, std, systematic, region = (numbers.get(key) for key in _KEYS[unit])
+        value, std, systematic, region = (numbers.get(key) for key in RESULT_KEYS[unit])
         self.set_simulated(frame.simulated)
         status = frame.status if frame.started.run_id is not None else "not started"
         self.set_caption(scale.name, frame.name, status, warnings=len(frame.warnings))
@@ -54,6 +50,7 @@ class Summary(Readout):
                 held = any(low <= truth <= high for low, high in numbers["credible_95_hz"])
                 true = to_precision(float(scale(truth)), peak_std, unit)
                 figures["True value"] = f"{true}, {'inside' if held else 'outside'}"
+        self.remark.setToolTip(tip(self.remark.text()))
         self.set_figures(figures)
 
 
@@ -64,7 +61,7 @@ def _remark(frame: Frame, peak_std: float, systematic: float | None, unit: str) 
     text = "Highest peak ± standard deviation"
     if numbers["detuning_std_hz"] > 1.2 * numbers["peak_std_hz"]:
         share = percent(numbers["peak_probability"])
-        text = f"Several peaks: the highest holds {share} and is ± {show(peak_std, unit, 2)}"
+        text = f"Several peaks: the highest has {share}, ± {show(peak_std, unit, 2)}"
     return f"{text}; calibration adds ± {show(systematic, unit, 2)}" if systematic else text
 
 

@@ -121,6 +121,10 @@ class Trace:
             match event:
                 case Measured():
                     self._add(event)
+                case RunStarted() if self._frame:  # resumed, after a replay of its earlier shots
+                    started = replace(event, prior=self._frame.started.prior)
+                    going: dict[str, Any] = {"warnings": (), "error": None, "ended": False}
+                    self._change(**going, started=started, next_probe=event.next_probe)
                 case RunStarted():
                     simulated = event.true_detuning is not None
                     self._frame = Frame(event, event.prior, event.next_probe, simulated)

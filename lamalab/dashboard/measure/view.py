@@ -5,6 +5,7 @@ from typing import Any
 
 from lamalab.dashboard.measure.trace import Frame
 from lamalab.dashboard.plots import Canvas, Card, Key
+from lamalab.dashboard.quantities import Scale
 from lamalab.dashboard.theme import LEVELS
 
 OVERLAYS = (
@@ -27,6 +28,10 @@ class View(Card):
         """The overlaid run for each of `OVERLAYS`. The one on show is not drawn twice."""
         found = [None if o.started.run_id == frame.started.run_id else o for o in self.overlays]
         return found + [None] * (len(OVERLAYS) - len(found))
+
+    def scale(self, frame: Frame) -> Scale:
+        """Each run's own: under another calibration, the same detuning is another field."""
+        return Scale(frame.setup.operating_point, self.look.unit)
 
     def other_keys(self, frame: Frame) -> list[Key]:
         """The overlaid runs' entries in a legend."""

@@ -1,4 +1,4 @@
-"""The stored runs: open, overlay, reuse and export them."""
+"""The stored runs: open, overlay, reuse, resume and export them."""
 
 import logging
 from functools import partial
@@ -7,18 +7,20 @@ from pathlib import Path
 from PyQt5.QtCore import Qt, pyqtSignal
 from PyQt5.QtWidgets import QLineEdit, QListWidget, QListWidgetItem, QWidget
 
+from lamalab.dashboard.jobs import Activity
 from lamalab.dashboard.measure.playback import replayed
 from lamalab.dashboard.measure.trace import Frame
 from lamalab.dashboard.measure.view import OVERLAYS
 from lamalab.dashboard.mode import Desk
+from lamalab.dashboard.panels.entries import about, entry
 from lamalab.dashboard.widgets import Paragraph, ask_to_save, button, column, row, tip
 from lamalab.errors import InputError
 from lamalab.storage import RunSummary, export, list_runs, load_run
-from lamalab.units import show_with_error
 
 _MOST_LISTED = 500
 _RUN_ID = Qt.ItemDataRole.UserRole
 _TRACK = "track"
+_INTERRUPTED = ("aborted", "failed", "crashed")
 _TABLES = {".csv": "Table of shots", ".nc": "NetCDF"}
 
 
@@ -26,6 +28,7 @@ class RunsPanel(QWidget):
     """Newest first. A tick lays a run over the one on show."""
 
     opened = pyqtSignal(int)
+    resumed = pyqtSignal(int)
     reused = pyqtSignal(object)
     overlaid = pyqtSignal(object)
 
@@ -48,9 +51,13 @@ class RunsPanel(QWidget):
         self.open = button("Open", "Show the run.", lambda: self.opened.emit(self._selected()))
         self.reuse = button("Reuse", "Put the run's settings into the form.", self._reuse)
         self.export = button("Export…", "Write the run's shots to a file.", self._export)
-        buttons = row(self.open, self.reuse, self.export)
+        help = "Take the rest of an aborted, failed or crashed run, as a new run linked to it."
+        self.resume = button("Resume", help, lambda: self.resumed.emit(self._selected()))
+        buttons = column(row(self.open, self.export), row(self.reuse, self.resume))
         self.setLayout(column(self.search, (self.list, 1), self.hint, buttons, margins=(8, 8)))
         desk.bench.job_ended.connect(self.reload)
+        desk.bench.changed.connect(self._enable)
+        desk.look.unit_changed.connect(self._fill)
         self._fill()
 
     def reload(self) -> None:
@@ -77,12 +84,12 @@ class RunsPanel(QWidget):
 
     def _fill(self) -> None:
         selected, words = self._selected(), self.search.text().lower().split()
-        found = [run for run in self._runs if all(word in _about(run).lower() for word in words)]
+        found = [run for run in self._runs if all(word in about(run).lower() for word in words)]
         self.list.clear()
         for run in found[::-1][:_MOST_LISTED]:
-            item = QListWidgetItem(_lines(run))
+            item = QListWidgetItem(entry(run, self._desk.look.unit))
             item.setData(_RUN_ID, run.run_id)
-            item.setToolTip(tip(_about(run)))
+            item.setToolTip(tip(about(run)))
             ticked = run.run_id in self._overlays
             if run.protocol != _TRACK:
                 item.setCheckState(Qt.CheckState.Checked if ticked else Qt.CheckState.Unchecked)
@@ -103,6 +110,10 @@ class RunsPanel(QWidget):
         self.export.setEnabled(run is not None)
         for action in (self.open, self.reuse):
             action.setEnabled(run is not None and run.protocol != _TRACK)
+        interrupted = run is not None and run.protocol != _TRACK and run.status in _INTERRUPTED
+        resumed = any(other.resumed_from == self._selected() for other in self._runs)
+        idle = self._desk.bench.activity is Activity.IDLE
+        self.resume.setEnabled(interrupted and not resumed and idle)
 
     def _ticked(self, item: QListWidgetItem) -> None:
         desk, run_id = self._desk, item.data(_RUN_ID)
@@ -115,7 +126,12 @@ class RunsPanel(QWidget):
         else:
             self._overlays[run_id] = None
             work = partial(replayed, desk.bench.db, run_id, lambda: desk.files.closed)
-            desk.files.submit(work, partial(self._loaded, run_id))
+            desk.files.submit(work, partial(self._loaded, run_id), partial(self._lost, run_id))
+
+    def _lost(self, run_id: int, error: BaseException) -> None:
+        self._overlays.pop(run_id, None)
+        self._fill()
+        self._desk.bench.report(error)
 
     def _loaded(self, run_id: int, frame: Frame) -> None:
         if run_id in self._overlays:
@@ -141,20 +157,3 @@ class RunsPanel(QWidget):
 
 def _runs(db: Path) -> list[RunSummary]:
     return list_runs(db, tracks=True) if db.exists() else []
-
-
-def _lines(run: RunSummary) -> str:
-    first = f"{run.run_id}  {run.protocol[-24:]} · {run.shots:,} shots"
-    parts = [] if run.status == "completed" and run.result else [run.status]
-    if found := run.result:
-        parts.append(show_with_error(found["detuning_hz"], found["detuning_std_hz"], "Hz"))
-        parts += ["simulated"] * (found["true_detuning_hz"] is not None)
-        first += " · ⚠" * bool(found["warnings"])
-    return f"{first}\n{' · '.join(parts)}"
-
-
-def _about(run: RunSummary) -> str:
-    started = f"{run.started:%Y-%m-%d %H:%M:%S}" if run.started else "never started"
-    lines = [f"Run {run.run_id}: {run.protocol}, {run.status}", started]
-    lines += [f"Station {run.station}, sample {run.sample}", run.note]
-    return "\n".join(filter(None, lines + (run.result or {}).get("warnings", [])))

@@ -12,10 +12,7 @@ from PyQt5.QtGui import QFontMetrics
 from lamalab.dashboard.widgets import typeset
 from lamalab.units import show
 
-_ROOM = {
-    "bottom": 4.7,
-    "left": 2.0,
-}  # heights of a line of text from one tick to the next, at least
+_ROOM = {"bottom": 4.7, "left": 2.0}  # least heights of a line of text from tick to tick
 
 
 class Axis(pg.AxisItem):  # type: ignore[misc]
@@ -66,7 +63,10 @@ class Axis(pg.AxisItem):  # type: ignore[misc]
             ticks = (decades[:, None] + np.log10(within)).ravel()
         else:
             decade = 10.0 ** math.floor(math.log10(least))
-            step = max(next(k * decade for k in (1, 2, 5, 10) if k * decade >= least), self.whole)
+            steps = [k * decade for k in (0.5, 1, 2, 5, 10)]
+            # One tick alone would give no scale.
+            steps = [s for s in steps if math.floor(high / s) > math.ceil(low / s)]
+            step = max(next((s for s in steps if s >= least), steps[-1]), self.whole)
             ticks = np.arange(math.ceil(low / step), math.floor(high / step) + 1) * step
         return [(step, [tick for tick in ticks.tolist() if low <= tick <= high])]
 

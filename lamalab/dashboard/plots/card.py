@@ -86,5 +86,5 @@ class Card(QFrame):
             for key in self.keys
         ]
         self.legend.setText(" ".join(entries))
-        self.legend.setWordWrap(len(entries) > 3)
+        self.legend.setWordWrap(len(entries) > 1)
         self.legend.setToolTip("<br>".join(entries))

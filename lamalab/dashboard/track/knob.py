@@ -1,5 +1,7 @@
 """Controls that change a simulated chip's field while it is tracked."""
 
+import logging
+
 from PyQt5.QtWidgets import QFrame, QLineEdit
 
 from lamalab.dashboard.bench import Bench
@@ -34,12 +36,14 @@ class KnobPanel(QFrame):
         self.course.currentIndexChanged.connect(self._vary)
         self.amplitude.editingFinished.connect(self._vary)
         self.frequency.editingFinished.connect(self._vary)
-        bench.changed.connect(lambda: self.jump.setEnabled(bench.busy))
+        self.jump.setEnabled(False)
+        bench.job_ended.connect(lambda: self.jump.setEnabled(False))
         self._vary()
 
     def new_knob(self) -> FieldKnob:
         """The knob for a track that begins, turned as the controls stand."""
         self._knob, self.varied = FieldKnob(), False
+        self.jump.setEnabled(True)
         self._vary()
         return self._knob
 
@@ -59,8 +63,9 @@ class KnobPanel(QFrame):
         if course in profiles:
             self.varied = True
             self._knob.vary(profiles[course])
-        elif self.varied and self._bench.busy:
-            self._bench.report(InputError("The station file's field returns with the next track."))
+        elif self.varied and self.jump.isEnabled():
+            news = "The station file's field returns with the next track."
+            self._bench.said.emit(logging.INFO, news)
 
     def _jump(self) -> None:
         try:

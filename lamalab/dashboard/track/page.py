@@ -8,7 +8,8 @@ from lamalab.dashboard.form import Form
 from lamalab.dashboard.jobs import Work
 from lamalab.dashboard.mode import Desk, Mode
 from lamalab.dashboard.plots import ACROSS, Board, Split
-from lamalab.dashboard.readout import Readout, Scale, spoken_duration, to_precision
+from lamalab.dashboard.quantities import Scale, spoken_duration, to_precision
+from lamalab.dashboard.readout import Readout
 from lamalab.dashboard.track.knob import KnobPanel
 from lamalab.dashboard.track.strip import Chart, Noise, Strip
 from lamalab.dashboard.track.views import AllanView, SpectrumView, StripView
@@ -93,6 +94,7 @@ class TrackPage(Mode[TrackSettings]):
 
     def _clear(self) -> None:
         self.shown = self.noise = None
+        self.banner.tell(())
         for card in self.board.cards:
             card.canvas.follow()
             card.canvas.say("Start a track to follow the field" if card is self.chart else " ")
@@ -150,9 +152,10 @@ class TrackPage(Mode[TrackSettings]):
 
     def _adapt(self) -> None:
         if connection := self.desk.bench.connection:
+            self.strip = Strip()  # one station's numbers must not stand under another's name
+            self._clear()
             self.knob.setVisible(connection.simulated)
-            if self.shown is None:
-                self.summary.set_simulated(connection.simulated)
+            self.summary.set_simulated(connection.simulated)
         self._describe_plan()
 
     def _describe_plan(self) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from lamalab.arrays import Floats
 from lamalab.dashboard.plots import Card, Key, padded
-from lamalab.dashboard.readout import Scale
+from lamalab.dashboard.quantities import Scale
 from lamalab.dashboard.theme import Look
 from lamalab.dashboard.track.strip import RECENT_POINTS, Columns, Noise
 from lamalab.units import show
