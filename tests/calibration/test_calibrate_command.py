@@ -60,5 +60,11 @@ def test_bad_input_is_refused_before_any_shot(cli, options, cause):
     assert {path.name for path in Path().iterdir()} == {"notes.yaml", "page.html"}
 
 
+def test_the_transmon_is_summed_up_at_the_end(cli):
+    said = cli("calibrate --routine relaxation --seed 1").out
+    found = re.search(r"f01 5.401028 GHz, anharmonicity -250 MHz, T1 (\S+) µs", said)
+    assert float(found[1]) == pytest.approx(5, rel=0.06)
+
+
 def test_the_help_lists_the_routines(cli):
     assert ",".join(ROUTINES) in re.sub(r"\s", "", cli("calibrate --help").out)

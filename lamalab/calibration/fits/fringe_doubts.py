@@ -68,9 +68,7 @@ def find_beat(trace: Trace, wave: Wave, curve: Curve) -> tuple[Wave, Curve] | No
     ]
     pair, fit = min(map(trace.fit, apart + close), key=lambda fit: fit[1].squares)
     weak, strong = sorted(math.hypot(*fit.values[at : at + 2]) for at in (3, 6))
-    # The further away the second lies, the more places noise had in which to fake it.
-    places = min(2 + 10 * abs(abs(fit.values[5]) - pair.cycles), len(trace.x))
-    significant = fit.chance_against(curve.squares, 3) * places < FALSE_ALARM
+    significant = fit.chance_against(curve.squares, 3) * len(trace.x) < FALSE_ALARM
     # On a very clean trace, a pair also gains a little from any flaw in the envelope's shape.
     marked = curve.squares - fit.squares > _LEAST_GAIN * len(trace.x) * trace.y.var()
     return (pair, fit) if significant and marked and weak > _WEAKEST_BEAT * strong else None
