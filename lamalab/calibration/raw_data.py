@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Mapping
-from importlib.metadata import version
 
 import numpy as np
 from qcodes.dataset import AtomicConnection
@@ -14,6 +13,7 @@ from lamalab.magnetometer import Magnetometer
 from lamalab.storage import start_dataset
 from lamalab.storage.database import storage_faults
 from lamalab.storage.layout import Column
+from lamalab.version import VERSION
 
 TAG = "lamalab_calibration"
 _POINT = (Column("i", "I", "V"), Column("q", "Q", "V"))
@@ -33,7 +33,7 @@ class RawData:
         self._connection, self._magnetometer, self._routine = connection, magnetometer, routine
         self._about = {
             "routine": routine,
-            "version": version("lamalab"),
+            "version": VERSION,
             "station": magnetometer.station_name,
             "transmon": transmon.model_dump(),
         }

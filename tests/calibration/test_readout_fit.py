@@ -101,3 +101,11 @@ def test_real_qutrit_shots(cli):
     assert found["assignment_fidelity"] >= 0.96
     assert np.diag(found["assignment_matrix"]) == pytest.approx([0.992, 0.967, 0.925], abs=0.005)
     assert not found["warnings"]
+
+
+def test_copies_of_a_shot_do_not_pass_for_unseen_ones():
+    rng = np.random.default_rng(1)
+    clouds = [np.repeat(rng.normal(size=(300, 2)) @ [1, 1j], 20) for _ in range(2)]
+    finding, matrix = fit_readout(clouds)
+    assert matrix.diagonal().mean() == pytest.approx(0.5, abs=4 * 0.5 / 600**0.5)
+    assert "coincide" in finding.warnings[0]

@@ -59,13 +59,19 @@ def coinciding(matrix: Floats, shots: Integers, names: Sequence[str] = "012") ->
 def _held_out(shots: Sequence[Complexes]) -> Integers:
     """Every shot's state, by Gaussian clouds and by its neighbours, both from the other folds."""
     points = np.concatenate(shots)
-    folds = [np.arange(len(group)) % _FOLDS for group in shots]
+    folds = [_folds(group) for group in shots]
     assigned = np.empty((2, len(points)), dtype=int)
     for fold in range(_FOLDS):
         seen = [group[each != fold] for group, each in zip(shots, folds, strict=True)]
         mixture, held = Mixture.fit(seen), np.concatenate(folds) == fold
         assigned[:, held] = mixture.classify(points[held]), mixture.vote(seen, points[held])
     return assigned
+
+
+def _folds(group: Complexes) -> Integers:
+    """Shots take turns, but copies of one stay together: a copy is no unseen shot."""
+    _, first, which = np.unique(group, return_index=True, return_inverse=True)
+    return first.argsort().argsort()[which] % _FOLDS
 
 
 def _shortcomings(matrix: Floats, names: Sequence[str], voted: bool) -> list[str]:
