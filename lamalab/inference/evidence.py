@@ -1,6 +1,7 @@
 """ln P(all shots), the evidence, under the model and under rivals that range over the prior."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -33,17 +34,10 @@ class Evidence:
     """
 
     def __init__(self, posterior: Posterior, distribution: Distribution) -> None:
-        self._tally, self._prior, self._distribution = (
-            posterior.tally,
-            posterior.prior,
-            distribution,
-        )
+        self._tally, self._prior = posterior.tally, posterior.prior
+        self._distribution = distribution
         low, high = self._prior.span
-        model, probes = posterior.model, self._tally.counts
-        longest = min(max(probe.delay for probe in probes), model.decoherence.coherence_time)
-        wanted = _POINTS_PER_FRINGE * (high - low) * (longest + model.gate_duration)
-        count = int(np.clip(min(wanted, _EVALUATIONS / len(probes)), *_POINTS))
-        self._points = low + (high - low) * (np.arange(count) + 0.5) / count
+        self._points = self._across(low, high)
         density = self._prior.log_density(self._points)
         self._weights = density - log_mean(density)
         self._log_area = float(log_mean(density)) + math.log(high - low)
@@ -57,10 +51,13 @@ class Evidence:
 
     def of(self, rival: Model) -> Floats:
         """Under another likelihood."""
-        tally = Tally(rival)
-        for probe, counts in self._tally.counts.items():
-            tally.add(probe, counts.tolist())
-        return log_mean(tally.log_likelihood(self._points) + self._weights)
+        return log_mean(self._under(rival).log_likelihood(self._points) + self._weights)
+
+    def of_a_field_in(self, spans: Sequence[tuple[float, float]], model: Model) -> float:
+        """If it lay anywhere in one of these spans (Hz), which ``model`` covers."""
+        tally = self._under(model)
+        each = [log_mean(tally.log_likelihood(self._across(*span))) for span in spans]
+        return float(log_mean(np.array(each)))
 
     def of_a_large_jump(self, timeline: Timeline) -> Floats:
         """If the field was drawn from the prior again between two stretches."""
@@ -80,6 +77,19 @@ class Evidence:
         tops = [side.max(axis=1, keepdims=True) for side in (before, after)]
         joint = np.exp(before - tops[0]) @ jumps.mean(axis=2) * np.exp(after - tops[1])
         return log_mean(np.log(joint.sum(axis=1, keepdims=True)) + tops[0] + tops[1])
+
+    def _across(self, low: float, high: float) -> Floats:
+        model, probes = self._tally.model, self._tally.counts
+        longest = min(max(probe.delay for probe in probes), model.decoherence.coherence_time)
+        wanted = _POINTS_PER_FRINGE * (high - low) * (longest + model.gate_duration)
+        count = int(np.clip(min(wanted, _EVALUATIONS / len(probes)), *_POINTS))
+        return low + (high - low) * (np.arange(count) + 0.5) / count
+
+    def _under(self, model: Model) -> Tally:
+        tally = Tally(model)
+        for probe, counts in self._tally.counts.items():
+            tally.add(probe, counts.tolist())
+        return tally
 
 
 def _either_side(timeline: Timeline, detunings: Floats) -> tuple[Floats, Floats]:

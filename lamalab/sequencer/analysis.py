@@ -8,6 +8,7 @@ from lamalab.inference.model_check import Verdict, check_model
 from lamalab.inference.timeline import Timeline
 from lamalab.sequencer import doubts
 from lamalab.sequencer.events import Measured, RunStarted, Shots
+from lamalab.sequencer.outside import lies_outside
 from lamalab.sequencer.result import Result, estimates
 from lamalab.sequencer.rivals import rival_models
 from lamalab.sequencer.setup import Setup
@@ -77,9 +78,11 @@ class Analysis:
         return check_model(self.posterior, posterior, self._timeline, rivals)
 
     def _doubts(self, posterior: Distribution, verdict: Verdict) -> list[str]:
+        at_the_edge = doubts.at_the_edge(posterior, self.setup.prior)
         found = {
             doubts.STRAY_POINTS: self._strays.too_many(),
-            doubts.AT_THE_EDGE: doubts.at_the_edge(posterior, self.setup.prior),
+            doubts.AT_THE_EDGE: at_the_edge,
+            doubts.OUTSIDE: not at_the_edge and lies_outside(self.setup, self.posterior, posterior),
             doubts.RIVAL_PEAKS: doubts.has_rivals(posterior),
         }
         misfit = [doubts.MISFITS[verdict.fault]] if verdict.fault else []

@@ -31,6 +31,10 @@ AT_THE_EDGE = (
     "The posterior lies at the edge of the prior, so the field may well lie beyond it. Move "
     "--prior-mean towards the estimate, or widen --prior-std."
 )
+OUTSIDE = (
+    "The shots fit a field outside the prior far better than any within it, so the estimate is "
+    "probably an alias, however narrow. Measure again with a wider --prior-std."
+)
 RIVAL_PEAKS = (
     "The posterior has rival peaks: the shots are too few to tell several fields apart, and the "
     "highest peak may be the wrong one. Quote the whole 95 % region, or take more --shots."
@@ -40,10 +44,12 @@ STRAY_POINTS = (
     "readout's gain, phase or frequency has probably drifted, or the transmon leaks to higher "
     f"levels. {_RECALIBRATE}"
 )
-DOUBTS = frozenset({*MISFITS.values(), AT_THE_EDGE, RIVAL_PEAKS, STRAY_POINTS})
+DOUBTS = frozenset({*MISFITS.values(), AT_THE_EDGE, OUTSIDE, RIVAL_PEAKS, STRAY_POINTS})
 """All that further shots can take back."""
 
-_TAIL = 4.0  # prior standard deviations
+TAIL = 4.0
+"""Where the prior's tail begins, in its standard deviations."""
+
 _RIVALS_SHARE = 0.2
 _OWN_WIDTHS = 5.0
 
@@ -52,7 +58,7 @@ def at_the_edge(posterior: Distribution, prior: Prior) -> bool:
     """Whether the highest peak is far out in the prior's tail, or is cut off by its end."""
     peak, (low, high) = posterior.peak, prior.span
     cut_off = min(peak.detuning - low, high - peak.detuning) < 2 * peak.std < prior.std / 2
-    return cut_off or abs(peak.detuning - prior.mean) > _TAIL * prior.std
+    return cut_off or abs(peak.detuning - prior.mean) > TAIL * prior.std
 
 
 def has_rivals(posterior: Distribution) -> bool:

@@ -61,6 +61,14 @@ def test_the_evidence_is_the_integral_over_the_prior():
     evidence = Evidence(posterior, posterior.recomputed())
     assert evidence.of_the_model() == pytest.approx(logsumexp(sum(logs) + weights), abs=1e-3)
     assert evidence.of(MODEL) == pytest.approx(evidence.of_the_model(), abs=0.02)
+    beyond = np.linspace(70e6, 90e6, 20_001)
+    far = sum(
+        counts @ np.log(MODEL.probabilities(probe, beyond))
+        for probe, counts in posterior.tally.counts.items()
+    )
+    assert evidence.of_a_field_in([(70e6, 90e6)], MODEL) == pytest.approx(
+        logsumexp(far, b=1 / len(far)), abs=0.02
+    )
     cuts = [
         logsumexp(sum(logs[:cut]) + weights) + logsumexp(sum(logs[cut:]) + weights)
         for cut in range(1, 16)
@@ -133,6 +141,20 @@ def test_further_shots_settle_an_inherited_doubt(paper):
 )
 def test_the_posteriors_shape_warns(paper, settings, warning):
     assert warning in paper.measure(seed=1, shots=20, **settings).warnings
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"prior_std": "4MHz", "detuning": "30MHz"},
+        {"prior": "uniform", "prior_std": "4MHz", "detuning": "-10MHz"},
+    ],
+)
+def test_a_field_outside_the_prior_is_named(sim, settings):
+    result = sim.measure(seed=2, shots=5, **settings)
+    assert abs(result.detuning_hz - result.true_detuning_hz) > 1e6
+    assert doubts.OUTSIDE in result.warnings
+    assert not sim.measure(seed=2, shots=5, **settings | {"detuning": "3MHz"}).warnings
 
 
 def test_a_warning_reaches_the_terminal_the_json_and_the_stored_run(cli, edited_station):

@@ -1,0 +1,44 @@
+"""Weigh the shots for a field that the prior all but excludes.
+
+The posterior cannot show one: it settles on the best alias within the prior, and may be narrow.
+"""
+
+import math
+from functools import lru_cache
+
+from lamalab.control import GateSet, Transmon, build_model
+from lamalab.inference import Distribution, Posterior, Prior
+from lamalab.inference.evidence import Evidence
+from lamalab.physics import Model
+from lamalab.sequencer.doubts import TAIL
+from lamalab.sequencer.setup import Setup
+
+_ODDS = 50.0  # a field from the prior reaches these in at most one run of as many
+_FARTHEST = 4.0  # times as far from the mean as the prior's bulk reaches
+_GATES_REACH = 1.5  # detuning × gate duration, beyond which no fringe is left to be fooled by
+_MOST_PROBES = 2000  # with more, the model check sees a wrong field
+
+
+def lies_outside(setup: Setup, posterior: Posterior, distribution: Distribution) -> bool:
+    """Whether fields to either side of the prior explain the shots far better than those in it."""
+    model, sides = posterior.model, _sides(setup.prior, posterior.model.gate_duration)
+    if not sides or not 0 < len(posterior.tally.counts) <= _MOST_PROBES:
+        return False
+    span = sides[0][0], sides[-1][1]
+    if span[0] < model.span[0] or model.span[1] < span[1]:
+        model = _wider(setup.transmon, setup.gates, span, setup.soft_model is not None)
+    evidence = Evidence(posterior, distribution)
+    return evidence.of_a_field_in(sides, model) - evidence.of_the_model() > math.log(_ODDS)
+
+
+def _sides(prior: Prior, gate_duration: float) -> list[tuple[float, float]]:
+    bulk = min(TAIL * prior.std, prior.span[1] - prior.mean)
+    reach = _GATES_REACH / gate_duration if gate_duration else math.inf
+    below = max(prior.mean - _FARTHEST * bulk, -reach), min(prior.mean - bulk, reach)
+    above = max(prior.mean + bulk, -reach), min(prior.mean + _FARTHEST * bulk, reach)
+    return [(low, high) for low, high in (below, above) if low < high]
+
+
+@lru_cache(maxsize=8)
+def _wider(transmon: Transmon, gates: GateSet, span: tuple[float, float], soft: bool) -> Model:
+    return build_model(transmon, gates, span, soft=soft)
