@@ -1,6 +1,6 @@
 """A simulated chip's true parameters, apart from what the application believes of it."""
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from lamalab.control.transmon import Coherence
 from lamalab.physics import FluxArc
@@ -35,13 +35,20 @@ class Truth(Record):
     anharmonicity: Hertz = Field(lt=0)
     asymmetry: float = Field(0.0, ge=0, lt=1)
     sweet_spot_bias: float = 0.0
-    bias_per_flux_quantum: float = Field(1.0, gt=0)
+    bias_per_flux_quantum: float = 1.0
     rabi_01: Hertz = Field(gt=0)
     thermal_population: float = Field(0.0, ge=0, lt=0.5)
     coherence: Coherence
     resonator: Resonator
     loop_area: float = Field(4.8e-10, gt=0)
     field: Profile = Profile()
+
+    @field_validator("bias_per_flux_quantum")
+    @classmethod
+    def _not_zero(cls, period: float) -> float:
+        if period == 0:
+            raise ValueError("cannot be 0")
+        return period
 
     @property
     def arc(self) -> FluxArc:
