@@ -25,7 +25,7 @@ for name, command in COMMANDS.items():
     if isinstance(command, typer.Typer):
         app.add_typer(command, name=name)
     else:
-        app.command(name)(command)
+        app.command(name)(terminal.only_results_on_stdout()(command))
 
 
 def _show_version(asked: bool) -> None:

@@ -2,7 +2,9 @@
 
 import functools
 import inspect
+import re
 from collections.abc import Callable, Collection
+from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any, get_args
 
@@ -28,6 +30,7 @@ Database = Annotated[Path, typer.Option(metavar="FILE", help="The QCoDeS databas
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object a line, and no more.")]
 RunId = Annotated[int, typer.Argument(metavar="ID", help="The run's number in the database.")]
 
+_POWER_OF_TEN = re.compile(r"\d+(\.\d+)?[eE]\+?\d{1,2}")
 _METAVARS = {"s": "TIME", "field": "FIELD", "Hz": "FREQUENCY"}
 
 
@@ -44,7 +47,9 @@ def with_settings(
         @functools.wraps(command)
         def wrapper(**arguments: Any) -> None:
             given = {name: arguments.pop(name) for name in fields}
-            settings = declared.read({k: v for k, v in given.items() if v is not None})
+            settings = declared.read(
+                {k: _written_out(v, fields[k]) for k, v in given.items() if v is not None}
+            )
             command(**arguments, **{parameter: settings})
 
         own = [p for p in inspect.signature(command).parameters.values() if p.name != parameter]
@@ -56,14 +61,25 @@ def with_settings(
     return decorate
 
 
+def _is_whole(field: FieldInfo) -> bool:
+    return int in (field.annotation, *get_args(field.annotation))
+
+
+def _written_out(text: str, field: FieldInfo) -> str:
+    """A count may be given as 1e4 or 2.5e3."""
+    if _is_whole(field) and _POWER_OF_TEN.fullmatch(text):
+        return f"{Decimal(text):f}"
+    return text
+
+
 def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
     extra: Any = field.json_schema_extra
     choices = [choice for choice in get_args(field.annotation) if isinstance(choice, str)]
-    whole = int in (field.annotation, *get_args(field.annotation))
+    plain = "N" if _is_whole(field) else "TEXT"
     option = typer.Option(
         "--" + name.replace("_", "-"),
         help=field.description,
-        metavar=_METAVARS.get(extra["unit"]) or "|".join(choices) or ("N" if whole else "TEXT"),
+        metavar=_METAVARS.get(extra["unit"]) or "|".join(choices) or plain,
         show_default=_shown(field.default, extra["unit"]),
         rich_help_panel=extra["group"],
     )

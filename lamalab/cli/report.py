@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from rich.table import Table
 from rich.text import Text
 
 from lamalab.cli import terminal
@@ -40,36 +39,36 @@ def print_result(result: Result, as_json: bool = False) -> None:
     title = Text(f"{name}, {result.status}", "bold")
     if result.true_detuning_hz is not None:
         title.append("  (simulated)", "magenta")
-    table = Table.grid(padding=(0, 2))
-    table.add_column(style="dim", no_wrap=True)
-    for row in _rows(result):
-        table.add_row(f"  {row[0]}", Text(row[1]))
-    terminal.out.print(title, table, sep="\n")
+    terminal.out.print(title, terminal.facts(_rows(result)), sep="\n")
     for warning in result.warnings:
         terminal.warn(warning)
 
 
 def print_line(result: Result) -> None:
-    """One run among many."""
+    """One run among many, marked if it has a warning."""
     estimate = show_with_error(result.detuning_hz, result.detuning_std_hz, "Hz")
     line = f"Run {result.run_id:<5} {estimate:>24}  {result.information_bits:5.2f} bits"
     if result.field_t is not None and result.field_std_t is not None:
         line += f"  {show_with_error(result.field_t, result.field_std_t, 'T'):>22}"
     if result.true_detuning_hz is not None:
         line += f"  true {show(result.true_detuning_hz, 'Hz', 5)}"
-    terminal.out.print(line, soft_wrap=True)
+    if result.warnings:
+        line += " !"
+    terminal.out.print(line, style="yellow" if result.warnings else None, soft_wrap=True)
 
 
 def print_summary(scores: Sequence[Score]) -> None:
     """What repeated runs show together, and each of their warnings once."""
     bits = [score.bits for score in scores]
-    error = statistics.stdev(bits) / math.sqrt(len(bits)) if len(bits) > 1 else math.nan
-    text = f"{len(bits)} runs: {statistics.mean(bits):.3f} ± {error:.3f} bits on average"
+    text = f"1 run: {bits[0]:.3f} bits"
+    if len(bits) > 1:
+        error = statistics.stdev(bits) / math.sqrt(len(bits))
+        text = f"{len(bits)} runs: {statistics.mean(bits):.3f} ± {error:.3f} bits on average"
     if scores[0].covered is not None:
         text += f"; the 95 % region held the true field in {sum(bool(s.covered) for s in scores)}"
     terminal.out.print(text, style="bold", soft_wrap=True)
     for warning, count in Counter(w for score in scores for w in score.warnings).items():
-        terminal.warn(f"{warning} ({count} of {len(scores)} runs)")
+        terminal.warn(f"{warning} ({count} of {len(scores)} runs, marked !)")
 
 
 def _rows(result: Result) -> list[tuple[str, str]]:

@@ -33,7 +33,7 @@ class TrackReport:
 
     def __init__(self) -> None:
         self._period, self._shown_at = _ROW_PERIOD, -math.inf
-        self._in_doubt = True
+        self._in_doubt, self._simulated = True, False
         self._scored = self._covered = 0
 
     def __call__(self, event: TrackEvent) -> None:
@@ -53,6 +53,7 @@ class TrackReport:
                 self._print_summary(summary)
 
     def _add(self, point: Point) -> None:
+        self._simulated = point.true_detuning_hz is not None
         if point.true_detuning_hz is not None and not point.in_doubt:
             ((low, high),) = point.credible_95_hz
             self._scored += 1
@@ -71,15 +72,12 @@ class TrackReport:
     def _print_summary(self, summary: Summary) -> None:
         title = Text(f"\nTrack {summary.run_id}: {summary.status}", "bold")
         rows = _rows(summary)
-        if self._scored:
+        if self._simulated:
             title.append("  (simulated)", "magenta")
+        if self._scored:
             share = f"{100 * self._covered / self._scored:.1f} %"
             rows.append(("True field", f"inside the 95 % band at {share} of the trusted points"))
-        table = Table.grid(padding=(0, 2))
-        table.add_column(style="dim", no_wrap=True)
-        for name, text in rows:
-            table.add_row(f"  {name}", Text(text))
-        terminal.out.print(title, table, sep="\n")
+        terminal.out.print(title, terminal.facts(rows), sep="\n")
         if summary.allan["deviation_t"]:
             terminal.out.print("", _noise_table(summary), sep="\n")
 

@@ -1,15 +1,10 @@
 """The commands, in the order of ``--help``. Each is the same-named object of its module."""
 
 import importlib
-import importlib.util
 
 _NAMES = (
     *("run", "dashboard", "track", "calibrate", "fit", "analyse", "runs", "replay", "resume"),
     *("export", "compare", "check", "init"),
 )
 
-COMMANDS = {
-    name: getattr(importlib.import_module(f"{__name__}.{name}"), name)
-    for name in _NAMES
-    if importlib.util.find_spec(f"{__name__}.{name}")
-}
+COMMANDS = {name: getattr(importlib.import_module(f"{__name__}.{name}"), name) for name in _NAMES}

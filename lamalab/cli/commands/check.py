@@ -2,7 +2,6 @@
 
 from dataclasses import asdict
 
-from rich.table import Table
 from rich.text import Text
 
 from lamalab.cli import terminal
@@ -42,10 +41,7 @@ def check(
         "Plan": f"{settings.protocol} fits the instruments",
         "Outputs": "off",
     }
-    table = Table.grid(padding=(0, 2))
-    for name, text in (*found.instruments.items(), ("", ""), *rows.items()):
-        table.add_row(Text(name, "dim"), Text(text))
-    terminal.out.print(table)
+    terminal.out.print(terminal.facts([*found.instruments.items(), ("", ""), *rows.items()], 0))
     for warning in found.warnings:
         terminal.warn(warning)
     terminal.out.print(Text(f"\n{station} passed the check.", "bold green"), soft_wrap=True)

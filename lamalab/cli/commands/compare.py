@@ -1,7 +1,6 @@
 """``lamalab compare``."""
 
-import sys
-from contextlib import redirect_stdout, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -67,19 +66,20 @@ def compare(
 
         report.check_target("--plot", plot := plot.expanduser(), style.FORMATS)
     pool, transmon = choose_pool(workers, scheduler), described_transmon(station, calibration)
-    with redirect_stdout(sys.stderr):  # what a user's protocol prints is no result
-        comparison = Comparison(line_up(protocol or (), settings, transmon, coherence_time), runs)
-        with suppress(KeyboardInterrupt), report.ComparisonProgress(comparison) as progress:
-            comparison.run(pool, progress)
+    comparison = Comparison(line_up(protocol or (), settings, transmon, coherence_time), runs)
+    with suppress(KeyboardInterrupt), report.ComparisonProgress(comparison) as progress:
+        comparison.run(pool, progress)
 
     if curves := comparison.curves():
         title = report.describe(f"Station {station}", curves)
-        report.print_curves(curves, title, as_json)
-        if out is not None:
-            origin = {"station": station, "transmon": transmon.model_dump(mode="json")}
-            report.save(out, lambda path: data_file.write_data(path, curves, origin))
-        if plot is not None:
-            report.save(plot, lambda path: plot_comparison(path, curves, title))
+        try:
+            report.print_curves(curves, title, as_json)
+        finally:  # a closed pipe must not cost the files
+            if out is not None:
+                origin = {"station": station, "transmon": transmon.model_dump(mode="json")}
+                report.save(out, lambda path: data_file.write_data(path, curves, origin))
+            if plot is not None:
+                report.save(plot, lambda path: plot_comparison(path, curves, title))
     if not comparison.finished:
         terminal.warn(f"Interrupted before all {runs:,} runs were done.")
         raise typer.Exit(130)

@@ -1,5 +1,8 @@
 """``lamalab runs``."""
 
+from pathlib import Path
+from typing import TYPE_CHECKING
+
 from rich import box
 from rich.table import Table
 from rich.text import Text
@@ -8,32 +11,41 @@ from lamalab.cli import terminal
 from lamalab.cli.options import DATABASE, Database, Json
 from lamalab.units import show_with_error
 
+if TYPE_CHECKING:
+    from lamalab.storage.run import RunSummary
+
+_HEADINGS = ("ID", "Started", "Station", "Protocol", "Shots", "Status", "Detuning")
+
 
 def runs(db: Database = DATABASE, as_json: Json = False) -> None:
     """List the stored runs."""
     from lamalab.storage import list_runs
 
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
-    for heading in ("ID", "Started", "Station", "Protocol", "Shots", "Status", "Detuning"):
-        table.add_column(heading, justify="right" if heading in ("ID", "Shots") else "left")
-    for run in list_runs(db, tracks=True):
-        if as_json:
+    stored = list_runs(db, tracks=True)
+    if as_json:
+        for run in stored:
             line = {**vars(run), "started": run.started.isoformat("T", "seconds")}
             del line["result"]
             terminal.print_json(line)
-            continue
-        found = run.result
-        estimate = found and show_with_error(found["detuning_hz"], found["detuning_std_hz"], "Hz")
-        started = f"{run.started:%Y-%m-%d %H:%M}"
-        cells = (
-            run.run_id,
-            started,
-            run.station,
-            run.protocol,
-            f"{run.shots:,}",
-            run.status,
-            estimate,
+        return
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for heading in _HEADINGS:
+        table.add_column(
+            heading,
+            justify="right" if heading in ("ID", "Shots") else "left",
+            no_wrap=heading not in ("Started", "Station", "Protocol"),
         )
-        table.add_row(*(Text(str(cell or "")) for cell in cells))
-    if not as_json:
-        terminal.out.print(table if table.rows else f"{db} holds no runs yet.")
+    for run in stored:
+        table.add_row(*map(Text, _cells(run)))
+    terminal.out.print(table if stored else f"{db} holds no runs yet.")
+    if any(run.result and run.result["warnings"] for run in stored):
+        terminal.out.print("! has a warning, which `lamalab replay ID` shows.", style="dim")
+
+
+def _cells(run: "RunSummary") -> tuple[str, ...]:
+    estimate = ""
+    if found := run.result:
+        estimate = show_with_error(found["detuning_hz"], found["detuning_std_hz"], "Hz")
+        estimate += " !" if found["warnings"] else ""
+    started, station = f"{run.started:%Y-%m-%d %H:%M}", Path(run.station).name
+    return str(run.run_id), started, station, run.protocol, f"{run.shots:,}", run.status, estimate
