@@ -47,9 +47,9 @@ def print_result(result: Result, as_json: bool = False) -> None:
 def print_line(result: Result) -> None:
     """One run among many, marked if it has a warning."""
     estimate = show_with_error(result.detuning_hz, result.detuning_std_hz, "Hz")
-    line = f"Run {result.run_id:<5} {estimate:>24}  {result.information_bits:5.2f} bits"
+    line = f"Run {result.run_id:<4} {estimate:>20} {result.information_bits:5.2f} bits"
     if result.field_t is not None and result.field_std_t is not None:
-        line += f"  {show_with_error(result.field_t, result.field_std_t, 'T'):>22}"
+        line += f" {show_with_error(result.field_t, result.field_std_t, 'T'):>18}"
     if result.true_detuning_hz is not None:
         line += f"  true {show(result.true_detuning_hz, 'Hz', 5)}"
     if result.warnings:
