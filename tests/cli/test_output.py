@@ -60,3 +60,8 @@ def test_a_negative_flux_period_turns_the_sign_of_the_detuning(cli):
     (run,) = cli("run --station turned.yaml --detuning 2nT --shots 5 --seed 1 --json").objects
     assert run["detuning_hz"] < 0
     assert run["field_t"] == pytest.approx(2e-9, abs=4 * run["field_std_t"])
+
+
+def test_a_check_owns_up_to_its_warnings(cli):
+    assert "with warnings" not in cli("check").out
+    assert "passed the check, with warnings" in cli("check --station sim-uncalibrated").out

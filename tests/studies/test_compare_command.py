@@ -125,5 +125,7 @@ def test_adaptive_keeps_to_a_budget_with_delays_of_its_own(cli):
 
 
 def test_a_warning_of_the_protocol_is_passed_on(cli):
-    (found,) = cli(f"{QUICK} --json --protocol lama --coherence-time 200ns").objects
+    (found,) = cli(
+        f"{QUICK} --json --protocol lama --increment 40ns --coherence-time 200ns"
+    ).objects
     assert any("coherence" in warning for warning in found["warnings"])

@@ -42,7 +42,7 @@ class SimulatedChip(Identified, Instrument, Simulation):
             set_cmd=None,
         )
         self.frequency = self.add_parameter(
-            "frequency", label="True f01", unit="Hz", get_cmd=self._frequency
+            "frequency", label="True f01", unit="Hz", get_cmd=self._frequency, snapshot_value=False
         )
         self.become(checked)
 

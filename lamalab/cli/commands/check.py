@@ -44,4 +44,6 @@ def check(
     terminal.out.print(terminal.facts([*found.instruments.items(), ("", ""), *rows.items()], 0))
     for warning in found.warnings:
         terminal.warn(warning)
-    terminal.out.print(Text(f"\n{station} passed the check.", "bold green"), soft_wrap=True)
+    ending, colour = (", with warnings", "yellow") if found.warnings else ("", "green")
+    verdict = Text(f"\n{station} passed the check{ending}.", f"bold {colour}")
+    terminal.out.print(verdict, soft_wrap=True)
