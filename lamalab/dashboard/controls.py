@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from PyQt5.QtCore import QPointF, QRectF, QSize, Qt
-from PyQt5.QtGui import QColor, QIcon, QPainter, QPixmap, QPolygonF
+from PyQt5.QtCore import QSize, Qt
 from PyQt5.QtWidgets import QAction, QActionGroup, QSizePolicy, QToolBar, QToolButton, QWidget
 
 from lamalab.dashboard.fields import Choice
+from lamalab.dashboard.icons import Icons
 from lamalab.dashboard.jobs import Activity
 from lamalab.dashboard.mode import AnyMode, Desk
 from lamalab.dashboard.quantities import QUANTITIES
@@ -19,13 +19,6 @@ PACES = {
     "10 steps/s": 0.1,
     "3 steps/s": 1 / 3,
     "1 step/s": 1.0,
-}
-
-_SHAPES: dict[str, tuple[QRectF | QPolygonF, ...]] = {
-    "start": (QPolygonF([QPointF(12, 6), QPointF(56, 32), QPointF(12, 58)]),),
-    "pause": (QRectF(12, 8, 14, 48), QRectF(38, 8, 14, 48)),
-    "step": (QPolygonF([QPointF(8, 8), QPointF(42, 32), QPointF(8, 56)]), QRectF(44, 8, 11, 48)),
-    "abort": (QRectF(10, 10, 44, 44),),
 }
 
 
@@ -41,7 +34,7 @@ class Controls(QToolBar):
         self.setIconSize(QSize(12, 12))
         self.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         self._desk, self._mode, self._watching = desk, mode, watching
-        bench = desk.bench
+        bench, self._icons = desk.bench, Icons(desk.look)
         self.start = self._action("Start", "F5", "Start a run, or the queue.", self._start)
         self.pause = self._action("Pause", "F6", "Switch the outputs off, or go on.", self._pause)
         self.step = self._action("Step", "F7", "Take one step, and pause.", self._step)
@@ -149,25 +142,11 @@ class Controls(QToolBar):
         return gap
 
     def _paint_icons(self) -> None:
-        look, paused = self._desk.look, self._desk.bench.activity is Activity.PAUSED
+        paused = self._desk.bench.activity is Activity.PAUSED
         for action, shape, role in (
             (self.start, "start", "on_accent"),
             (self.pause, "start" if paused else "pause", "text"),
             (self.step, "step", "text"),
             (self.abort, "abort", "truth"),
         ):
-            icon = QIcon(_pixmap(shape, look.colour(role)))
-            icon.addPixmap(_pixmap(shape, look.colour("faint")), QIcon.Mode.Disabled)
-            action.setIcon(icon)
-
-
-def _pixmap(shape: str, colour: QColor) -> QPixmap:
-    pixmap = QPixmap(64, 64)
-    pixmap.fill(Qt.GlobalColor.transparent)
-    with QPainter(pixmap) as painter:
-        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-        painter.setPen(Qt.PenStyle.NoPen)
-        painter.setBrush(colour)
-        for part in _SHAPES[shape]:
-            painter.drawPolygon(QPolygonF(part))
-    return pixmap
+            action.setIcon(self._icons.get(shape, role))

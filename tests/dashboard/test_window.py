@@ -188,7 +188,9 @@ def test_starts_and_aborts_leave_no_thread(launch, rounds):
 def test_a_finished_run_is_let_go_of(user):
     user.run(steps=3)
     posterior = weakref.ref(user.page.frame.posterior)
+    icon = user.controls.start.icon().cacheKey()
     user.run(steps=4)
     gc.collect()
     assert posterior() is None
+    assert user.controls.start.icon().cacheKey() == icon  # Qt would keep each new one
     assert user.window.runs.list.count() == 0  # nor is a list read that nobody looks at
