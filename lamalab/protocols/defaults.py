@@ -14,15 +14,14 @@ ONLY_ADAPTIVE = ("optimise", "plan_ahead")
 FIRST_FRACTION = 0.375
 """The paper's first delay over its increment. Far from a whole number, it defeats aliases."""
 
-_FEWEST_RUNGS = 8
-
 
 def increment(context: Context) -> float:
     """8π/9σ with σ in rad/s: near the optimum π/σ, and the paper's 40 ns for its prior.
 
-    For a narrow prior it is less, so that several steps fit within the coherence time.
+    For a narrow prior it is less, so that the default steps end within the coherence time.
     """
-    return min(_saturating(context), longest_useful_delay(context) / _FEWEST_RUNGS)
+    reach = longest_useful_delay(context)
+    return min(_saturating(context), max(reach - shortest_gap(context), reach / 2) / STEPS)
 
 
 def shortest_gap(context: Context) -> float:

@@ -24,10 +24,7 @@ def lama(context: Context) -> Plan:
     timing.played(first, "first_delay")
 
     cap, steps = settings.max_delay, defaults.step_count(context)
-    limit = min(_DECAYED * context.model.decoherence.coherence_time, timing.longest)
-    left_to_us = settings.steps is None and settings.increment is None
-    outgrown = left_to_us and first + (steps - 1) * increment > limit
-    if cap is None and (outgrown or defaults.is_open_ended(context)):
+    if cap is None and defaults.is_open_ended(context):
         cap = max(first, defaults.longest_useful_delay(context))
     if cap is not None and cap < first:
         raise InputError(f"max_delay: it is below the first delay, {show(first, 's')}")

@@ -43,14 +43,14 @@ def test_the_papers_prior_gives_the_papers_delays():
 
 
 def test_defaults_follow_the_prior_and_the_coherence_time():
-    assert delays_ns("lama", std=1 / 900e-9, steps=2) == pytest.approx([150, 550])
+    assert delays_ns("lama", std=1 / 180e-9, steps=2) == pytest.approx([30, 110])
     assert delays_ns("kitaev", coherence_time=30e-6)[-1] == pytest.approx(10935)
 
 
 @pytest.mark.parametrize("protocol", ["lama", "classical", "kitaev", "fourier"])
 @pytest.mark.parametrize("std", [10, 1e5, 1e6])
 def test_a_narrow_priors_defaults_stay_within_the_coherence_time(protocol, std):
-    assert 1000 < max(delays_ns(protocol, std=std)) <= 5000 or (protocol, std) == ("classical", 1e6)
+    assert 150 < max(delays_ns(protocol, std=std)) <= 5000
 
 
 @pytest.mark.parametrize(("first", "steps"), [("500ns", 4), ("2.4us", 5), ("5us", 6)])
