@@ -104,7 +104,8 @@ class Controls(QToolBar):
         if connection is None:
             text, tone = "WATCHING, READ-ONLY" if self._watching else activity.upper(), ""
         else:
-            name = Path(connection.station).stem[:18]
+            metrics, stem = self.station.fontMetrics(), Path(connection.station).stem
+            name = metrics.elidedText(stem, Qt.TextElideMode.ElideMiddle, 9 * metrics.height())
             kind = "SIMULATED" if connection.simulated else "REAL INSTRUMENTS"
             text, tone = f"{kind} · {name}", "simulated" if connection.simulated else "hardware"
         self.station.setText(text)
