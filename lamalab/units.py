@@ -65,7 +65,7 @@ def show_with_error(value: float, error: float, unit: str) -> str:
     power = min(max(3 * math.floor(math.log10(size) / 3), -15), 9)
     prefix = show(10.0**power, unit).split()[-1]
     places = max(0, power + 1 - math.floor(math.log10(error)))
-    return f"{value / 10**power:.{places}f} ± {error / 10**power:.{places}f} {prefix}"
+    return f"{value / 10**power:z.{places}f} ± {error / 10**power:.{places}f} {prefix}"
 
 
 @dataclass(frozen=True)

@@ -50,4 +50,4 @@ def test_values_are_shown_to_the_digits_of_their_error():
     assert show(2.5e-6, "s") == "2.5 µs"
     assert show_with_error(3201234.0, 29123.0, "Hz") == "3.201 ± 0.029 MHz"
     assert show_with_error(221e-6, 159e-6, "T") == "0.22 ± 0.16 mT"
-    assert show_with_error(-12.0, 2300.0, "Hz") == "-0.0 ± 2.3 kHz"
+    assert show_with_error(-12.0, 2300.0, "Hz") == "0.0 ± 2.3 kHz"

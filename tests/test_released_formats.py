@@ -1,0 +1,55 @@
+"""What an earlier release stored still opens whole. The fixtures are never regenerated."""
+
+import shutil
+
+import pytest
+
+from judges import ROOT
+from lamalab.storage import load_run
+
+
+@pytest.fixture(autouse=True)
+def _format_1(tmp_path):
+    shutil.copytree(ROOT / "tests" / "fixtures" / "format-1", tmp_path, dirs_exist_ok=True)
+
+
+def assert_same_answer(found, stored):
+    assert found.keys() >= stored.keys()
+    assert (found["shots"], found["protocol"]) == (stored["shots"], stored["protocol"])
+    assert found["information_bits"] == pytest.approx(stored["information_bits"], abs=1e-3)
+    assert found["detuning_hz"] == pytest.approx(
+        stored["detuning_hz"], abs=0.02 * stored["peak_std_hz"]
+    )
+    assert found["field_std_t"] == pytest.approx(stored["field_std_t"], rel=1e-2, abs=0)
+
+
+def test_the_database_lists_all_that_it_holds(cli):
+    listed = cli("runs --db runs.db --json").objects
+    assert [(run["protocol"], run["shots"], run["status"]) for run in listed] == [
+        ("lama", 50, "completed"),
+        ("fourier", 27, "completed"),
+        ("adaptive", 30, "completed"),
+        ("lama", 8, "aborted"),
+        ("lama", 20, "completed"),
+        ("track", 400, "completed"),
+    ]
+    assert "8 rows" in cli("export 6 --db runs.db --out points.nc").out
+    assert "400 rows" in cli("export 7 --db runs.db --out shots.csv").out
+
+
+@pytest.mark.parametrize("run_id", [1, 2, 3, 4, 5])
+def test_each_run_replays_to_its_stored_result(cli, run_id):
+    (found,) = cli("replay --db runs.db --json", run_id).objects
+    assert_same_answer(found, load_run("runs.db", run_id).summary.result)
+
+
+def test_the_export_is_analysed_to_its_runs_result(cli):
+    (found,) = cli("analyse run.csv --json").objects
+    assert_same_answer(found, load_run("runs.db", 1).summary.result)
+
+
+def test_the_station_and_the_calibration_measure_into_the_old_database(cli):
+    files = "--station station.yaml --calibration calibration.yaml --db runs.db"
+    (run,) = cli(f"run {files} --detuning 2MHz --shots 5 --seed 1 --json").objects
+    assert (run["run_id"], run["warnings"]) == (8, [])
+    assert run["detuning_hz"] == pytest.approx(2e6, abs=4 * run["peak_std_hz"])
