@@ -1,6 +1,7 @@
 """Independent judges: QuTiP, a dense grid, and the binomial law."""
 
 import json
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +33,19 @@ def holds(region, truth):
 def assert_binomial(hits, trials, probability, risk=1e-3):
     low, high = binom.interval(1 - risk, trials, probability)
     assert low <= hits <= high, f"{hits} of {trials}, where {low:.0f} to {high:.0f} is expected"
+
+
+def study(cli, options):
+    """400 runs with fields from the prior, whose 95 % regions must hold 92 to 98 % of them."""
+    runs = cli(f"run --repeat 400 --seed 2021 --json {options}").objects
+    covered = sum(holds(run["credible_95_hz"], run["true_detuning_hz"]) for run in runs)
+    bits = [run["information_bits"] for run in runs]
+    far = sum(abs(run["detuning_hz"] - run["true_detuning_hz"]) > 1e6 for run in runs)
+    # Past the capture that `cli` reads, so that `pytest -s` shows it.
+    gained = f"{np.mean(bits):.3f} ± {np.std(bits) / 20:.3f} bits"
+    print(f"{options}: {gained}, {covered} covered, {far} far off", file=sys.__stderr__)
+    assert_binomial(covered, 400, 0.95, risk=0.005)
+    return runs
 
 
 def jump_operators(levels, gamma_10, gamma_21, gamma_phi):

@@ -3,16 +3,9 @@
 import numpy as np
 import pytest
 
-from judges import assert_binomial, holds
+from judges import study
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(900)]
-
-
-def study(cli, options):
-    runs = cli(f"run --repeat 400 --seed 2021 --json {options}").objects
-    covered = sum(holds(run["credible_95_hz"], run["true_detuning_hz"]) for run in runs)
-    assert_binomial(covered, 400, 0.95, risk=0.005)  # 92 to 98 %
-    return runs
 
 
 def test_the_paper_station_gives_the_papers_information(cli):

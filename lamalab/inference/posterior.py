@@ -18,7 +18,8 @@ _FEWEST_CELLS = 512
 _DECENT_RESOLUTION = 8  # whole cells then add about 0.3 % to the 95 % region's probability
 _CHEAP_CELLS = 20_000  # the most that are spent on a resolution beyond that
 _AMPLE_CELLS = 1_000_000
-_NEGLIGIBLE = 1e-11  # a cell with less probability is dropped
+_NEGLIGIBLE = 1e-10  # a cell with less probability is dropped
+_FAINTEST = 5e-13  # of the highest cell: what a search of the whole prior still keeps
 _FLOODED = 1e-5  # this much beside dropped cells shows that they were dropped too early
 _LEAST_WEIGHT = 1e-200  # renewed at each pruning; the shots between cannot take it to zero
 _PRUNE_EVERY = 6
@@ -147,7 +148,7 @@ class Posterior:
             if lattice.spacing <= wanted:
                 return lattice, _normalised(logarithm)
             beta = 1 / max(1.0, self.tally.curvature * lattice.spacing**2)
-            keep = beta * (logarithm - logarithm.max()) > math.log(_NEGLIGIBLE) - 3
+            keep = beta * (logarithm - logarithm.max()) > math.log(_FAINTEST)
             lattice = lattice.keeping(_with_neighbours(keep))
             if beta == 1:  # the peaks are resolved, so further cells are a luxury
                 lattice = lattice.split(self._affordable_parts(lattice, wanted))

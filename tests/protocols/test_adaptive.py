@@ -3,7 +3,7 @@ from statistics import mode
 import numpy as np
 import pytest
 
-from judges import assert_binomial, holds
+from judges import study
 from lamalab import InputError
 from lamalab.control import Compiler
 from lamalab.inference import GaussianPrior, Posterior, expected_gain
@@ -157,11 +157,8 @@ def test_it_measures_the_simulated_chip(sim):
     assert result.peak_std_hz < 30e3
 
 
-def study(cli, options):
-    runs = cli(f"run --repeat 400 --seed 2021 --json {options}").objects
-    covered = sum(holds(one["credible_95_hz"], one["true_detuning_hz"]) for one in runs)
-    assert_binomial(covered, 400, 0.95, risk=0.005)  # 92 to 98 %
-    return np.mean([one["information_bits"] for one in runs])
+def bits(cli, options):
+    return np.mean([run["information_bits"] for run in study(cli, options)])
 
 
 @pytest.mark.slow
@@ -171,10 +168,10 @@ def study(cli, options):
     [("--optimise phase-time --phase-time 49.75us", 9.10), ("--optimise shot --steps 50", 9.30)],
 )
 def test_it_beats_the_paper_on_the_papers_qutrit(cli, options, least):
-    assert study(cli, f"--station paper --protocol adaptive {options}") >= least
+    assert bits(cli, f"--station paper --protocol adaptive {options}") >= least
 
 
 @pytest.mark.slow
 @pytest.mark.timeout(900)
 def test_it_beats_lama_on_the_realistic_chip(cli):
-    assert study(cli, "--protocol adaptive") >= study(cli, "--protocol lama") + 0.4
+    assert bits(cli, "--protocol adaptive") >= bits(cli, "--protocol lama") + 0.4

@@ -201,7 +201,4 @@ def _chunk_unitaries(couplings: Complexes) -> Complexes:
 
 
 def _product(left: Complexes, right: Complexes) -> Complexes:
-    result = left[:, 0, None] * right[0]
-    for k in range(1, LEVELS):
-        result += left[:, k, None] * right[k]
-    return result
+    return (left[:, :, None] * right).sum(axis=1)
