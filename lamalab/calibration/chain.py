@@ -114,6 +114,7 @@ class _Chain:
                 lamalab_calibration=1,
                 created=datetime.now().astimezone().replace(microsecond=0),
                 station=self._magnetometer.station_name,
+                simulated=self._magnetometer.simulated,
                 transmon=self.transmon.but(calibrated=whole and not outstanding),
                 routines=self.ledger.entries,
             ),

@@ -20,8 +20,17 @@ class Calibration(Record):
     lamalab_calibration: int = Field(FORMAT, ge=1)
     created: datetime
     station: str
+    simulated: bool = False
     transmon: Transmon
     routines: dict[str, dict[str, Any]] = Field(default_factory=dict)
+
+    def refuse_unless_for(self, simulated: bool) -> None:
+        """A dry run's bias and amplitudes must never reach a real transmon."""
+        if self.simulated and not simulated:
+            raise InputError(
+                f"calibration: it was made on the simulated station {self.station}, and these "
+                "instruments are real; calibrate them"
+            )
 
     def applied_to(self, described: Transmon) -> Transmon:
         """The calibrated transmon with the station file's loop area, which no routine measures."""

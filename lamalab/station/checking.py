@@ -37,10 +37,11 @@ def check_station(
 ) -> Checkup:
     """Raise the error that a run with these settings would meet before its first shot."""
     file = read_station(find_station(station))
-    transmon = file.transmon
-    if calibration is not None:
-        transmon = read_calibration(calibration.expanduser()).applied_to(transmon)
+    found = None if calibration is None else read_calibration(calibration.expanduser())
+    transmon = file.transmon if found is None else found.applied_to(file.transmon)
     with open_station(file) as magnetometer:
+        if found is not None:
+            found.refuse_unless_for(magnetometer.simulated)
         rack = magnetometer.rack
         bias, unit = _bias(rack, transmon)
         plan = Sequencer(rack, Setup(settings, transmon), find_protocol(settings.protocol))

@@ -42,6 +42,7 @@ def connect(
         shipped = station in station_names()
         magnetometer.station_name = str(station if shipped else file.path.absolute())
         if found is not None:
+            found.refuse_unless_for(magnetometer.simulated)
             magnetometer.transmon = found.applied_to(file.transmon)
             record = found.model_dump(mode="json", exclude={"transmon"})
             magnetometer.calibration = {"file": str(calibration), **record}

@@ -5,8 +5,9 @@ from qcodes.instrument import Instrument
 from qcodes.station import Station
 
 import lamalab
+from judges import ROOT
 from lamalab.station import find_station, read_station
-from lamalab_drivers.simulated import SimulatedAwg
+from lamalab_drivers.simulated import SimulatedAwg, SimulatedFluxSource
 
 FREQUENCY = "frequency: 5.401027972 GHz"
 
@@ -82,3 +83,13 @@ def test_a_second_connection_leaves_the_first_alone(sim):
     with pytest.raises(lamalab.InputError, match="open already"):
         lamalab.connect("paper")
     assert sim.measure(steps=1).shots == 1
+
+
+@pytest.mark.parametrize("command", ["run", "check"])
+def test_a_dry_runs_calibration_never_reaches_real_instruments(cli, monkeypatch, command):
+    calibration = ROOT / "tests" / "fixtures" / "format-1" / "calibration.yaml"
+    monkeypatch.setattr(SimulatedAwg, "simulation", None)
+    monkeypatch.setattr(SimulatedFluxSource, "_set_bias", lambda *_: pytest.fail("the bias moved"))
+    answer = cli(command, "--calibration", calibration)
+    assert answer.status == 2
+    assert "made on the simulated station" in answer.err
