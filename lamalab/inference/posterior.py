@@ -25,6 +25,8 @@ _LEAST_WEIGHT = 1e-200  # renewed at each pruning; the shots between cannot take
 _PRUNE_EVERY = 6
 _FEW_CELLS = 100  # they cost less to carry than to drop
 _FIRST_REVIEW = 256
+_STARTLING = 6.0  # in ln of a likelihood ratio
+_REVIEWS_APART = 1.25  # in shots, so that a wrong model does not cost a review for every block
 
 
 class Posterior:
@@ -44,7 +46,7 @@ class Posterior:
         self.tally = Tally(model)
         self._prior_entropy, self._prior_curvature = prior.entropy, prior.std**-2
         self._coarsest = (prior.span[1] - prior.span[0]) / _FEWEST_CELLS
-        self._updates = 0
+        self._updates = self._reviewed_at = 0
         self._next_review = _FIRST_REVIEW
         self._adopt(*self._search(resolution))
 
@@ -75,13 +77,17 @@ class Posterior:
                 self.observe(probe, seen.index(1))
             return
         self.tally.add(probe, seen)
-        if self._lattice.spacing > 8 * self._spacing(self.resolution):
-            self._review()  # so much news may well point to a dropped cell
+        fringe, outcomes = self.model.fringe(probe), np.flatnonzero(seen)
+        shots = np.array(seen, dtype=float)[outcomes]
+        chances = self._grid.evaluate(fringe.numerators[outcomes], fringe.time, fringe.phase)
+        logarithm = np.log(self._weights) + shots @ floored_log(chances)
+        # How much better than the kept cells any field at all could explain this block.
+        surprise = shots @ np.log(shots / shots.sum()) - _log_sum(logarithm)
+        startled = surprise > _STARTLING and self.tally.shots > _REVIEWS_APART * self._reviewed_at
+        if startled or self._lattice.spacing > 8 * self._spacing(self.resolution):
+            self._review()  # such news may well point to a dropped cell
         elif not self._regridded():
-            fringe, outcomes = self.model.fringe(probe), np.flatnonzero(seen)
-            chances = self._grid.evaluate(fringe.numerators[outcomes], fringe.time, fringe.phase)
-            news = np.array(seen, dtype=float)[outcomes] @ floored_log(chances)
-            self._weights = _normalised(np.log(self._weights) + news)
+            self._weights = _normalised(logarithm)
             self._tend()
 
     def absorb(self, counts: Mapping[Probe, ArrayLike]) -> None:
@@ -132,6 +138,7 @@ class Posterior:
 
     def _review(self) -> None:
         """Look at the whole prior again, in case a dropped peak has come back."""
+        self._reviewed_at = self.tally.shots
         self._next_review = max(_FIRST_REVIEW, 4 * self.tally.shots)
         self._adopt(*self._search(2 * self.resolution))
 
@@ -173,6 +180,11 @@ class Posterior:
     def _adopt(self, lattice: Lattice, weights: Floats, grid: Grid | None = None) -> None:
         self._lattice, self._weights, self._shores = lattice, weights, lattice.shores()
         self._grid = grid or self.model.grid(lattice.centres)
+
+
+def _log_sum(logarithm: Floats) -> float:
+    top = logarithm.max()
+    return top + math.log(np.exp(np.maximum(logarithm - top, -50.0)).sum())
 
 
 def _normalised(logarithm: Floats) -> Floats:

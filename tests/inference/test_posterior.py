@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.stats import norm
 
@@ -135,6 +135,7 @@ def test_it_stays_normalised_whatever_the_order(shots, random):
 
 @settings(max_examples=25)
 @given(SHOTS)
+@example([(15e-9, 1.0, 0), *[(55e-9, 0.0, 0), (15e-9, 0.0, 1)] * 2])  # a dropped peak comes back
 def test_blocks_teach_what_their_single_shots_do(shots):
     singly = learn(single_shots(shots * 3))
     in_blocks = learn(singly.tally.counts.items())
