@@ -20,7 +20,11 @@ def read_annotations(path: Path) -> dict[str, Any]:
             return dict(dataset.attrs)
     found = {}
     for line in read_text(path, MOST_BYTES).split("\n", _MOST_LINES)[:_MOST_LINES]:
-        if match := _KEY.match(line):
+        if not (match := _KEY.match(line)):
+            continue
+        if (rest := line[match.end() :].strip(" \t,;|")).startswith("{"):
+            found[match[1]] = rest  # JSON that has lost its quotation marks is still one value
+        else:
             text = line[: csv.field_size_limit()]
             cells = next(csv.reader([text], delimiter=match[2], skipinitialspace=True))
             found[match[1]] = cells[1] if len(cells) > 1 else ""

@@ -56,6 +56,14 @@ def test_an_export_survives_a_spreadsheet(cli):
     assert cli("analyse saved.csv --json").objects == [{**run, "run_id": None}]
 
 
+def test_an_export_survives_the_loss_of_its_quotation_marks(cli):
+    (run,) = cli("run --steps 5 --seed 1 --json").objects
+    cli("export 1 --out run.csv")
+    rows = csv.reader(Path("run.csv").read_text("utf-8").splitlines())
+    Path("bare.csv").write_text("\n".join(map(",".join, rows)), "utf-8")
+    assert cli("analyse bare.csv --json").objects == [{**run, "run_id": None}]
+
+
 def test_export_replaces_no_file_unasked(cli):
     cli("run --steps 1")
     Path("run.csv").write_text("mine")
