@@ -15,6 +15,7 @@ from qcodes.station import Station
 
 from lamalab.control import Awg, Digitizer, FluxSource, Rack, Transmon, find_part
 from lamalab.errors import InputError, InstrumentError
+from lamalab.inference import draw_within
 from lamalab.protocols import Protocol, find_protocol, protocol_name
 from lamalab.sequencer import Listener, Remote, Result, Sequencer, Setup
 from lamalab.settings import DEFAULT_DATABASE, Settings
@@ -148,10 +149,7 @@ class Magnetometer(Instrument):
         if settings.detuning is not None:
             simulation.apply_field(setup.hertz("detuning", settings.detuning), bias)
         elif draw_field:
-            bottom, top = setup.operating_point.reach
-            while not bottom < (drawn := setup.prior.draw(rng)) < top:
-                pass  # no field takes the transmon beyond a sweet spot
-            simulation.apply_field(drawn, bias)
+            simulation.apply_field(draw_within(setup.prior, setup.operating_point.reach, rng), bias)
         return simulation.true_detuning(bias)
 
     def go_to_operating_point(self, transmon: Transmon | None = None) -> None:

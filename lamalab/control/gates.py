@@ -43,6 +43,11 @@ class GateSet:
         self.solved: dict[str, TwoTone] = {}
         self._playable: dict[tuple[str, str], bool] = {}
 
+    def as_stored(self) -> dict[str, dict[str, float]]:
+        """The pulses solved so far, as a run or a track records them."""
+        solved = dict(self.solved)  # another thread may be solving more
+        return {name: pulse._asdict() for name, pulse in solved.items()}
+
     def preparation(self, state: str) -> TwoTone:
         """The pulse that takes |0⟩ to the named state."""
         return self._pulse("state", state)

@@ -4,7 +4,7 @@ from lamalab.inference.distribution import Distribution, Peak
 from lamalab.inference.gain import expected_gain
 from lamalab.inference.menu import Gains, Menu
 from lamalab.inference.posterior import Posterior
-from lamalab.inference.priors import GaussianPrior, Prior, UniformPrior
+from lamalab.inference.priors import GaussianPrior, Prior, UniformPrior, draw_within
 from lamalab.inference.tabulated import TabulatedPosterior
 
 __all__ = [
@@ -17,5 +17,6 @@ __all__ = [
     "Prior",
     "TabulatedPosterior",
     "UniformPrior",
+    "draw_within",
     "expected_gain",
 ]

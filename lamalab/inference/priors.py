@@ -75,3 +75,10 @@ class UniformPrior:
 
     def draw(self, rng: np.random.Generator) -> float:
         return float(rng.uniform(*self.span))
+
+
+def draw_within(prior: Prior, reach: tuple[float, float], rng: np.random.Generator) -> float:
+    """One detuning from the part of the prior that a field can reach."""
+    while not reach[0] < (drawn := prior.draw(rng)) < reach[1]:
+        pass
+    return drawn

@@ -8,16 +8,16 @@ import numpy as np
 from lamalab.inference import Distribution, Prior
 from lamalab.inference.faults import Fault
 
-_RECALIBRATE = "Run `lamalab calibrate --out FILE`, and pass that file as --calibration."
+RECALIBRATE = "Run `lamalab calibrate --out FILE`, and pass that file as --calibration."
 _FAILED = "The model check failed, so neither the estimate nor its error bar can be trusted: "
 
 MISFITS = {
     Fault.SHORT_COHERENCE: f"{_FAILED}the fringes fade faster than calibrated. The coherence "
-    f"time has probably dropped, or the field is noisy. {_RECALIBRATE}",
+    f"time has probably dropped, or the field is noisy. {RECALIBRATE}",
     Fault.LONG_COHERENCE: f"{_FAILED}the fringes last longer than calibrated. The coherence "
-    f"time has probably grown. {_RECALIBRATE}",
+    f"time has probably grown. {RECALIBRATE}",
     Fault.GATES: f"{_FAILED}the fringes have the wrong size or offset at all delays. The drive's "
-    f"strength or the readout has probably changed. {_RECALIBRATE}",
+    f"strength or the readout has probably changed. {RECALIBRATE}",
     Fault.SCATTER: f"{_FAILED}the steps scatter around their fringes more than chance allows. "
     "The field probably fluctuates, or the gates or the anharmonicity are off. Watch the field "
     "with `lamalab track`; if it is steady, run `lamalab calibrate`.",
@@ -42,7 +42,7 @@ RIVAL_PEAKS = (
 STRAY_POINTS = (
     "Many IQ points lie far from every calibrated cloud, so outcomes may be misread. The "
     "readout's gain, phase or frequency has probably drifted, or the transmon leaks to higher "
-    f"levels. {_RECALIBRATE}"
+    f"levels. {RECALIBRATE}"
 )
 DOUBTS = frozenset({*MISFITS.values(), AT_THE_EDGE, OUTSIDE, RIVAL_PEAKS, STRAY_POINTS})
 """All that further shots can take back."""

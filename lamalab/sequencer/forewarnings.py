@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from lamalab.control import Transmon
 from lamalab.inference import Prior
+from lamalab.sequencer.doubts import RECALIBRATE
 from lamalab.units import show
 
-_RECALIBRATE = "Run `lamalab calibrate --out FILE`, and pass that file as --calibration."
 _ARC_TOLERANCE = 5e6  # Hz, above what a good fit of the arc leaves
 _SHORTEST_RESET = 4  # lifetimes, after which 2 % of an excitation is left
 _PRIOR_REACH = 4  # standard deviations
@@ -21,7 +21,7 @@ def _of_the_description(transmon: Transmon) -> Iterator[str]:
     if not transmon.calibrated:
         yield (
             "This transmon is not calibrated, so neither the estimate nor its error bar can be "
-            f"trusted. {_RECALIBRATE}"
+            f"trusted. {RECALIBRATE}"
         )
         return
     on_the_arc = float(transmon.operating_point.arc.frequency(transmon.flux.bias_flux))
@@ -30,7 +30,7 @@ def _of_the_description(transmon: Transmon) -> Iterator[str]:
             f"The transmon's description disagrees with itself: its flux arc gives "
             f"{show(on_the_arc, 'Hz', 5)} at this bias, and its frequency is "
             f"{show(transmon.frequency, 'Hz', 5)}. If the bias was changed, the difference will "
-            f"read as a field. {_RECALIBRATE}"
+            f"read as a field. {RECALIBRATE}"
         )
     reset_time, t1 = transmon.readout.reset_time, transmon.coherence.t1
     if transmon.drive.gate_duration and reset_time < _SHORTEST_RESET * t1:

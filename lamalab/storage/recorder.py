@@ -65,8 +65,7 @@ class Recorder:
         self._writer.add(columns, metadata)
 
     def _model(self) -> StoredModel:
-        solved = dict(self._setup.gates.solved)  # another thread may be solving more
-        pulses = {name: pulse._asdict() for name, pulse in solved.items()}
+        pulses = self._setup.gates.as_stored()
         return StoredModel(
             transmon=self._setup.transmon, pulses=pulses, gate_names=self._gate_names
         )

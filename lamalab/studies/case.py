@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lamalab.inference import Posterior, Prior, TabulatedPosterior
+from lamalab.inference import Posterior, Prior, TabulatedPosterior, draw_within
 from lamalab.physics import Model
 from lamalab.protocols import Context, Schedule, Timing, find_protocol
 from lamalab.settings import Settings
@@ -51,6 +51,4 @@ class Case:
         """The field of one run."""
         if self.detuning is not None:
             return self.detuning
-        while not self.reach[0] < (drawn := self.prior.draw(rng)) < self.reach[1]:
-            pass
-        return drawn
+        return draw_within(self.prior, self.reach, rng)

@@ -64,8 +64,7 @@ class TrackRecorder:
             "warnings": [],
             "error": None,
         }
-        pulses = {name: pulse._asdict() for name, pulse in setup.gates.solved.items()}
-        model = {"transmon": setup.transmon.model_dump(), "pulses": pulses}
+        model = {"transmon": setup.transmon.model_dump(), "pulses": setup.gates.as_stored()}
         shared = {layout.TRACK_FORMAT_TAG: FORMAT, layout.MODEL_TAG: json.dumps(model)}
         own = {
             layout.STATUS_TAG: str(State.RUNNING),
