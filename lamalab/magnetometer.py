@@ -17,7 +17,7 @@ from lamalab.control import Awg, Digitizer, FluxSource, Rack, Transmon, find_par
 from lamalab.errors import InputError, InstrumentError
 from lamalab.inference import draw_within
 from lamalab.protocols import Protocol, find_protocol, protocol_name
-from lamalab.sequencer import Listener, Remote, Result, Sequencer, Setup
+from lamalab.sequencer import Listener, Result, RunControl, Sequencer, Setup
 from lamalab.settings import DEFAULT_DATABASE, Settings
 from lamalab.signals import deferred_signals
 from lamalab.storage import About, Recorder
@@ -83,7 +83,7 @@ class Magnetometer(Instrument):
         settings: Settings,
         *listeners: Listener,
         protocol: Protocol | None = None,
-        remote: Remote | None = None,
+        remote: RunControl | None = None,
         draw_field: bool = False,
     ) -> Result:
         """`measure` for the application's own front ends, which listen and steer.
@@ -188,9 +188,9 @@ class Magnetometer(Instrument):
     def _chosen(self, changes: dict[str, Any]) -> tuple[Settings, Protocol | None]:
         protocol = changes.get("protocol", self._protocol)
         if not callable(protocol):
-            return self._settings.but(**changes), None
+            return self._settings.replace(**changes), None
         protocol = protocol() if isinstance(protocol, type) else protocol
-        return self._settings.but(**{**changes, "protocol": protocol_name(protocol)}), protocol
+        return self._settings.replace(**{**changes, "protocol": protocol_name(protocol)}), protocol
 
     def _reading(
         self, name: str, label: str, unit: str, key: str, measures: bool = True

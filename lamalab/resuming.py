@@ -6,9 +6,9 @@ from os import PathLike
 
 from lamalab.errors import InputError
 from lamalab.magnetometer import Magnetometer
+from lamalab.measurement.analysis import DOUBTS
 from lamalab.protocols import BUILT_IN, Protocol
-from lamalab.sequencer import Listener, Remote, Result, Sequencer, Setup, State
-from lamalab.sequencer.doubts import DOUBTS
+from lamalab.sequencer import Listener, Result, RunControl, Sequencer, Setup, State
 from lamalab.storage import About, StoredRun, list_runs, load_run
 
 
@@ -30,7 +30,7 @@ def resume(
     run: StoredRun,
     *listeners: Listener,
     protocol: Protocol | None = None,
-    remote: Remote | None = None,
+    remote: RunControl | None = None,
 ) -> Result:
     """Rebuild the posterior and the protocol's place from the stored shots, and measure the rest.
 
@@ -57,8 +57,10 @@ def resume(
         magnetometer.go_to_operating_point(run.transmon)
         if magnetometer.simulated:
             # The same field, but not the same random numbers over again.
-            fresh = next(itertools.islice(run.settings.but(seed=_seed(run)).repeated(), 1, None))
-            settings = fresh.but(detuning=run.true_detuning)
+            fresh = next(
+                itertools.islice(run.settings.replace(seed=_seed(run)).repeated(), 1, None)
+            )
+            settings = fresh.replace(detuning=run.true_detuning)
             magnetometer.prepare_simulation(Setup(settings, run.transmon, run.pulses), False)
         about = About(
             station=magnetometer.station_name,

@@ -95,7 +95,7 @@ class Settings(Record):
 
     def seeded(self) -> "Settings":
         """These settings with a seed, so that what is stored can be run again."""
-        return self if self.seed is not None else self.but(seed=secrets.randbits(SEED_BITS))
+        return self if self.seed is not None else self.replace(seed=secrets.randbits(SEED_BITS))
 
     def repeated(self) -> Iterator["Settings"]:
         """Settings for independent runs: this seed first, then seeds that follow from it."""
@@ -105,4 +105,4 @@ class Settings(Record):
         yield first
         for index in itertools.count(1):
             word = np.random.SeedSequence(first.seed, spawn_key=(index,)).generate_state(1, "u8")
-            yield first.but(seed=int(word[0]) % 2**SEED_BITS)
+            yield first.replace(seed=int(word[0]) % 2**SEED_BITS)

@@ -6,6 +6,7 @@ from typing import Any, Self
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from lamalab.errors import InputError
+from lamalab.renamed import deprecate
 
 _PLAIN = {"extra_forbidden": "unknown key", "missing": "missing"}
 _WANTED = {
@@ -27,9 +28,14 @@ class Record(BaseModel):
         except ValidationError as error:
             raise InputError("; ".join(_explain(e, name) for e in error.errors())) from None
 
-    def but(self, **changes: object) -> Self:
+    def replace(self, **changes: object) -> Self:
         """A validated copy with some values changed."""
         return self.read({**dict(self), **changes})
+
+    def but(self, **changes: object) -> Self:
+        """The old name of `replace`."""
+        deprecate("but", "replace")
+        return self.replace(**changes)
 
 
 def _explain(error: Mapping[str, Any], name: Callable[[str], str]) -> str:

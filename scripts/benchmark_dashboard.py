@@ -110,7 +110,7 @@ def with_window(settings: Settings, db: Path) -> Watched:
 
 def speed(settings: Settings, rounds: int, db: Path) -> bool:
     """Alternate the two, so that a change in the machine's load meets both."""
-    without_window(settings.but(steps=50, shots=1), db)  # solves the gates
+    without_window(settings.replace(steps=50, shots=1), db)  # solves the gates
     runs, speeds = [], []
     for _ in range(rounds):
         alone, watched = without_window(settings, db), with_window(settings, db)

@@ -12,9 +12,9 @@ from pathlib import Path
 
 import lamalab
 from lamalab.tracking.events import Point, TrackEvent
-from lamalab.tracking.knob import FieldKnob
 from lamalab.tracking.session import track
 from lamalab.tracking.settings import TrackSettings
+from lamalab.tracking.simulated_field import FieldKnob
 
 BYTES = 1 if sys.platform == "darwin" else 1024
 

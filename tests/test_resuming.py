@@ -9,13 +9,13 @@ import lamalab
 from judges import dense_posterior
 from lamalab.protocols import BUILT_IN
 from lamalab.resuming import resumable
-from lamalab.sequencer import Measured, Remote, Setup
+from lamalab.sequencer import Measured, RunControl, Setup
 from lamalab.settings import Settings
 from lamalab.storage import load_run, open_database
 
 
 def interrupted(after, **options):
-    remote = Remote(1e-6)
+    remote = RunControl(1e-6)
 
     def abort(event):
         if isinstance(event, Measured) and event.total_shots >= after:

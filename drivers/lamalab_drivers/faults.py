@@ -3,12 +3,18 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from lamalab.coded_warning import CodedWarning, Origin
 from lamalab.errors import InstrumentError, LamalabError
 
-SATURATED = (
-    "{name} was saturated, so its IQ points are distorted and outcomes may be wrong. "
-    "Attenuate its input and calibrate the readout again."
-)
+
+def saturation_warning(name: str) -> CodedWarning:
+    """For a digitizer whose input ``name`` was overdriven."""
+    return CodedWarning(
+        "saturation",
+        Origin.INSTRUMENT,
+        f"{name} was saturated, so its IQ points are distorted and outcomes may be wrong.",
+        "Attenuate its input and calibrate the readout again.",
+    )
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING
 
-from lamalab.calibration.findings import Figure, Finding, FitError
+from lamalab.calibration.findings import Finding, FitError, MeasuredValue
 from lamalab.calibration.plots import Axis, Image, Plot, Series
 
 if TYPE_CHECKING:
@@ -24,10 +24,10 @@ __all__ = [
     "Axis",
     "CalibrationEnded",
     "CalibrationEvent",
-    "Figure",
     "Finding",
     "FitError",
     "Image",
+    "MeasuredValue",
     "Plot",
     "RoutineEnded",
     "RoutineStarted",

@@ -14,7 +14,7 @@ from lamalab.calibration.raw_data import RawData
 from lamalab.control import Compiler, Program, Pulse, Rack, Shot, Transmon, gates_for
 from lamalab.errors import InputError
 from lamalab.physics import MEAN_ENVELOPE
-from lamalab.sequencer import Remote
+from lamalab.sequencer import RunControl
 from lamalab.storage.layout import Column
 
 _REFRESH = 0.1
@@ -45,7 +45,7 @@ class Bench:
     rack: Rack
     transmon: Transmon
     raw_data: RawData
-    remote: Remote
+    remote: RunControl
     show: Callable[[Plot, float], None]
     averaging: float = 1.0
 

@@ -25,7 +25,7 @@ from lamalab.calibration.routines.flux import rebiased
 from lamalab.control import Transmon
 from lamalab.errors import InputError
 from lamalab.magnetometer import Magnetometer
-from lamalab.sequencer import Remote
+from lamalab.sequencer import RunControl
 from lamalab.station import Calibration
 from lamalab.storage import open_database
 
@@ -42,7 +42,7 @@ def calibrate(
     bias: float | None = None,
     averaging: float = 1.0,
     seed: int | None = None,
-    remote: Remote | None = None,
+    remote: RunControl | None = None,
 ) -> CalibrationEnded:
     """Run the named routines, or all, in the chain's order. The magnetometer stays as it was.
 
@@ -59,7 +59,7 @@ def calibrate(
             "try sim-uncalibrated"
         )
     names = [name for name in ROUTINES if not routines or name in routines]
-    chain = _Chain(magnetometer, listeners, remote or Remote(), averaging)
+    chain = _Chain(magnetometer, listeners, remote or RunControl(), averaging)
     if bias is not None:
         chain.transmon = rebiased(magnetometer.transmon, magnetometer.rack, bias)
         chain.ledger.outdate(ROUTINES)
@@ -81,7 +81,7 @@ class _Chain:
         self,
         magnetometer: Magnetometer,
         listeners: tuple[CalibrationListener, ...],
-        remote: Remote,
+        remote: RunControl,
         averaging: float,
     ) -> None:
         self.transmon = magnetometer.transmon
@@ -115,7 +115,7 @@ class _Chain:
                 created=datetime.now().astimezone().replace(microsecond=0),
                 station=self._magnetometer.station_name,
                 simulated=self._magnetometer.simulated,
-                transmon=self.transmon.but(calibrated=whole and not outstanding),
+                transmon=self.transmon.replace(calibrated=whole and not outstanding),
                 routines=self.ledger.entries,
             ),
             tuple(self._reports),

@@ -13,7 +13,7 @@ _SUFFIXES = {"Hz": "_hz", "s": "_s", "V": "_v", "": ""}
 _WORDS = {"t1": "T1", "t2": "T2", "rabi": "Rabi", "xy": "XY", "01": "0-1", "12": "1-2", "21": "2-1"}
 
 
-class Figure(NamedTuple):
+class MeasuredValue(NamedTuple):
     """A number in SI units with its standard uncertainty, which is NaN where it has none."""
 
     value: float
@@ -38,7 +38,7 @@ class Finding:
     ``changes`` maps dotted keys of the transmon's description to their new values.
     """
 
-    figures: Mapping[str, Figure] = field(default_factory=dict)
+    figures: Mapping[str, MeasuredValue] = field(default_factory=dict)
     plots: tuple[Plot, ...] = ()
     warnings: tuple[str, ...] = ()
     changes: Mapping[str, object] = field(default_factory=dict)

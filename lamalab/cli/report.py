@@ -9,7 +9,7 @@ from typing import NamedTuple
 from rich.text import Text
 
 from lamalab.cli import terminal
-from lamalab.inference.model_check import FAILING_P
+from lamalab.diagnostics.model_check.check import FAILING_P
 from lamalab.sequencer import Result
 from lamalab.units import show, show_with_error
 

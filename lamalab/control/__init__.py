@@ -15,6 +15,7 @@ from lamalab.control.instruments import (
 from lamalab.control.likelihood import build_model, gates_for
 from lamalab.control.program import AwgLimits, Program, Pulse, Shot
 from lamalab.control.sampling import Burst, Waveform, render
+from lamalab.control.setup import Setup
 from lamalab.control.transmon import Transmon
 
 __all__ = [
@@ -28,6 +29,7 @@ __all__ = [
     "Program",
     "Pulse",
     "Rack",
+    "Setup",
     "Shot",
     "Simulation",
     "Transmon",

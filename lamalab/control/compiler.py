@@ -7,7 +7,7 @@ from lamalab.control.gates import GateSet
 from lamalab.control.program import AwgLimits, Program, Pulse, Shot, Tone
 from lamalab.control.transmon import Transmon
 from lamalab.physics import MEAN_ENVELOPE, Probe, TwoTone
-from lamalab.protocols import Owed, Timing
+from lamalab.protocols import PendingStep, Timing
 
 
 class Compiler:
@@ -23,7 +23,7 @@ class Compiler:
         longest = limits.longest_shot - pulses
         return Timing(limits.grid, limits.shortest_gap, longest, overhead, limits.latency)
 
-    def program(self, steps: Iterable[Owed]) -> Program:
+    def program(self, steps: Iterable[PendingStep]) -> Program:
         """The program that takes the shots owed."""
         shots, repeats = zip(*((self.shot(owed.probe), owed.shots) for owed in steps), strict=True)
         return Program(shots, repeats)

@@ -1,8 +1,9 @@
 """The hardware boundary: what lamalab asks of an AWG, a digitizer and a flux source."""
 
+import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -12,11 +13,13 @@ from qcodes.instrument import Instrument
 from qcodes.parameters import Parameter
 
 from lamalab.arrays import Complexes
-from lamalab.control.program import AwgLimits, Program, Shot
+from lamalab.coded_warning import CodedWarning, Origin, with_codes
+from lamalab.control.program import AwgLimits, Program, ProgramPart, Shot
 from lamalab.control.termination import leave_if_terminated
 from lamalab.errors import InputError, InstrumentError
 
 Part = TypeVar("Part")
+_FEWEST_ROUNDS = 20
 
 
 class Simulation(ABC):
@@ -32,7 +35,18 @@ class Simulation(ABC):
 
     @abstractmethod
     def true_detuning(self, bias: float) -> float:
-        """f01 now, less f01 at this bias without a field, in Hz."""
+        """f01 now, less f01 at this bias without a field, in Hz. It leaves out sensor noise."""
+
+    def flux_of(self, detuning: float, bias: float) -> float | None:
+        """The applied flux (Φ0) that truly shifts f01 by ``detuning`` (Hz), if that is known."""
+        return None
+
+    def state(self) -> dict[str, Any] | None:
+        """What a real chip would remember, as JSON: the clock, the bias and its slow noise."""
+        return None
+
+    def restore(self, state: Mapping[str, Any] | None) -> None:  # noqa: B027
+        """Go back to a `state`, or with None to a chip whose noise the next `seed` draws anew."""
 
 
 class Awg(Instrument):
@@ -40,6 +54,8 @@ class Awg(Instrument):
 
     output: Parameter
     """Reads whether any output is on."""
+    plays_rounds = False
+    """Whether it can loop over a program whose ``rounds`` is more than 1."""
 
     @property
     @abstractmethod
@@ -87,6 +103,9 @@ class Awg(Instrument):
 class Digitizer(Instrument):
     """Returns one IQ point (V) per trigger, in order, or raises `InstrumentError`."""
 
+    plays_rounds = False
+    """Whether it can record a program whose ``rounds`` is more than 1."""
+
     def __init__(self, name: str, **keywords: Any) -> None:
         super().__init__(name, **keywords)
         self.warnings: set[str] = set()
@@ -129,13 +148,27 @@ class Rack:
 
     def check(self, program: Program) -> None:
         """Refuse a program that either instrument cannot handle. Touches no output."""
-        self.awg.check(program)
-        self.digitizer.check(program)
+        first = next(self.parts(program)).program
+        self.awg.check(first)
+        self.digitizer.check(first)
+
+    def parts(self, program: Program) -> Iterator[ProgramPart]:
+        """The uploads that play a program: itself, or its rounds written out one by one."""
+        if program.rounds == 1 or (self.awg.plays_rounds and self.digitizer.plays_rounds):
+            yield ProgramPart(program, np.arange(len(program.shots)))
+            return
+        limits = self.awg.limits
+        # Rounds are joined until an upload plays for as long as it takes to load.
+        playing = (
+            max(1, limits.most_shots // len(program.shots)) * program.duration / program.rounds
+        )
+        joined = min(math.ceil(limits.latency / playing), program.rounds // _FEWEST_ROUNDS)
+        yield from program.unrolled(limits.most_shots, max(1, joined))
 
     def stream(
         self, program: Program, starting: Callable[[], None] = lambda: None
     ) -> Generator[Complexes, None, None]:
-        """Play a program and yield its IQ points as they come; now and then, none.
+        """Play one of the `parts` and yield its IQ points as they come; now and then, none.
 
         ``starting`` is called just before the AWG starts.
         The outputs stay on for the next program, so the caller must end with `switch_off`.
@@ -157,10 +190,10 @@ class Rack:
             yield points
             leave_if_terminated()
 
-    def take_warnings(self) -> list[str]:
+    def take_warnings(self) -> list[CodedWarning]:
         """What the digitizer has found doubtful since this was last asked."""
         found, self.digitizer.warnings = self.digitizer.warnings, set()
-        return sorted(found)
+        return with_codes(sorted(found), "instrument", Origin.INSTRUMENT)
 
     def switch_off(self) -> None:
         """Outputs off and the digitizer idle, each even if the other fails."""

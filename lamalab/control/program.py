@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from lamalab.arrays import Floats
+from lamalab.arrays import Floats, Integers
 from lamalab.errors import InputError
 from lamalab.physics import Shape
 from lamalab.units import show
@@ -54,32 +54,57 @@ class Shot(NamedTuple):
 
 @dataclass(frozen=True)
 class Program:
-    """``shots[i]`` played ``repeats[i]`` times, in order. Each playing is one trigger."""
+    """``shots[i]`` played ``repeats[i]`` times, in order. Each playing is one trigger.
+
+    The whole list is played ``rounds`` times. An instrument gets a program of several rounds
+    only if it says that it `plays_rounds`.
+    """
 
     shots: tuple[Shot, ...]
     repeats: tuple[int, ...]
+    rounds: int = 1
 
     @cached_property
     def triggers(self) -> int:
         """How many IQ points the program brings."""
-        return sum(self.repeats)
+        return self.rounds * sum(self.repeats)
 
     @cached_property
     def duration(self) -> float:
         """The laboratory time (s) that the program takes."""
-        return float(self._starts[-1])
+        return self.rounds * float(self._starts[-1])
 
     def times(self, first: int, count: int) -> Floats:
         """When ``count`` playings from number ``first`` on are over, from the program's start."""
-        done = np.arange(first + 1, first + count + 1)
-        return np.interp(done, np.cumsum((0, *self.repeats)), self._starts)
+        rounds, done = np.divmod(np.arange(first, first + count), self._firsts[-1])
+        return rounds * self._starts[-1] + np.interp(done + 1, self._firsts, self._starts)
+
+    def entries(self, first: int, count: int) -> Integers:
+        """Which of ``shots`` each of ``count`` playings from number ``first`` on is."""
+        done = np.arange(first, first + count) % self._firsts[-1]
+        return np.searchsorted(self._firsts, done, side="right") - 1
+
+    def unrolled(self, most_shots: int, joined: int = 1) -> Iterator["ProgramPart"]:
+        """As many playings of each shot, in programs of one round and up to ``most_shots`` shots.
+
+        Every ``joined`` rounds become one with that many times the repeats.
+        """
+        size = len(self.shots)
+        joined = self.rounds if size == 1 else joined
+        rounds_at_once = max(1, most_shots // size) * joined
+        for first in range(0, self.rounds, rounds_at_once):
+            left = min(rounds_at_once, self.rounds - first)
+            factors = [min(joined, left - done) for done in range(0, left, joined)]
+            repeats = tuple(factor * count for factor in factors for count in self.repeats)
+            entries = np.tile(np.arange(size), len(factors))
+            yield ProgramPart(Program(self.shots * len(factors), repeats), entries)
 
     def split(self, size: int) -> Iterator["Program"]:
         """The same playings as programs of ``size`` triggers each; the last may have fewer."""
         shots: list[Shot] = []
         repeats: list[int] = []
         room = size
-        for shot, left in zip(self.shots, self.repeats, strict=True):
+        for shot, left in list(zip(self.shots, self.repeats, strict=True)) * self.rounds:
             while left:
                 count = min(left, room)
                 shots.append(shot)
@@ -95,6 +120,17 @@ class Program:
     def _starts(self) -> Floats:
         spans = (shot.period * n for shot, n in zip(self.shots, self.repeats, strict=True))
         return np.cumsum((0.0, *spans))
+
+    @cached_property
+    def _firsts(self) -> Integers:
+        return np.cumsum((0, *self.repeats))
+
+
+class ProgramPart(NamedTuple):
+    """One upload. ``entries`` tells which shot of the whole program each of its shots is."""
+
+    program: Program
+    entries: Integers
 
 
 @dataclass(frozen=True)
@@ -112,11 +148,11 @@ class AwgLimits:
 
     def check(self, program: Program) -> None:
         """Refuse a program that would be clipped, rounded or cut short."""
-        if min(program.repeats, default=0) < 1:
+        if min(program.repeats, default=0) < 1 or program.rounds < 1:
             raise InputError("a program needs at least one shot, and each played at least once")
         if len(program.shots) > self.most_shots:
             raise InputError(f"the AWG holds {self.most_shots} shots, not {len(program.shots)}")
-        for shot in program.shots:
+        for shot in dict.fromkeys(program.shots):
             if shot.readout.end > self.longest_shot * (1 + 1e-12):
                 raise InputError(
                     f"delay: a shot of {show(shot.readout.end, 's')} is longer than the "

@@ -36,12 +36,28 @@ class Coherence(Record):
 class DriveLine(Record):
     """The gates' duration, and each transition's Rabi frequency at the AWG's full scale.
 
-    A duration of zero stands for the paper's instantaneous gates.
+    A duration of zero stands for the paper's instantaneous gates. ``gain_slope_db_per_ghz`` is
+    how fast the line's gain rises with frequency around the tones, which distorts short pulses.
     """
 
     gate_duration: Seconds = Field(ge=0, le=1e-6)
     rabi_01: Hertz = Field(gt=0)
     rabi_12: Hertz = Field(gt=0)
+    gain_slope_db_per_ghz: float = Field(0.0, ge=-100, le=100)
+
+
+class SensorNoise(Record):
+    """What moves the transmon's frequencies from shot to shot, without any applied field.
+
+    ``flux`` is A in Φ0/√Hz, for 1/f flux noise of the one-sided density A²/f.
+    ``gaussian_t2`` is the 1/e time of the 0-1 fringe's Gaussian envelope, averaged for one
+    second; if it is left out, it follows from ``flux``. It multiplies the exponential decay of
+    ``coherence.t2``. ``parity_splitting`` is between the two frequencies of the 1-2 transition.
+    """
+
+    flux: float = Field(0.0, ge=0, le=1e-2)
+    gaussian_t2: Seconds | None = Field(None, gt=0)
+    parity_splitting: Hertz = Field(0.0, ge=0)
 
 
 class Readout(Record):
@@ -110,7 +126,8 @@ class Transmon(Record):
     """Everything that the pulses, the likelihood and the conversion to field rest on.
 
     ``frequency`` is f01 at the operating bias, and ``frequency_std`` its uncertainty. A
-    description that is only a data sheet's says ``calibrated: false``.
+    description that is only a data sheet's says ``calibrated: false``. ``levels`` is 2 where
+    level 2 cannot be used.
     """
 
     calibrated: bool = True
@@ -118,7 +135,9 @@ class Transmon(Record):
     frequency_std: Hertz = Field(0.0, ge=0)
     anharmonicity: Hertz = Field(ge=-2e9, le=-1e7)
     thermal_population: float = Field(0.0, ge=0, lt=0.5)
+    levels: int = Field(3, ge=2, le=3)
     coherence: Coherence
+    noise: SensorNoise = SensorNoise()
     drive: DriveLine
     readout: Readout
     flux: Flux
@@ -134,6 +153,11 @@ class Transmon(Record):
         if self.thermal_population and not self.drive.gate_duration:
             raise ValueError("thermal_population must be 0 where drive.gate_duration is")
         return self
+
+    @property
+    def usable_levels(self) -> int:
+        """3 for a qutrit, and 2 if level 2 is unusable or the readout cannot tell it apart."""
+        return min(self.levels, len(self.readout.centres))
 
     @property
     def operating_point(self) -> OperatingPoint:

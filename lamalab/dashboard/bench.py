@@ -9,10 +9,10 @@ from typing import Any
 from PyQt5.QtCore import QObject, pyqtSignal
 
 from lamalab.dashboard.jobs import Activity, Connection, Job, Work
-from lamalab.dashboard.lane import Lane
+from lamalab.dashboard.lane import WorkerQueue
 from lamalab.errors import LamalabError
 from lamalab.magnetometer import Magnetometer
-from lamalab.sequencer import Remote
+from lamalab.sequencer import RunControl
 from lamalab.station import connect
 
 
@@ -38,8 +38,8 @@ class Bench(QObject):
         """Why the latest job or attempt to connect failed."""
         self.magnetometer: Magnetometer | None = None
         """For the instruments' thread alone."""
-        self._lane = Lane("instruments", self.report, self)
-        self._remote, self._pace = Remote(), 0.0
+        self._lane = WorkerQueue("instruments", self.report, self)
+        self._remote, self._pace = RunControl(), 0.0
 
     @property
     def busy(self) -> bool:
@@ -82,7 +82,7 @@ class Bench(QObject):
         if self.activity is not Activity.IDLE or self.connection is None or not self.queue:
             return
         job, self.fault = self.queue.pop(0), None
-        self._remote = Remote(self.pace)
+        self._remote = RunControl(self.pace)
         self.pausable, paused = job.pausable, paused and job.pausable
         if paused:
             self._remote.step()
@@ -196,7 +196,7 @@ class Bench(QObject):
     def _snapshot(self) -> dict[str, Any]:
         return self.magnetometer.station_snapshot() if self.magnetometer else {}
 
-    def _work(self, work: Work, remote: Remote, db: Path) -> str:
+    def _work(self, work: Work, remote: RunControl, db: Path) -> str:
         magnetometer = self.magnetometer or self.renew()
         magnetometer.db = db
         return work(magnetometer, remote)

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 from lamalab.control import AwgLimits, Transmon
 from lamalab.magnetometer import Magnetometer
-from lamalab.sequencer import Remote
+from lamalab.sequencer import RunControl
 
-Work = Callable[[Magnetometer, Remote], str]
+Work = Callable[[Magnetometer, RunControl], str]
 """Runs in the instruments' thread, and returns a line for the log."""
 
 

@@ -18,7 +18,7 @@ class _Task(NamedTuple):
     topic: str | None
 
 
-class Lane(QObject):
+class WorkerQueue(QObject):
     """``failed`` hears of the faults of tasks that name no listener of their own."""
 
     _finished = pyqtSignal(object)

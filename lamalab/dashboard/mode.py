@@ -11,7 +11,7 @@ from PyQt5.QtWidgets import QWidget
 from lamalab.dashboard.bench import Bench
 from lamalab.dashboard.form import Declared, Form
 from lamalab.dashboard.jobs import Job, Work
-from lamalab.dashboard.lane import Lane
+from lamalab.dashboard.lane import WorkerQueue
 from lamalab.dashboard.plots import Board
 from lamalab.dashboard.theme import Look
 from lamalab.sequencer import Warned
@@ -23,8 +23,8 @@ class Desk:
 
     bench: Bench
     look: Look
-    files: Lane
-    sums: Lane
+    files: WorkerQueue
+    sums: WorkerQueue
 
 
 class Mode(QWidget, Generic[Declared]):

@@ -12,7 +12,7 @@ from lamalab.dashboard.bench import Bench
 from lamalab.dashboard.calibrate import CalibratePage
 from lamalab.dashboard.controls import Controls
 from lamalab.dashboard.docks import Docks
-from lamalab.dashboard.lane import Lane
+from lamalab.dashboard.lane import WorkerQueue
 from lamalab.dashboard.measure import MeasurePage
 from lamalab.dashboard.menus import menu_bar
 from lamalab.dashboard.mode import AnyMode, Desk
@@ -45,7 +45,7 @@ class Window(QMainWindow):
         self.last_fault: BaseException | None = None
         """What went wrong while the window closed, too late to be shown in it."""
         bench = Bench(db, self)
-        lanes = Lane("files", bench.report, self), Lane("sums", bench.report, self)
+        lanes = WorkerQueue("files", bench.report, self), WorkerQueue("sums", bench.report, self)
         self.desk = Desk(bench, Look(self), *lanes)
         self.measure = MeasurePage(self.desk)
         self.modes: list[AnyMode] = [self.measure]
@@ -171,7 +171,7 @@ class Window(QMainWindow):
 
     def _reuse(self, settings: Settings) -> None:
         """Without the seed, which would only give the same simulated shots again."""
-        self.measure.form.fill(settings.but(seed=None))
+        self.measure.form.fill(settings.replace(seed=None))
         self.tabs.setCurrentIndex(0)
         self.docks.bring_up("Settings")
 

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from lamalab.inference import Distribution, Gains, Menu, Posterior
+from lamalab.inference import Distribution, Gains, GainTable, Posterior
 from lamalab.physics import Probe
 from lamalab.protocols import defaults
 from lamalab.protocols.candidates import Candidates
@@ -50,7 +50,7 @@ def adaptive(context: Context) -> Plan:
 
 
 def choose(
-    context: Context, menu: Menu, gains: Gains, size: int = 1, budget: float = math.inf
+    context: Context, menu: GainTable, gains: Gains, size: int = 1, budget: float = math.inf
 ) -> list[Probe]:
     """The best ``size`` steps, none of which takes more than ``budget`` (s) of phase time."""
     shots = context.settings.shots
@@ -85,7 +85,7 @@ def _checks_due(context: Context, known: Distribution, taken: int, size: int) ->
     return 0
 
 
-def _costs(context: Context, menu: Menu) -> np.ndarray:
+def _costs(context: Context, menu: GainTable) -> np.ndarray:
     """What a shot of each probe spends of that which the run is to make the most of."""
     optimise = context.settings.optimise
     if optimise == "shot":

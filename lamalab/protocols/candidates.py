@@ -7,7 +7,7 @@ import numpy as np
 
 from lamalab.arrays import Floats
 from lamalab.errors import InputError
-from lamalab.inference import Menu
+from lamalab.inference import GainTable
 from lamalab.physics import Model, Probe
 from lamalab.protocols import defaults
 from lamalab.protocols.context import Context
@@ -25,11 +25,11 @@ DELAYS = 48
 LADDERS = 4
 _CROWDING = 1.6  # delays crowd towards the longest, where most shots are taken
 _REMEMBERED_MENUS = 80
-_menus: WeakKeyDictionary[Model, dict[object, Menu]] = WeakKeyDictionary()
+_menus: WeakKeyDictionary[Model, dict[object, GainTable]] = WeakKeyDictionary()
 
 
 class Candidates:
-    """`DELAYS` delays with every playable pair of gates, as a `Menu` for each round of planning.
+    """`DELAYS` delays with every playable pair of gates, as a `GainTable` for each turn.
 
     The rounds take turns through `LADDERS` interleaved sets of delays. That offers more delays
     at no cost, and no alias of one delay can outlast the others.
@@ -49,7 +49,7 @@ class Candidates:
         self._menus = _menus.setdefault(model, {})
         self._key = tuple(pairs), self._timing, least, most, shortest
 
-    def menu(self, turn: int, near: float) -> Menu:
+    def menu(self, turn: int, near: float) -> GainTable:
         """The menu for round number ``turn``, with the detuning believed ``near`` (Hz)."""
         model, ladder, anchor = self._model, turn % LADDERS, 0.0
         if model.gate_duration:
@@ -63,7 +63,7 @@ class Candidates:
                 del self._menus[next(iter(self._menus))]
             times = self._times[ladder::LADDERS]
             probes = [[self._probe(time, pair) for pair in self._shares] for time in times]
-            menu = self._menus[key] = Menu(model, probes, times, anchor)
+            menu = self._menus[key] = GainTable(model, probes, times, anchor)
         return menu
 
     def _probe(self, time: float, pair: tuple[str, str]) -> Probe:

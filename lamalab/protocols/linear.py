@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from lamalab.arrays import Floats
+from lamalab.coded_warning import CodedWarning, Origin
 from lamalab.errors import InputError
 from lamalab.protocols import defaults
 from lamalab.protocols.context import Context, Plan, Step
@@ -58,13 +59,14 @@ def _warn_of_decay(context: Context, delays: Floats) -> None:
         delays = delays[settings.shots * (delays.cumsum() - delays) + delays <= settings.phase_time]
     if len(delays) and delays[-1] > _DECAYED * coherence_time:
         good = show(coherence_time, "s", 2).replace(" ", "").replace("µ", "u")
-        mend = f"Add --max-delay {good} to go on gaining from every shot."
+        mend = f"Add {{option:max_delay={good}}} to go on gaining from every shot."
         if delays[0] > coherence_time:
-            mend = f"Shorten --first-delay, and add --max-delay {good}."
-        context.warnings.append(
+            mend = f"Shorten {{option:first_delay}}, and add {{option:max_delay={good}}}."
+        cause = (
             f"LAMA's delay grows to {show(delays[-1], 's', 3)}, far beyond the coherence time of "
-            f"{show(coherence_time, 's', 3)}, where shots tell next to nothing. {mend}"
+            f"{show(coherence_time, 's', 3)}, where shots tell next to nothing."
         )
+        context.warnings.append(CodedWarning("long_delays", Origin.PLAN, cause, mend))
 
 
 def _first_delay(context: Context, increment: float) -> float:

@@ -11,13 +11,13 @@ from lamalab.arrays import Integers
 from lamalab.errors import InputError
 from lamalab.physics import Probe
 from lamalab.protocols.context import Context, Protocol, Step
-from lamalab.protocols.supervision import plan_of
+from lamalab.protocols.user_code import plan_of
 from lamalab.settings import MAX_STEPS
 
 _MOST_IDLE_TURNS = 1000
 
 
-class Owed(NamedTuple):
+class PendingStep(NamedTuple):
     """Shots of step number ``step`` that are still to be taken, at the delay to be played."""
 
     step: int
@@ -38,7 +38,7 @@ class Schedule:
         self.context, self.precision = context, precision
         self._plan = plan_of(protocol, context)
         self._batch: Iterator[Step] = iter(())
-        self._owed: deque[Owed] = deque()
+        self._owed: deque[PendingStep] = deque()
         self._planned_steps = self._idle_turns = 0
         self._budget = context.settings.phase_time
         self._counts: Integers | None = None
@@ -47,12 +47,12 @@ class Schedule:
         self.plans_ahead = False
         """Whether the protocol's latest word was a batch of steps."""
 
-    def upcoming(self, limit: int) -> list[Owed]:
+    def upcoming(self, limit: int) -> list[PendingStep]:
         """Up to ``limit`` steps that wait on no further outcome. None are left at the end."""
         # A shot taken ahead of the precision rule would have to be thrown away.
         return self.preview(limit if self.precision is None else 1)
 
-    def preview(self, limit: int) -> list[Owed]:
+    def preview(self, limit: int) -> list[PendingStep]:
         """Like `upcoming`, but with the steps that the precision rule may yet cancel."""
         while len(self._owed) < limit and not self._finished:
             step = next(self._batch, None)
@@ -105,7 +105,7 @@ class Schedule:
             self._budget -= shots * delay
         if shots:
             probe = Probe(delay, float(step.phase), step.state, step.readout)
-            self._owed.append(Owed(self._planned_steps, probe, shots))
+            self._owed.append(PendingStep(self._planned_steps, probe, shots))
             self._planned_steps += 1
         if self._planned_steps == (settings.steps or MAX_STEPS):
             self._finished = True

@@ -1,6 +1,8 @@
 """The run loop and its events."""
 
-from lamalab.sequencer.analysis import Analysis
+from lamalab.control.setup import Setup
+from lamalab.measurement.analysis import Analysis
+from lamalab.measurement.result import Result
 from lamalab.sequencer.events import (
     Acquired,
     Event,
@@ -12,11 +14,9 @@ from lamalab.sequencer.events import (
     StateChanged,
     Warned,
 )
-from lamalab.sequencer.remote import Remote
-from lamalab.sequencer.result import Result
+from lamalab.sequencer.run_control import RunControl
 from lamalab.sequencer.sequencer import Sequencer
 from lamalab.sequencer.session import Session
-from lamalab.sequencer.setup import Setup
 from lamalab.sequencer.states import State
 
 __all__ = [
@@ -25,8 +25,8 @@ __all__ = [
     "Event",
     "Listener",
     "Measured",
-    "Remote",
     "Result",
+    "RunControl",
     "RunEnded",
     "RunStarted",
     "Sequencer",

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from lamalab.arrays import Complexes, Floats, Integers
+from lamalab.control.setup import Setup
 from lamalab.inference import Distribution
+from lamalab.measurement.result import Result
 from lamalab.physics import Probe
-from lamalab.sequencer.result import Result
-from lamalab.sequencer.setup import Setup
 from lamalab.sequencer.states import State
 
 

@@ -9,10 +9,13 @@ import numpy as np
 
 from lamalab.arrays import Complexes, Floats, Integers
 from lamalab.control import Compiler, Rack, discriminate
+from lamalab.control.setup import Setup
+from lamalab.diagnostics import alias_warning
 from lamalab.errors import InputError
+from lamalab.measurement.analysis import Analysis
+from lamalab.measurement.result import Result
 from lamalab.physics import Probe
-from lamalab.protocols import Context, Owed, Protocol, Schedule, alias_warning
-from lamalab.sequencer.analysis import Analysis
+from lamalab.protocols import Context, PendingStep, Protocol, Schedule
 from lamalab.sequencer.events import (
     Acquired,
     Measured,
@@ -21,10 +24,8 @@ from lamalab.sequencer.events import (
     Shots,
     Warned,
 )
-from lamalab.sequencer.remote import Remote
-from lamalab.sequencer.result import Result
+from lamalab.sequencer.run_control import RunControl
 from lamalab.sequencer.session import Session
-from lamalab.sequencer.setup import Setup
 from lamalab.sequencer.states import State
 from lamalab.units import show
 
@@ -33,7 +34,7 @@ class Sequencer(Session[Result]):
     """One run on one rack. Building it checks the plan, and switches nothing on."""
 
     def __init__(
-        self, rack: Rack, setup: Setup, protocol: Protocol, remote: Remote | None = None
+        self, rack: Rack, setup: Setup, protocol: Protocol, remote: RunControl | None = None
     ) -> None:
         super().__init__(rack, remote)
         self.analysis = Analysis(setup)
@@ -99,7 +100,7 @@ class Sequencer(Session[Result]):
             self.analysis.warnings.append(f"The run ended short of the precision of {wanted}.")
         return State.COMPLETED
 
-    def _play(self, steps: list[Owed], single: bool) -> None:
+    def _play(self, steps: list[PendingStep], single: bool) -> None:
         """Stream one program, until its end or until the remote wants something else."""
         remote, program = self.remote, self._compiler.program(steps)
         readout, warnings = self._setup.transmon.readout, self.analysis.warnings
@@ -154,7 +155,7 @@ class Sequencer(Session[Result]):
 
 
 def _hand_out(
-    owed: deque[Owed], points: Complexes, outcomes: Integers, times: Floats
+    owed: deque[PendingStep], points: Complexes, outcomes: Integers, times: Floats
 ) -> Iterator[Shots]:
     """Share a buffer out among the steps that are owed, and strike it off them."""
     start = 0

@@ -7,7 +7,7 @@ from typing import Any, Generic, TypeVar
 
 from lamalab.control import Rack
 from lamalab.sequencer.events import StateChanged
-from lamalab.sequencer.remote import Remote
+from lamalab.sequencer.run_control import RunControl
 from lamalab.sequencer.states import MOVES, State
 
 Outcome = TypeVar("Outcome")
@@ -16,9 +16,9 @@ Outcome = TypeVar("Outcome")
 class Session(ABC, Generic[Outcome]):
     """Whatever ends it, the outputs go off and every listener hears the last events."""
 
-    def __init__(self, rack: Rack, remote: Remote | None) -> None:
+    def __init__(self, rack: Rack, remote: RunControl | None) -> None:
         self.state = State.READY
-        self.remote = remote or Remote()
+        self.remote = remote or RunControl()
         self._rack = rack
         self._listeners: tuple[Callable[[Any], None], ...] = ()
 

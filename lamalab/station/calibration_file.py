@@ -35,7 +35,7 @@ class Calibration(Record):
     def applied_to(self, described: Transmon) -> Transmon:
         """The calibrated transmon with the station file's loop area, which no routine measures."""
         area = described.flux.model_dump(include={"loop_area", "loop_area_error"})
-        return self.transmon.but(flux=self.transmon.flux.but(**area))
+        return self.transmon.replace(flux=self.transmon.flux.replace(**area))
 
 
 def read_calibration(path: Path) -> Calibration:

@@ -56,7 +56,7 @@ def import_run(
             settings, StoredModel(transmon=transmon()), About(station=""), "completed"
         )
     run = StoredRun.of({**metadata, "run_id": None}, {"shot": np.zeros(0)}, str(paths[-1]))
-    settings, gate_names = run.settings.but(**changes), list(run.model.gate_names)
+    settings, gate_names = run.settings.replace(**changes), list(run.model.gate_names)
     parts = [_columns(table, settings, gate_names) for table in tables]
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     shots = len(columns["shot"])
@@ -75,8 +75,8 @@ def import_run(
     return StoredRun(
         dataclasses.replace(run.summary, shots=shots, protocol=settings.protocol),
         settings,
-        run.model.but(gate_names=gate_names),
-        run.about if whole else run.about.but(warnings=[]),
+        run.model.replace(gate_names=gate_names),
+        run.about if whole else run.about.replace(warnings=[]),
         columns,
     )
 

@@ -71,5 +71,5 @@ class Recorder:
         )
 
     def _noted(self, **changes: object) -> dict[str, str]:
-        self._about = self._about.but(**changes)
+        self._about = self._about.replace(**changes)
         return {layout.RUN_TAG: self._about.model_dump_json()}

@@ -18,10 +18,10 @@ from lamalab.storage.run import StoredRun
 
 def with_changes(run: StoredRun, changes: Mapping[str, object]) -> StoredRun:
     """The run as if it had had these settings. What it warned of need not hold any more."""
-    settings = run.settings.but(**changes)
+    settings = run.settings.replace(**changes)
     if settings == run.settings:
         return run
-    return dataclasses.replace(run, settings=settings, about=run.about.but(warnings=[]))
+    return dataclasses.replace(run, settings=settings, about=run.about.replace(warnings=[]))
 
 
 def with_transmon(run: StoredRun, new: Transmon) -> StoredRun:
@@ -41,7 +41,7 @@ def with_transmon(run: StoredRun, new: Transmon) -> StoredRun:
     warnings = []
     pulse = {"frequency", "amplitude", "duration"}
     if new.readout.model_dump(include=pulse) != old.readout.model_dump(include=pulse):
-        new = new.but(readout=old.readout)
+        new = new.replace(readout=old.readout)
         warnings.append(
             "The calibration is for another readout pulse than this run's, so the run's own "
             "clouds and assignment matrix were kept."
@@ -57,11 +57,11 @@ def with_transmon(run: StoredRun, new: Transmon) -> StoredRun:
     # Until the readout gate, both tones have run ahead of the transmon by the error in f01.
     drift = 2 * math.pi * (old.frequency - new.frequency) * (duration + columns["delay"])
     columns["phase"] = columns["phase"] - drift
-    transmon = new.but(drive=new.drive.but(gate_duration=duration))
+    transmon = new.replace(drive=new.drive.replace(gate_duration=duration))
     return dataclasses.replace(
         run,
-        model=run.model.but(transmon=transmon, pulses=pulses),
-        about=run.about.but(warnings=warnings),
+        model=run.model.replace(transmon=transmon, pulses=pulses),
+        about=run.about.replace(warnings=warnings),
         columns=columns,
         tone_spacing=old.anharmonicity,
     )

@@ -24,7 +24,7 @@ def replay_run(run: StoredRun, *listeners: Listener) -> Result:
 
     transmon = run.transmon
     if np.isnan(run.columns["i"]).any():  # outcomes alone cannot be placed in finer IQ regions
-        transmon = transmon.but(readout=transmon.readout.but(regions=None))
+        transmon = transmon.replace(readout=transmon.readout.replace(regions=None))
     analysis = Analysis(Setup(run.settings, transmon, run.pulses, run.tone_spacing))
     analysis.run_id, analysis.true_detuning = run.summary.run_id, run.true_detuning
     analysis.warnings += run.warnings

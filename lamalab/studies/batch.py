@@ -6,13 +6,13 @@ import numpy as np
 
 from lamalab.arrays import Integers
 from lamalab.physics import Model
-from lamalab.protocols import Owed
+from lamalab.protocols import PendingStep
 
 
 class Batch:
     """The fringes of ``steps`` in one array, so that all their shots are drawn at once."""
 
-    def __init__(self, model: Model, steps: Sequence[Owed]) -> None:
+    def __init__(self, model: Model, steps: Sequence[PendingStep]) -> None:
         self.model, self.steps = model, steps
         fringes = [model.fringe(step.probe) for step in steps]
         self._coefficients = np.array([fringe.coefficients for fringe in fringes])

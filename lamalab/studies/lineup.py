@@ -7,8 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from lamalab.control import AwgLimits, Compiler, Transmon
+from lamalab.diagnostics import alias_warning
+from lamalab.diagnostics.setup_checks import setup_warnings
 from lamalab.errors import InputError, UnusedSettingError
-from lamalab.protocols import alias_warning
 from lamalab.sequencer import Setup
 from lamalab.settings import Settings
 from lamalab.station import find_station, read_calibration, read_station
@@ -48,7 +49,7 @@ def line_up(
     for label in labels:
         name, own = _split(label)
         chip = _with_coherence(transmon, own.pop("coherence_time", coherence_time))
-        case, refused = _fitted(label, settings.but(**own, protocol=name), chip, spared=own)
+        case, refused = _fitted(label, settings.replace(**own, protocol=name), chip, spared=own)
         cases.append(case)
         refusals.append(refused)
     for key, error in refusals[0].items():
@@ -103,7 +104,7 @@ def _fitted(
             if not optional or key in (*spared, *refused):
                 raise
             refused[key] = error
-            settings = settings.but(**{key: Settings.model_fields[key].default})
+            settings = settings.replace(**{key: Settings.model_fields[key].default})
     if "steps" in refused:
         note = "So many steps cannot be played, so it takes its default number."
         case = replace(case, warnings=(*case.warnings, note))
@@ -112,7 +113,10 @@ def _fitted(
 
 def _checked(label: str, settings: Settings, transmon: Transmon) -> Case:
     setup, detuning = Setup(settings, transmon), None
-    reach, warnings = setup.operating_point.reach, setup.warnings()
+    reach, warnings = (
+        setup.operating_point.reach,
+        list[str](setup_warnings(setup.transmon, setup.prior)),
+    )
     if settings.detuning is not None:
         detuning = setup.hertz("detuning", settings.detuning)
         low, high = setup.prior.span

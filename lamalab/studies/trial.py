@@ -8,7 +8,7 @@ import numpy as np
 
 from lamalab.arrays import Floats
 from lamalab.inference import Distribution, Posterior
-from lamalab.protocols import Owed, Schedule
+from lamalab.protocols import PendingStep, Schedule
 from lamalab.settings import MAX_STEPS, SEED_BITS
 from lamalab.studies.batch import Batch
 from lamalab.studies.case import READ_AHEAD, Case
@@ -23,7 +23,7 @@ _LIGHT = 1e-5  # of the heaviest cell; lighter ones do not move the 95 % region
 _FINE_CELLS = 400
 _PATIENCE = 10_000  # steps, for a precision that an alias may put out of reach for ever
 
-_Taken = tuple[Owed, list[int]]
+_Taken = tuple[PendingStep, list[int]]
 
 
 class Trial(NamedTuple):

@@ -10,7 +10,7 @@ from lamalab.control import Compiler, Program, Rack, discriminate, locate
 from lamalab.physics import Probe
 from lamalab.sequencer import Setup
 from lamalab.tracking.events import ShotsTaken
-from lamalab.tracking.ladder import Plan
+from lamalab.tracking.planner import Plan
 
 
 class Counted(NamedTuple):

@@ -10,8 +10,8 @@ import numpy as np
 from lamalab.arrays import Integers
 from lamalab.inference import Distribution, GaussianPrior, Posterior, Prior
 from lamalab.physics import Model, Probe
-from lamalab.tracking.drift import Gaussian
-from lamalab.tracking.ladder import MOST_ENTRIES, Ladder, Plan, shared_out
+from lamalab.tracking.kalman import Gaussian
+from lamalab.tracking.planner import MOST_ENTRIES, DelayPlanner, Plan, shared_out
 
 SWEEP = 50
 """The most rungs of one sweep, and the fewest shots that can end a search."""
@@ -37,7 +37,7 @@ class PriorWithin(GaussianPrior):
 class Search:
     """Sweeps of LAMA's linear delays up to ``longest`` (s), until one peak is left."""
 
-    def __init__(self, model: Model, prior: Prior, ladder: Ladder, longest: float) -> None:
+    def __init__(self, model: Model, prior: Prior, ladder: DelayPlanner, longest: float) -> None:
         self._posterior = Posterior(model, prior)
         increment = min(4 / (9 * prior.std), longest / _FEWEST_RUNGS)
         rungs = min(SWEEP, round(longest / increment))

@@ -6,11 +6,11 @@ import time
 from contextlib import closing
 
 from lamalab.control import Rack
+from lamalab.diagnostics.setup_checks import setup_warnings
 from lamalab.magnetometer import Magnetometer
-from lamalab.sequencer import Remote, Session, Setup, State, Warned
+from lamalab.sequencer import RunControl, Session, Setup, State, Warned
 from lamalab.signals import deferred_signals
 from lamalab.tracking.acquisition import Acquisition, Counted
-from lamalab.tracking.doubts import Doubts
 from lamalab.tracking.events import (
     Summary,
     TrackEnded,
@@ -18,10 +18,11 @@ from lamalab.tracking.events import (
     TrackListener,
     TrackStarted,
 )
-from lamalab.tracking.knob import ChangingField, FieldKnob
 from lamalab.tracking.logbook import Logbook
+from lamalab.tracking.monitor import Doubts
 from lamalab.tracking.recorder import TrackRecorder
 from lamalab.tracking.settings import TrackSettings
+from lamalab.tracking.simulated_field import ChangingField, FieldKnob
 from lamalab.tracking.tracker import SEARCH_STD, Tracker
 
 
@@ -29,7 +30,7 @@ def track(
     magnetometer: Magnetometer,
     settings: TrackSettings,
     *listeners: TrackListener,
-    remote: Remote | None = None,
+    remote: RunControl | None = None,
     knob: FieldKnob | None = None,
     draw_field: bool = False,
 ) -> Summary:
@@ -37,10 +38,10 @@ def track(
 
     With ``draw_field``, a simulated chip that is given no field starts from one of the prior.
     """
-    remote = remote or Remote()
+    remote = remote or RunControl()
     with magnetometer.exclusive():
         if magnetometer.simulated:
-            settings = settings.but(seed=settings.of_a_run().seeded().seed)
+            settings = settings.replace(seed=settings.of_a_run().seeded().seed)
         setup = Setup(settings.of_a_run(), magnetometer.transmon)
         session = _Track(magnetometer.rack, settings, setup, remote, knob)
         magnetometer.prepare_simulation(setup, draw_field)
@@ -55,7 +56,7 @@ def track(
 def _widened(setup: Setup) -> Setup:
     """A likelihood holds only over its prior, and a tracked field may leave a narrow one."""
     width = max(setup.prior.std, SEARCH_STD)
-    return Setup(setup.settings.but(prior="gaussian", prior_std=width), setup.transmon)
+    return Setup(setup.settings.replace(prior="gaussian", prior_std=width), setup.transmon)
 
 
 class _Track(Session[Summary]):
@@ -66,7 +67,7 @@ class _Track(Session[Summary]):
         rack: Rack,
         settings: TrackSettings,
         setup: Setup,
-        remote: Remote,
+        remote: RunControl,
         knob: FieldKnob | None,
     ) -> None:
         super().__init__(rack, remote)
@@ -86,7 +87,7 @@ class _Track(Session[Summary]):
         self._doubts = Doubts(self._tracker, model, setup.transmon.readout)
         simulation = rack.awg.simulation
         self._chip = simulation if isinstance(simulation, ChangingField) else None
-        self._first_warnings = setup.warnings()
+        self._first_warnings = list[str](setup_warnings(setup.transmon, setup.prior))
         self._warnings: list[str] = []
 
     def _opening(self) -> TrackStarted:

@@ -9,11 +9,11 @@ from lamalab.arrays import Integers
 from lamalab.inference import GaussianPrior, Prior
 from lamalab.physics import Model, Probe
 from lamalab.protocols import Timing
-from lamalab.tracking.drift import DriftFilter, GivenDrift
-from lamalab.tracking.ladder import PHASE_SPREAD, Ladder, Plan
-from lamalab.tracking.reading import Reading
+from lamalab.tracking.jump_detection import CusumJumpDetector
+from lamalab.tracking.kalman import DriftFilter, GivenDrift
+from lamalab.tracking.planner import PHASE_SPREAD, DelayPlanner, Plan
+from lamalab.tracking.point_likelihood import PointLikelihood
 from lamalab.tracking.search import SWEEP, PriorWithin, Search
-from lamalab.tracking.watch import Watch
 
 SEARCH_STD = GaussianPrior().std
 """A lost field is sought at least this widely (Hz), however narrow the first prior was."""
@@ -37,7 +37,7 @@ class Estimate:
     std: float
     region: list[tuple[float, float]]
     drift: float | None = None
-    reading: Reading | None = None
+    reading: PointLikelihood | None = None
 
 
 class Tracker:
@@ -57,7 +57,7 @@ class Tracker:
     ) -> None:
         self._model, self._shots, self._given = model, shots, drift
         self._width = max(prior.std, SEARCH_STD)
-        self._ladder = Ladder(model, timing, prior.mean, self._width, max_delay or math.inf)
+        self._ladder = DelayPlanner(model, timing, prior.mean, self._width, max_delay or math.inf)
         self._duration = shots * (timing.overhead + float(self._ladder.times[-1]))
         self._sweep_time = self._duration * max(1, SWEEP / shots)
         slowest = self._ladder.best_std / math.sqrt(shots * self._duration) / _LONGEST_MEMORY
@@ -69,7 +69,7 @@ class Tracker:
             self._filter = GivenDrift(drift, rival=2 * max(drift, slowest))
         self._hindsight = math.ceil(_HINDSIGHT / shots)
         self._held: deque[Estimate] = deque()
-        self._watch = Watch()
+        self._watch = CusumJumpDetector()
         self._end = self._gap = self._search_start = self._centre = 0.0
         self._attempt = self._followed = 0
         self.losses = 0
@@ -96,7 +96,7 @@ class Tracker:
         if self._search is not None:
             return [self._seek(self._search, counts, start, end)]
         expected = self._filter.predict(self._gap, end - start)
-        reading = Reading(self._model, counts, expected)
+        reading = PointLikelihood(self._model, counts, expected)
         self._watch.add(reading)
         estimate = self._filter.update(reading.own, self._gap, end - start)
         band = [(estimate.mean - _Z95 * estimate.std, estimate.mean + _Z95 * estimate.std)]
@@ -124,7 +124,7 @@ class Tracker:
         self._search_start = min(self._search_start, start)
         found, posterior = search.learn(counts), search.distribution
         if found is not None:
-            self._search, self._watch, self._followed = None, Watch(), 0
+            self._search, self._watch, self._followed = None, CusumJumpDetector(), 0
             self._filter.restart(found, end - self._search_start, search.tolerance)
         elif search.exhausted:
             self._search_again()

@@ -14,9 +14,9 @@ import lamalab
 from benchmarks.race import Row, race, seconds
 from lamalab.control import Compiler, Program, discriminate
 from lamalab.inference import Posterior
+from lamalab.measurement.analysis import Analysis
 from lamalab.physics import Probe
 from lamalab.sequencer import Acquired, Setup, Shots
-from lamalab.sequencer.analysis import Analysis
 from lamalab.settings import Settings
 from lamalab.storage import Recorder
 from lamalab.storage.run import About, columns_of

@@ -9,13 +9,13 @@ from benchmarks.race import Row, cpu_time, faster, race, seconds, within
 from lamalab.arrays import Floats
 from lamalab.inference import (
     Distribution,
+    GainTable,
     GaussianPrior,
-    Menu,
     Posterior,
     TabulatedPosterior,
     expected_gain,
 )
-from lamalab.inference.menu import PHASES
+from lamalab.inference.gain_table import PHASES
 from lamalab.physics import Decoherence, IdealModel, Model, Probe, fourier_gate, xy_state
 from lamalab.protocols import Context, Schedule, Timing, find_protocol
 from lamalab.protocols.adaptive import choose
@@ -102,7 +102,7 @@ def measure() -> Iterator[Row]:
 
 def _choice(model: Model, fields: list[float], lama: list[int], rng: np.random.Generator) -> Row:
     """The mean over every step of whole runs, whose posteriors go from wide to narrow."""
-    moments: list[tuple[Context, Menu, Distribution]] = []
+    moments: list[tuple[Context, GainTable, Distribution]] = []
     for field in fields:
         context = Context(Settings(), Posterior(model, PRIOR, 1), Timing(overhead=30e-6))
         schedule, candidates = Schedule(find_protocol("adaptive"), context), Candidates(context)

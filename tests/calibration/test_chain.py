@@ -43,7 +43,7 @@ def whole(tmp_path_factory):
     ):
         magnetometer.station_name = "<script>&"
         chip = magnetometer.rack.awg.simulation
-        chip.become(chip.truth.but(max_frequency=6.031e9, anharmonicity=-231e6, rabi_01=93e6))
+        chip.become(chip.truth.replace(max_frequency=6.031e9, anharmonicity=-231e6, rabi_01=93e6))
         f01, asked = chip.frequency(), hide(chip, monkeypatch)
         ended = calibrate(magnetometer, events.append, seed=3)
         left = (magnetometer.rack.flux_source.bias(), magnetometer.rack.awg.output())

@@ -13,7 +13,7 @@ from lamalab.calibration import Acquired, CalibrationEnded, calibrate
 from lamalab.calibration.drawing import render
 from lamalab.calibration.fits.lines import fit_resonance
 from lamalab.control import locate
-from lamalab.sequencer import Remote
+from lamalab.sequencer import RunControl
 from lamalab.storage import open_database
 
 
@@ -23,7 +23,7 @@ def only(magnetometer, name, **options):
 
 
 def believe(magnetometer, **changes):
-    magnetometer.transmon = magnetometer.transmon.but(**changes)
+    magnetometer.transmon = magnetometer.transmon.replace(**changes)
 
 
 @pytest.mark.parametrize("error", [-9e6, 9e6])
@@ -43,12 +43,12 @@ def test_spectroscopy_looks_further_if_it_must(sim):
 
 @pytest.mark.parametrize("factor", [0.5, 2])
 def test_rabi_copes_with_a_factor_of_two(sim, factor):
-    believe(sim, drive=sim.transmon.drive.but(rabi_12=factor * 141.4e6))
+    believe(sim, drive=sim.transmon.drive.replace(rabi_12=factor * 141.4e6))
     assert only(sim, "rabi-12")[1].drive.rabi_12 == pytest.approx(141.4e6, rel=0.01)
 
 
 def test_a_reset_shorter_than_the_relaxation_is_lengthened(sim):
-    believe(sim, readout=sim.transmon.readout.but(reset_time=8e-6))
+    believe(sim, readout=sim.transmon.readout.replace(reset_time=8e-6))
     report, found = only(sim, "relaxation")
     assert found.readout.reset_time > 25e-6
     assert "reset" in report.finding.warnings[0]
@@ -57,13 +57,13 @@ def test_a_reset_shorter_than_the_relaxation_is_lengthened(sim):
 @pytest.mark.parametrize("name", ["spectroscopy-01", "rabi-01", "relaxation", "ramsey-01", "flux"])
 def test_pure_noise_updates_nothing_but_is_stored_and_plotted(sim, name):
     chip = sim.rack.awg.simulation
-    chip.become(chip.truth.but(rabi_01=1.0))
+    chip.become(chip.truth.replace(rabi_01=1.0))
     report, found = only(sim, name, averaging=0.2)
     assert report.status == "failed"
     assert report.run_ids
     assert report.finding.plots
     assert render(report.finding.plots).startswith(b"\x89PNG")
-    assert found == sim.transmon.but(calibrated=False)
+    assert found == sim.transmon.replace(calibrated=False)
 
 
 @pytest.mark.parametrize(
@@ -72,7 +72,7 @@ def test_pure_noise_updates_nothing_but_is_stored_and_plotted(sim, name):
 )
 def test_a_resonator_that_ignores_the_transmon_is_refused(sim, name, cause):
     chip = sim.rack.awg.simulation
-    chip.become(chip.truth.but(resonator=chip.truth.resonator.but(shift=0)))
+    chip.become(chip.truth.replace(resonator=chip.truth.resonator.replace(shift=0)))
     assert cause in only(sim, name, averaging=0.2)[0].cause
 
 
@@ -105,7 +105,7 @@ def test_a_small_drift_becomes_a_systematic_error(sim):
 
 
 def test_the_tune_up_corrects_each_tone(sim):
-    believe(sim, drive=sim.transmon.drive.but(rabi_01=103e6, rabi_12=138e6))
+    believe(sim, drive=sim.transmon.drive.replace(rabi_01=103e6, rabi_12=138e6))
     drive = only(sim, "gates")[1].drive
     assert (drive.rabi_01, drive.rabi_12) == pytest.approx((100e6, 141.42e6), rel=5e-3)
 
@@ -117,13 +117,13 @@ def test_overlapping_clouds_get_regions_that_runs_then_use(edited_station):
     by_outcome = np.reshape(readout.regions, (3, 3, 6)).sum(axis=2)
     assert by_outcome == pytest.approx(np.array(readout.assignment), abs=0.01)
     soft = noisy.measure(seed=1, shots=20, detuning="3MHz")
-    believe(noisy, readout=readout.but(regions=None))
+    believe(noisy, readout=readout.replace(regions=None))
     assert soft.detuning_std_hz < noisy.measure(seed=1, shots=20, detuning="3MHz").detuning_std_hz
     assert soft.detuning_hz == pytest.approx(3e6, abs=4 * soft.detuning_std_hz)
 
 
 def test_a_region_is_the_nearest_cloud_the_next_and_the_odds_between_them(sim):
-    readout = sim.transmon.readout.but(centres=((0, 0), (2, 0), (0, 9)), noise=1)
+    readout = sim.transmon.readout.replace(centres=((0, 0), (2, 0), (0, 9)), noise=1)
     # Between the first two clouds, the log-likelihood ratio is 2 − 2·I.
     points = np.array([0.6, 0.4, -0.3, 1.1, 9j])
     assert locate(points, readout).tolist() == [0, 1, 2, 6, 14]
@@ -162,7 +162,7 @@ def test_a_small_awg_with_a_coarse_grid_and_gaps_will_do(sim, monkeypatch):
 
 
 def test_an_abort_in_the_flux_scan_brings_the_bias_back(sim):
-    remote = Remote()
+    remote = RunControl()
 
     def abort(event):
         if isinstance(event, Acquired) and event.done > 0.1:

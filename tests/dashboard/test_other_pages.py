@@ -7,20 +7,20 @@ import pytest
 from PyQt5.QtCore import Qt
 
 from lamalab.calibration import ROUTINES
-from lamalab.sequencer import Remote
+from lamalab.sequencer import RunControl
 from lamalab.storage import list_runs
 
 
 def step_to(user, points):
     """One step at a time, so that the track is the same however busy the machine."""
     reached = threading.Semaphore(0)
-    waiting = Remote.wait_while_holding
+    waiting = RunControl.wait_while_holding
 
     def announce(remote):
         reached.release()
         waiting(remote)
 
-    with mock.patch.object(Remote, "wait_while_holding", announce):
+    with mock.patch.object(RunControl, "wait_while_holding", announce):
         while (chart := user.window.track.strip.chart) is None or chart.points < points:
             user.click(user.controls.step)
             assert reached.acquire(timeout=60)

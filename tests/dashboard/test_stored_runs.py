@@ -118,8 +118,8 @@ def test_ticked_runs_are_overlaid(stored, user):
 def test_an_overlay_from_another_calibration_stands_at_its_own_field(launch):
     with lamalab.connect("paper", db="runs.db") as magnetometer:
         flux = magnetometer.transmon.flux
-        magnetometer.transmon = magnetometer.transmon.but(
-            flux=flux.but(loop_area=2 * flux.loop_area)
+        magnetometer.transmon = magnetometer.transmon.replace(
+            flux=flux.replace(loop_area=2 * flux.loop_area)
         )
         result = magnetometer.measure(detuning="2MHz", seed=1)
     user = launch("paper")
@@ -165,7 +165,7 @@ def test_reused_settings_are_the_runs_own_and_its_text_stays_plain(stored, user)
     assert "&lt;img src=x&gt; &amp; &lt;b&gt;" in item.toolTip()
     user.click(user.window.runs.reuse)
     user.see()
-    assert user.page.form.settings == load_run("runs.db", 1).settings.but(seed=None)
+    assert user.page.form.settings == load_run("runs.db", 1).settings.replace(seed=None)
     assert user.page.form.fields["increment"].widget.text() == "41.5 ns"
     guessing = [w for w in user.window.findChildren(QLabel) if w.textFormat() == Qt.AutoText]
     assert not [label.text() for label in guessing if label.text()]

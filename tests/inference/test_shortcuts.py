@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from judges import PAPER_DELAYS, dense_posterior
-from lamalab.inference import GaussianPrior, Menu, Posterior, TabulatedPosterior, expected_gain
-from lamalab.inference.menu import PHASES
+from lamalab.inference import GainTable, GaussianPrior, Posterior, TabulatedPosterior, expected_gain
+from lamalab.inference.gain_table import PHASES
 from lamalab.physics import Decoherence, IdealModel, Probe
 from lamalab.protocols.candidates import GATES
 from lamalab.sequencer import Setup
@@ -79,7 +79,7 @@ def test_the_expected_gain_stays_right_when_it_is_tiny(delay):
 @pytest.mark.parametrize(("steps", "shots"), [(3, 1), (50, 1), (50, 10_000)])
 def test_a_menus_gains_are_the_mutual_information(steps, shots):
     posterior, times = learn(LAMA[:steps], shots), np.array([0.2e-6, 1e-6, 4e-6])
-    menu = Menu(PAPER, [[Probe(t, 0.0, *pair) for pair in GATES] for t in times], times, 1e6)
+    menu = GainTable(PAPER, [[Probe(t, 0.0, *pair) for pair in GATES] for t in times], times, 1e6)
     gains, fine = menu.gains(posterior.distribution), posterior.recomputed(256)
     for row, column in np.ndindex(menu.delays.shape):
         probe = menu.probes[row][column]

@@ -128,7 +128,7 @@ def test_what_it_cannot_do_is_refused_by_name(options, named):
 
 @pytest.mark.parametrize(("rabi_12", "plays_cat"), [(141e6, True), (90e6, False)])
 def test_it_uses_only_gates_within_the_awgs_full_scale(sim, rabi_12, plays_cat):
-    transmon = sim.transmon.but(drive=sim.transmon.drive.but(rabi_12=rabi_12))
+    transmon = sim.transmon.replace(drive=sim.transmon.drive.replace(rabi_12=rabi_12))
     setup = Setup(Settings(), transmon)
     played = probes(model=setup.model, optimise="phase-time", steps=40)
     assert ("cat" in {probe.state for probe in played}) == plays_cat

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
+from lamalab.diagnostics import alias_warning
 from lamalab.inference import GaussianPrior, Posterior
 from lamalab.physics import Decoherence, IdealModel
-from lamalab.protocols import Context, Schedule, alias_warning, find_protocol
+from lamalab.protocols import Context, Schedule, find_protocol
 from lamalab.settings import Settings
 
 MODEL = IdealModel(3, Decoherence.of_paper(5e-6))

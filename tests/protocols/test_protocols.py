@@ -6,9 +6,10 @@ import pytest
 
 from judges import PAPER_DELAYS
 from lamalab import InputError, Step
+from lamalab.diagnostics import alias_warning
 from lamalab.inference import GaussianPrior, Posterior
 from lamalab.physics import Decoherence, IdealModel
-from lamalab.protocols import Context, Schedule, Timing, alias_warning, find_protocol
+from lamalab.protocols import Context, Schedule, Timing, find_protocol
 from lamalab.settings import Settings
 
 

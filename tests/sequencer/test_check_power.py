@@ -4,11 +4,11 @@ from collections import Counter
 
 import pytest
 
-from lamalab.inference.faults import Fault
-from lamalab.inference.model_check import FAILING_P
+from lamalab.diagnostics.model_check.check import FAILING_P
+from lamalab.diagnostics.model_check.faults import Fault
+from lamalab.diagnostics.posterior_shape import MISFITS
 from lamalab.protocols import find_protocol
 from lamalab.sequencer import Sequencer, Setup
-from lamalab.sequencer.doubts import MISFITS
 from lamalab.settings import Settings
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(1800)]
@@ -32,7 +32,7 @@ def results(magnetometer, runs, **settings):
 @pytest.mark.parametrize("fault", FAULTS)
 def test_500_shots_show_a_fault_and_name_it(sim, fault):
     chip, runs = sim.rack.awg.chip, 150
-    chip.become(chip.truth.but(**FAULTS[fault]))
+    chip.become(chip.truth.replace(**FAULTS[fault]))
     seen = Counter()
     for result in results(sim, runs, shots=10):
         seen["failed"] += result.model_check_p < FAILING_P

@@ -4,7 +4,15 @@ import numpy as np
 import pytest
 
 import lamalab
-from lamalab.sequencer import Acquired, Measured, Remote, RunEnded, RunStarted, State, StateChanged
+from lamalab.sequencer import (
+    Acquired,
+    Measured,
+    RunControl,
+    RunEnded,
+    RunStarted,
+    State,
+    StateChanged,
+)
 from lamalab.settings import Settings
 from lamalab.storage import list_runs, load_run
 
@@ -42,7 +50,11 @@ def test_what_is_known_ahead_is_uploaded_once(sim, monkeypatch, protocol, upload
 
 
 def test_a_pause_switches_off_and_changes_no_shot(sim):
-    settings, remote, outputs = Settings(steps=4, shots=3000, seed=2, detuning=1e6), Remote(), []
+    settings, remote, outputs = (
+        Settings(steps=4, shots=3000, seed=2, detuning=1e6),
+        RunControl(),
+        [],
+    )
 
     def steer(event):
         if isinstance(event, Measured) and event.total_shots < 9000:
@@ -59,7 +71,7 @@ def test_a_pause_switches_off_and_changes_no_shot(sim):
 
 
 def test_single_steps_take_one_whole_step_each(sim):
-    remote, totals, at_pauses = Remote(), [0], []
+    remote, totals, at_pauses = RunControl(), [0], []
     remote.pause()
 
     def steer(event):

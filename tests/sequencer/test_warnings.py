@@ -6,15 +6,15 @@ from scipy.special import logsumexp
 
 import lamalab
 from judges import PAPER_DELAYS, outside_data
+from lamalab.diagnostics.iq_outliers import IqOutlierCounter
+from lamalab.diagnostics.model_check.check import FAILING_P
+from lamalab.diagnostics.model_check.evidence import Evidence
+from lamalab.diagnostics.model_check.faults import Fault, log_ratios
+from lamalab.diagnostics.model_check.timeline import Timeline
 from lamalab.inference import GaussianPrior, Posterior, fading
-from lamalab.inference.evidence import Evidence
-from lamalab.inference.faults import Fault, log_ratios
 from lamalab.inference.fringes import Fringes
-from lamalab.inference.model_check import FAILING_P
-from lamalab.inference.timeline import Timeline
 from lamalab.physics import Decoherence, IdealModel, Probe
 from lamalab.sequencer import Analysis, Setup, Shots, doubts
-from lamalab.sequencer.strays import Strays
 from lamalab.settings import Settings
 
 MODEL = IdealModel(3, Decoherence.of_paper(5e-6))
@@ -111,7 +111,7 @@ def test_the_check_does_not_depend_on_the_buffers(paper):
 
 
 def test_an_impossible_outcome_fails_the_check_and_gives_no_nan(paper):
-    paper.transmon = paper.transmon.but(coherence={"t1": 1e3, "t1_21": 1e3, "t2": 1e3})
+    paper.transmon = paper.transmon.replace(coherence={"t1": 1e3, "t1_21": 1e3, "t2": 1e3})
     analysis = Analysis(Setup(Settings(levels=2), paper.transmon))
     assert analysis.setup.model.probabilities(Probe(0.0), 0.0)[1] < 1e-15
     analysis.add(Shots(0, Probe(0.0), np.array([np.nan + 0j]), np.array([1]), np.zeros(1)))
@@ -168,7 +168,7 @@ def test_a_warning_reaches_the_terminal_the_json_and_the_stored_run(cli, edited_
 def test_decays_and_single_outliers_are_no_strays(paper):
     readout = paper.transmon.readout
     ground, excited, _ = (complex(*centre) for centre in readout.centres)
-    strays = Strays(readout)
+    strays = IqOutlierCounter(readout)
     strays.add(np.r_[np.linspace(ground, excited, 200), 1.0])
     assert not strays.too_many()
     strays.add(np.full(20, 1.0 + 0j))
@@ -180,7 +180,9 @@ def test_a_real_qutrits_clouds_have_no_strays_until_they_move(paper):
     clouds = recorded[..., 0] + 1j * recorded[..., 1]
     centres = np.median(recorded, axis=1)
     noise = 1.4826 * np.median(np.abs(recorded - centres[:, None]))
-    strays = Strays(paper.transmon.readout.but(centres=centres.tolist(), noise=float(noise)))
+    strays = IqOutlierCounter(
+        paper.transmon.readout.replace(centres=centres.tolist(), noise=float(noise))
+    )
     strays.add(clouds.ravel())
     assert not strays.too_many()
     strays.add(clouds.ravel() + 3 * noise * (1 + 1j))

@@ -4,7 +4,7 @@ from scipy.signal import welch
 
 import lamalab
 from lamalab.errors import InputError
-from lamalab.sequencer import Measured, Remote
+from lamalab.sequencer import Measured, RunControl
 from lamalab.settings import Settings
 from lamalab_drivers.simulated.field import Course, Profile
 
@@ -49,14 +49,14 @@ def test_the_field_is_a_function_of_the_time_and_the_seed():
 
 def test_the_shots_do_not_depend_on_their_buffers(paper):
     chip = paper.rack.awg.chip
-    chip.become(chip.truth.but(field=EVERYTHING))
+    chip.become(chip.truth.replace(field=EVERYTHING))
 
     def points(remote):
         events = []
         paper.run(Settings(seed=3, steps=20, shots=4), events.append, remote=remote)
         return np.concatenate([e.shots.points for e in events if isinstance(e, Measured)])
 
-    assert points(Remote()) == pytest.approx(points(Remote(pace=1e-9)), abs=1e-7)
+    assert points(RunControl()) == pytest.approx(points(RunControl(pace=1e-9)), abs=1e-7)
 
 
 @pytest.mark.parametrize(

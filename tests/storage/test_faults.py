@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import lamalab
-from lamalab.sequencer import Acquired, Measured, Remote
+from lamalab.sequencer import Acquired, Measured, RunControl
 from lamalab.settings import Settings
 from lamalab.storage import database, import_run, list_runs, load_run
 
@@ -50,7 +50,7 @@ def test_a_full_disk_stops_the_run_and_the_rest_is_rescued(sim, monkeypatch, cli
     with_pragma(monkeypatch, "max_page_count=100")
     acquired = Witness(sim, monkeypatch)
     with pytest.raises(lamalab.StorageError, match="disk is full") as caught:
-        sim.run(Settings(steps=2000, shots=500, max_delay="1us"), remote=Remote(0.02))
+        sim.run(Settings(steps=2000, shots=500, max_delay="1us"), remote=RunControl(0.02))
     assert not sim.rack.awg.output()
     assert stored_and_rescued(caught.value) == {"shot": list(range(len(acquired))), "i": acquired}
     assert list_runs(sim.db)[0].status == "failed"
@@ -70,7 +70,7 @@ def test_a_locked_database_stops_the_run_and_the_rest_is_rescued(sim, monkeypatc
             rivals[0].execute("BEGIN IMMEDIATE")
 
     with pytest.raises(lamalab.StorageError, match="locked") as caught:
-        sim.run(Settings(steps=steps, max_delay="1us"), lock, remote=Remote(0.02))
+        sim.run(Settings(steps=steps, max_delay="1us"), lock, remote=RunControl(0.02))
     with closing(rivals[0]), pytest.raises(lamalab.StorageError, match="locked"):
         sim.measure()
     assert stored_and_rescued(caught.value) == {"shot": list(range(len(acquired))), "i": acquired}

@@ -57,7 +57,7 @@ def test_the_mended_likelihood_is_what_the_chip_did(edited_station):
 @pytest.mark.parametrize(
     ("transmon", "more", "message"),
     [
-        (TRUE.but(flux=TRUE.flux.but(bias=-0.3)), {}, "bias of -0.3"),
+        (TRUE.replace(flux=TRUE.flux.replace(bias=-0.3)), {}, "bias of -0.3"),
         (TRUE, {"lamalab_calibration": 2}, "calibration format 2"),
         (TRUE, {"colour": "red"}, "colour: unknown key"),
     ],

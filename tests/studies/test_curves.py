@@ -7,7 +7,7 @@ import pytest
 
 from judges import PAPER_DELAYS, PAPER_STD, assert_binomial, reference
 from lamalab.physics import Probe
-from lamalab.protocols import Owed
+from lamalab.protocols import PendingStep
 from lamalab.settings import Settings
 from lamalab.studies import Comparison, Curve, Trial, run_trials
 from lamalab.studies.batch import Batch
@@ -79,7 +79,7 @@ def test_a_plan_made_once_gives_what_the_schedule_does(protocol):
 def test_outcomes_follow_a_station_model():
     model, shots = case_of("lama", "sim").model, 100_000
     probes = [Probe(25e-9), Probe(700e-9, 1.1, "balanced")]
-    batch = Batch(model, [Owed(0, probe, shots) for probe in probes])
+    batch = Batch(model, [PendingStep(0, probe, shots) for probe in probes])
     for probe, counts in zip(probes, batch.draw(-7e6, np.random.default_rng(1)), strict=True):
         for count, chance in zip(counts, model.probabilities(probe, -7e6)[:, 0], strict=True):
             assert_binomial(count, shots, chance)

@@ -12,7 +12,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.timeout(1800)]
 
 def tracked(magnetometer, field, **settings):
     chip, events = magnetometer.rack.awg.chip, []
-    chip.become(chip.truth.but(field=field))
+    chip.become(chip.truth.replace(field=field))
     summary = track(magnetometer, TrackSettings.read(settings), events.append, draw_field=True)
     return [event for event in events if isinstance(event, Point)], summary
 
@@ -27,7 +27,7 @@ def rms(values):
 
 def test_on_a_random_walk_the_band_is_honest_and_narrower_than_restarted_runs(sim):
     walk, chip = {"random_walk": "200 kHz"}, sim.rack.awg.chip
-    chip.become(chip.truth.but(field=walk))
+    chip.become(chip.truth.replace(field=walk))
     restarted = []
     for seed in range(200):
         result = sim.measure(seed=seed, detuning=np.random.default_rng(seed).normal(0, 1 / 90e-9))

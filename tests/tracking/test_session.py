@@ -7,16 +7,16 @@ from qcodes.dataset import load_by_id
 
 import lamalab
 from lamalab.control import locate
+from lamalab.diagnostics.model_check.faults import Fault
+from lamalab.diagnostics.posterior_shape import MISFITS, STRAY_POINTS
 from lamalab.errors import InstrumentError
-from lamalab.inference.faults import Fault
-from lamalab.sequencer import Remote, State, StateChanged
-from lamalab.sequencer.doubts import MISFITS, STRAY_POINTS
+from lamalab.sequencer import RunControl, State, StateChanged
 from lamalab.storage import open_database
-from lamalab.tracking import doubts
+from lamalab.tracking import monitor as doubts
 from lamalab.tracking.events import Point, ShotsTaken, TrackEnded, TrackStarted
-from lamalab.tracking.knob import FieldKnob
 from lamalab.tracking.session import track
 from lamalab.tracking.settings import TrackSettings
+from lamalab.tracking.simulated_field import FieldKnob
 
 
 def run(magnetometer, *listeners, remote=None, knob=None, **settings):
@@ -63,7 +63,7 @@ def test_the_duration_and_the_longest_delay_are_kept(paper):
 
 
 def test_the_knob_moves_the_field_and_the_track_follows(paper):
-    knob, remote = FieldKnob(), Remote()
+    knob, remote = FieldKnob(), RunControl()
     changes = at_point(5, lambda: knob.shift(5e6)), at_point(15, lambda: knob.set(-1e6))
     events, summary = run(paper, *changes, at_point(27, remote.abort), remote=remote, knob=knob)
     points = [point for point in of_kind(events, Point) if not point.in_doubt]
@@ -84,7 +84,7 @@ def test_a_change_that_the_chip_refuses_does_not_end_the_track(paper):
 
 
 def test_a_pause_switches_the_outputs_off(paper):
-    remote, outputs = Remote(), []
+    remote, outputs = RunControl(), []
 
     def resume_later(event):
         if event == StateChanged(State.PAUSED):
@@ -161,8 +161,8 @@ def test_overlapping_clouds_are_read_by_their_regions(edited_station):
     regions = np.array([np.bincount(locate(cloud, readout), minlength=18) for cloud in clouds]) + 1
     regions = regions / regions.sum(axis=1, keepdims=True)
     assignment = regions.reshape(3, 3, 6).sum(axis=2)
-    readout = readout.but(assignment=assignment.tolist(), regions=regions.tolist())
-    magnetometer.transmon = magnetometer.transmon.but(readout=readout)
+    readout = readout.replace(assignment=assignment.tolist(), regions=regions.tolist())
+    magnetometer.transmon = magnetometer.transmon.replace(readout=readout)
 
     events, summary = run(magnetometer, points=60, drift="50kHz")
     trusted = [point for point in of_kind(events, Point) if not point.in_doubt]

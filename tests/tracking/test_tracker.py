@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from lamalab.inference import GaussianPrior
-from lamalab.tracking.drift import DriftFilter, Gaussian
+from lamalab.tracking.kalman import DriftFilter, Gaussian
 
 
 def test_the_filter_is_the_conditional_mean_of_an_averaged_random_walk():

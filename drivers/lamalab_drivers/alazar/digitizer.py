@@ -18,7 +18,7 @@ from lamalab.units import Hertz, Seconds, Volts, show
 from lamalab.validation import Record
 from lamalab_drivers.alazar.capture import BYTES_PER_SAMPLE, Capture
 from lamalab_drivers.batching import BatchedDigitizer, MarkerAwg
-from lamalab_drivers.faults import SATURATED, reporting
+from lamalab_drivers.faults import reporting, saturation_warning
 
 _RANGE = 0.4  # V
 _TRIGGER_RANGE = 2.5  # V
@@ -130,7 +130,7 @@ class AlazarDigitizer(BatchedDigitizer):
         rate = self._options.sample_rate
         codes = records[:, self._skipped : self._skipped + round(pulse.duration * rate)] >> 4
         if codes.min() == 0 or codes.max() == _TOP_CODE:
-            self.warnings.add(SATURATED.format(name=self._card.name))
+            self.warnings.add(saturation_warning(self._card.name))
         volts = (codes.astype(np.float32) - _TOP_CODE / 2) * (2 * _RANGE / _TOP_CODE)
         intermediate = pulse.frequency - self._awg.readout_lo.cache.get()
         return demodulate(volts.view(np.complex64)[..., 0], rate, intermediate)

@@ -12,7 +12,7 @@ from lamalab.errors import InputError, InstrumentError
 from lamalab.units import Seconds
 from lamalab.validation import Record
 from lamalab_drivers.batching import BatchedDigitizer
-from lamalab_drivers.faults import SATURATED
+from lamalab_drivers.faults import saturation_warning
 from lamalab_drivers.qblox.awg import QbloxAwg
 from lamalab_drivers.qblox.sequencer import Sequencer, talking_to
 from lamalab_drivers.qblox.sequences import ACQUISITION, acquisition_sequence, integration_length
@@ -81,7 +81,7 @@ class QbloxDigitizer(BatchedDigitizer):
             )
         self._acquiring = False
         if self._sequencer.saturated:
-            self.warnings.add(SATURATED.format(name=self._awg.qrm.full_name))
+            self.warnings.add(saturation_warning(self._awg.qrm.full_name))
         sums = bins["integration"]["path0"] + 1j * bins["integration"]["path1"]
         return sums * (_FULL_SCALE / integration_length(batch.shots[0]))
 

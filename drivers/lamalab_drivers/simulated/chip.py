@@ -15,7 +15,7 @@ from lamalab.units import show
 from lamalab_drivers.identity import Identified
 from lamalab_drivers.simulated.field import Course, Profile
 from lamalab_drivers.simulated.master_equation import Solver
-from lamalab_drivers.simulated.readout import Echo, Traces
+from lamalab_drivers.simulated.readout import ReadoutTraces, Traces
 from lamalab_drivers.simulated.signals import Signals
 from lamalab_drivers.simulated.truth import Truth
 
@@ -59,7 +59,7 @@ class SimulatedChip(Identified, Instrument, Simulation):
         self._follow(self.truth.field)
         self._frequency_sum, self._summed_shots = 0.0, 0
         self._collapse = np.random.default_rng(collapse)
-        self._echo = Echo(self.truth.resonator, self._solver.decay_rates, echo)
+        self._echo = ReadoutTraces(self.truth.resonator, self._solver.decay_rates, echo)
 
     def apply_field(self, detuning: float, bias: float) -> None:
         """Apply the flux that shifts f01 by ``detuning`` (Hz), staying on the bias's slope."""

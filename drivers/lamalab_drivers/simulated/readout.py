@@ -13,7 +13,7 @@ from lamalab_drivers.simulated.truth import Resonator
 Traces = NDArray[np.complex64]
 
 
-class Echo:
+class ReadoutTraces:
     """Draws traces. Every shot uses the same count of random numbers, however they are batched."""
 
     def __init__(

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from lamalab.arrays import Floats
-from lamalab.calibration.findings import Figure
+from lamalab.calibration.findings import MeasuredValue
 from lamalab.calibration.fits.curve import Curve, fit_curve, inliers, streakiness
 from lamalab.physics import FluxArc
 
@@ -64,20 +64,20 @@ class ArcFit:
 
         return _UNKNOWN_ASYMMETRY if self.shallow else self.curve.std_of(log_slope)
 
-    def figures(self) -> dict[str, Figure]:
+    def figures(self) -> dict[str, MeasuredValue]:
         """The arc's four numbers."""
         best, stds, flatness = self.best, self.curve.stds, self.curve.values[3]
         relative = self.curve.std_of(lambda values: math.log(_arc(self.start, values).period))
         # The period goes as 1/√flatness, so a flatness that may be far lower matters more.
         relative *= flatness / max(flatness - 2 * stds[3], 1)
         lowest, highest = np.sqrt(1 - 1 / np.maximum(flatness + np.array([-1, 1]) * stds[3], 1))
-        asymmetry = Figure(best.arc.asymmetry, (highest - lowest) / 2)
+        asymmetry = MeasuredValue(best.arc.asymmetry, (highest - lowest) / 2)
         if self.shallow:
-            relative, asymmetry = _UNKNOWN_ASYMMETRY, Figure(math.nan)
+            relative, asymmetry = _UNKNOWN_ASYMMETRY, MeasuredValue(math.nan)
         return {
-            "sweet_spot_bias": Figure(best.sweet_spot, stds[0] * self.start.period),
-            "max_frequency": Figure(best.arc.max_frequency, stds[1] * 1e9, "Hz"),
-            "bias_per_flux_quantum": Figure(best.period, relative * best.period),
+            "sweet_spot_bias": MeasuredValue(best.sweet_spot, stds[0] * self.start.period),
+            "max_frequency": MeasuredValue(best.arc.max_frequency, stds[1] * 1e9, "Hz"),
+            "bias_per_flux_quantum": MeasuredValue(best.period, relative * best.period),
             "asymmetry": asymmetry,
         }
 

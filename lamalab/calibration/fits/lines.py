@@ -7,7 +7,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import find_peaks
 
 from lamalab.arrays import Complexes, Floats
-from lamalab.calibration.findings import Figure, FitError
+from lamalab.calibration.findings import FitError, MeasuredValue
 from lamalab.calibration.fits.curve import fit_curve, robust_std
 
 _FALSE_ALARM = 1e-4
@@ -25,8 +25,8 @@ class Peak(NamedTuple):
 class Line(NamedTuple):
     """A fitted line's centre and full width, and the model at the swept frequencies."""
 
-    centre: Figure
-    width: Figure
+    centre: MeasuredValue
+    width: MeasuredValue
     model: Floats | Complexes
 
 
@@ -79,8 +79,8 @@ def fit_line(frequencies: Floats, signal: Floats, noise: Floats) -> Line:
         if other.height > 0.6 * found[0].height and abs(other.frequency - origin) > width * span:
             raise FitError("two lines are about equally strong, so either may be the transition")
     return Line(
-        Figure(origin + centre * span, curve.stds[0] * span, "Hz"),
-        Figure(width * span, curve.stds[1] * span, "Hz"),
+        MeasuredValue(origin + centre * span, curve.stds[0] * span, "Hz"),
+        MeasuredValue(width * span, curve.stds[1] * span, "Hz"),
         np.median(signal) + np.ptp(signal) * shape(curve.values),
     )
 
@@ -117,7 +117,7 @@ def fit_resonance(frequencies: Floats, points: Complexes) -> Line:
     if chance * len(z) > _FALSE_ALARM or width > 0.5 or not abs(centre) < 0.5 - width / 2:
         raise FitError("no resonance lies within the sweep")
     return Line(
-        Figure(middle + centre * span, curve.stds[0] * span, "Hz"),
-        Figure(width * span, curve.stds[1] * span, "Hz"),
+        MeasuredValue(middle + centre * span, curve.stds[0] * span, "Hz"),
+        MeasuredValue(width * span, curve.stds[1] * span, "Hz"),
         scale * shape(curve.values),
     )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lamalab.arrays import Floats
-from lamalab.calibration.findings import Figure, FitError
+from lamalab.calibration.findings import FitError, MeasuredValue
 from lamalab.calibration.fits.curve import Curve
 from lamalab.calibration.fits.fringe_doubts import (
     FEWEST_PERIODS,
@@ -29,8 +29,8 @@ class Oscillation:
     ``power`` is 1 for an exponential envelope, and 2 for a Gaussian one.
     """
 
-    frequency: Figure
-    rate: Figure
+    frequency: MeasuredValue
+    rate: MeasuredValue
     power: float
     strays: int
     doubts: tuple[str, ...]
@@ -69,8 +69,8 @@ def find_oscillation(times: Floats, signal: Floats) -> Oscillation:
     rate = _rate(trace, wave, curve)
     dense = np.linspace(0, 1, int(np.clip(30 * cycles, 300, 6000)))
     return Oscillation(
-        Figure(cycles / trace.span, std / trace.span, "Hz"),
-        Figure(rate.value / trace.span, rate.std / trace.span),
+        MeasuredValue(cycles / trace.span, std / trace.span, "Hz"),
+        MeasuredValue(rate.value / trace.span, rate.std / trace.span),
         wave.power or 1.0,
         trace.strays,
         tuple(doubts),
@@ -100,10 +100,12 @@ def _refined(trace: Trace, fits: list[tuple[Wave, Curve]]) -> tuple[Wave, Curve]
     return wave, curve
 
 
-def _rate(trace: Trace, wave: Wave, curve: Curve) -> Figure:
+def _rate(trace: Trace, wave: Wave, curve: Curve) -> MeasuredValue:
     """The decay rate, with an error that reaches the rate of a likelier envelope."""
     if wave.power is not None:
-        return Figure(abs(wave.rate), curve.stds[1])
+        return MeasuredValue(abs(wave.rate), curve.stds[1])
     other, fit = trace.fit(wave._replace(rate=max(wave.rate, 0.3), power=1.5))
     likelier = wave.rate > curve.stds[1] and fit.chance_against(curve.squares, 1) < _HINT
-    return Figure(wave.rate, math.hypot(curve.stds[1], likelier * (abs(other.rate) - wave.rate)))
+    return MeasuredValue(
+        wave.rate, math.hypot(curve.stds[1], likelier * (abs(other.rate) - wave.rate))
+    )

@@ -3,7 +3,7 @@
 import math
 
 from lamalab.arrays import Floats
-from lamalab.calibration.findings import Figure, Finding, FitError
+from lamalab.calibration.findings import Finding, FitError, MeasuredValue
 from lamalab.calibration.fits.oscillation import find_oscillation
 from lamalab.calibration.plots import Axis, Plot, Series
 
@@ -32,8 +32,8 @@ def fit_ramsey(delays: Floats, signal: Floats) -> Finding:
     return Finding({"frequency": fringe.frequency, "decay_time": decay}, (plot,), tuple(warnings))
 
 
-def lifetime(rate: Figure) -> Figure:
+def lifetime(rate: MeasuredValue) -> MeasuredValue:
     """The inverse of a rate (1/s); infinite where the rate is within its error of zero."""
     if rate.value <= rate.std:
-        return Figure(math.inf, math.inf, "s")
-    return Figure(1 / rate.value, rate.std / rate.value**2, "s")
+        return MeasuredValue(math.inf, math.inf, "s")
+    return MeasuredValue(1 / rate.value, rate.std / rate.value**2, "s")

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from lamalab.arrays import Complexes, Floats, Integers
-from lamalab.calibration.findings import Figure, Finding, FitError
+from lamalab.calibration.findings import Finding, FitError, MeasuredValue
 from lamalab.calibration.fits.clouds import Mixture, cloud_plot
 
 _FOLDS = 5
@@ -40,7 +40,7 @@ def fit_readout(shots: Sequence[Complexes], names: Sequence[str] = "012") -> tup
     warnings = coinciding(matrix, totals, names) or _shortcomings(matrix, names, voted)
     if fewest < _ENOUGH_SHOTS:
         warnings.append(f"With only {fewest} shots of a state, the matrix is a rough one.")
-    figures = {"assignment_fidelity": Figure(matrix.diagonal().mean(), std)}
+    figures = {"assignment_fidelity": MeasuredValue(matrix.diagonal().mean(), std)}
     plot = cloud_plot(shots, None if voted else Mixture.fit(shots), "", names)
     return Finding(figures, (plot,), tuple(warnings)), matrix
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from lamalab.arrays import Complexes, Floats
 from lamalab.calibration.bench import Bench, Sweep
-from lamalab.calibration.findings import Figure, Finding, FitError
+from lamalab.calibration.findings import Finding, FitError, MeasuredValue
 from lamalab.calibration.fits.clouds import Mixture, cloud_plot
 from lamalab.calibration.fits.curve import Curve, fit_curve
 from lamalab.calibration.fits.readout import coinciding
@@ -40,8 +40,10 @@ def discrimination(bench: Bench) -> Finding:
     plot = cloud_plot(list(points[:3]), mixture, "V")
     narrow, wide = np.linalg.eigvalsh(mixture.covariances[0])
     noise = math.sqrt((narrow + wide) / 2)
-    readout = bench.transmon.readout.but(centres=mixture.means.tolist(), noise=noise, regions=None)
-    measured = shares(points, bench.transmon.but(readout=readout))
+    readout = bench.transmon.readout.replace(
+        centres=mixture.means.tolist(), noise=noise, regions=None
+    )
+    measured = shares(points, bench.transmon.replace(readout=readout))
     if alike := coinciding(measured[:3], np.full(3, repeats)):
         raise FitError(alike[0], plot)
 
@@ -52,7 +54,9 @@ def discrimination(bench: Bench) -> Finding:
         [locate(row, readout) for row in points[:3]], moves[:3] @ thermal_populations(thermal, 4)
     )
     gain = math.log2(_contrast(regions) / _contrast(assignment)) / 2
-    fidelity = Figure(assignment.trace() / 3, curve.std_of(lambda values: values[1:].sum() / 3))
+    fidelity = MeasuredValue(
+        assignment.trace() / 3, curve.std_of(lambda values: values[1:].sum() / 3)
+    )
     warnings = []
     if wide > 2 * narrow:
         warnings.append("The clouds are elongated, so the nearest centre is not the best guess.")
@@ -61,9 +65,9 @@ def discrimination(bench: Bench) -> Finding:
     return Finding(
         {
             "assignment_fidelity": fidelity,
-            "thermal_population": Figure(thermal, curve.stds[0]),
-            "noise": Figure(noise, unit="V"),
-            "bits_from_regions": Figure(round(gain, 3)),
+            "thermal_population": MeasuredValue(thermal, curve.stds[0]),
+            "noise": MeasuredValue(noise, unit="V"),
+            "bits_from_regions": MeasuredValue(round(gain, 3)),
         },
         (plot,),
         tuple(warnings),

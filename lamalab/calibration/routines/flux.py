@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from lamalab.calibration.bench import Bench
-from lamalab.calibration.findings import Figure, Finding, FitError
+from lamalab.calibration.findings import Finding, FitError, MeasuredValue
 from lamalab.calibration.fits.arc import ArcFit, BiasArc, fit_arc
 from lamalab.calibration.plots import Axis, Plot, Series
 from lamalab.calibration.routines.spectroscopy import around, find_line
@@ -26,7 +26,7 @@ def flux(bench: Bench) -> Finding:
     """Fit the arc that turns a detuning into a flux, and suggest where on it to operate."""
     source, here = bench.rack.flux_source, bench.transmon.flux
     assert source is not None
-    described, lines = _described(bench.transmon), dict[float, Figure]()
+    described, lines = _described(bench.transmon), dict[float, MeasuredValue]()
     side, depth = math.copysign(1, here.bias - described.sweet_spot), abs(here.bias_flux)
     reach = max(min(depth + _BEYOND, _MOST_REACH), _LEAST_REACH)
     ways = [list(_walk(described, here.bias, -side, depth + reach))]
@@ -57,7 +57,9 @@ def rebiased(transmon: Transmon, rack: Rack, bias: float) -> Transmon:
         raise InputError(f"a bias of {bias:g} is beyond the limits of {rack.flux_source.name}")
     arc = _described(transmon)
     shift = float(arc.frequency(bias) - arc.frequency(transmon.flux.bias))
-    return transmon.but(frequency=transmon.frequency + shift, flux=transmon.flux.but(bias=bias))
+    return transmon.replace(
+        frequency=transmon.frequency + shift, flux=transmon.flux.replace(bias=bias)
+    )
 
 
 def _described(transmon: Transmon) -> BiasArc:
@@ -75,7 +77,11 @@ def _walk(arc: BiasArc, start: float, direction: float, length: float) -> Iterat
 
 
 def _follow(
-    bench: Bench, source: FluxSource, arc: BiasArc, way: list[float], lines: dict[float, Figure]
+    bench: Bench,
+    source: FluxSource,
+    arc: BiasArc,
+    way: list[float],
+    lines: dict[float, MeasuredValue],
 ) -> Iterator[None]:
     """Add to ``lines`` until the line is lost twice running or the source reaches its limit."""
     lost = 0
@@ -120,8 +126,8 @@ def _finding(bench: Bench, fit: ArcFit, plot: Plot) -> Finding:
     return Finding(
         fit.figures()
         | {
-            "slope_per_flux_quantum": Figure(slope, slope * slope_error, "Hz"),
-            "suggested_bias": Figure(suggested),
+            "slope_per_flux_quantum": MeasuredValue(slope, slope * slope_error, "Hz"),
+            "suggested_bias": MeasuredValue(suggested),
         },
         plots,
         tuple(fit.doubts()),
@@ -136,7 +142,7 @@ def _finding(bench: Bench, fit: ArcFit, plot: Plot) -> Finding:
     )
 
 
-def _plot(source: FluxSource, lines: dict[float, Figure]) -> Plot:
+def _plot(source: FluxSource, lines: dict[float, MeasuredValue]) -> Plot:
     found = np.array([line.value for line in lines.values()])
     series = Series(np.array(list(lines)), found, label="lines found")
     return Plot(Axis("Bias", source.bias.unit), Axis("f01", "Hz"), (series,))

@@ -7,7 +7,7 @@ import numpy as np
 
 from lamalab.arrays import Complexes, Floats
 from lamalab.calibration.bench import Bench, Sweep
-from lamalab.calibration.findings import Figure, Finding, FitError
+from lamalab.calibration.findings import Finding, FitError, MeasuredValue
 from lamalab.calibration.plots import Axis, Plot
 from lamalab.calibration.routines.prediction import misfit, shares, shares_plot
 from lamalab.calibration.routines.views import DELAY
@@ -34,7 +34,7 @@ class _Fringe(NamedTuple):
     predicted: Floats
     repeats: int
 
-    def misfit(self, drift: int) -> tuple[Figure, float]:
+    def misfit(self, drift: int) -> tuple[MeasuredValue, float]:
         return misfit(self.measured, self.predicted[drift], self.repeats)
 
 
@@ -79,7 +79,7 @@ def _measure(bench: Bench, state: int, detuning: float, drifts: Floats) -> _Frin
     span = min(_PERIODS / abs(detuning), bench.longest_delay)
     delays: Floats = np.array([bench.on_grid(delay) for delay in np.linspace(0, span, _DELAYS)])
     probes = [Probe(delay, state=_STATES[state]) for delay in delays.tolist()]
-    compiler = Compiler(transmon.but(frequency=transmon.frequency - detuning), gates)
+    compiler = Compiler(transmon.replace(frequency=transmon.frequency - detuning), gates)
     along = Axis(f"Delay, {_NAMES[state]} state detuned by {show(detuning, 'Hz', 3)}", "s")
 
     def view(points: Complexes) -> Plot:

@@ -6,7 +6,7 @@ import numpy as np
 
 from lamalab.arrays import Complexes, Floats
 from lamalab.calibration.bench import Bench, Sweep
-from lamalab.calibration.findings import Figure, Finding, FitError
+from lamalab.calibration.findings import Finding, FitError, MeasuredValue
 from lamalab.calibration.fits.curve import fit_curve
 from lamalab.calibration.plots import Axis, Plot
 from lamalab.calibration.routines.prediction import misfit, pearson, shares, shares_plot, transfers
@@ -70,7 +70,9 @@ def gates(bench: Bench) -> Finding:
             *plots,
         )
     rabis = {
-        f"rabi_{tone}": Figure(scales[n] * bench.rabi(n), curve.stds[n] * bench.rabi(n), "Hz")
+        f"rabi_{tone}": MeasuredValue(
+            scales[n] * bench.rabi(n), curve.stds[n] * bench.rabi(n), "Hz"
+        )
         for n, tone in enumerate(("01", "12"))
     }
     return Finding(

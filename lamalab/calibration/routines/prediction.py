@@ -7,7 +7,7 @@ import numpy as np
 from scipy.stats import chi2
 
 from lamalab.arrays import Complexes, Floats
-from lamalab.calibration.findings import Figure
+from lamalab.calibration.findings import MeasuredValue
 from lamalab.calibration.plots import Axis, Plot, Series
 from lamalab.control import Transmon, discriminate
 from lamalab.physics import Drive, TwoTone
@@ -44,12 +44,12 @@ def pearson(measured: Floats, predicted: Floats, repeats: int) -> Floats:
     return (measured - predicted) * np.sqrt(repeats / (np.abs(predicted) + 1 / repeats))
 
 
-def misfit(measured: Floats, predicted: Floats, repeats: int) -> tuple[Figure, float]:
+def misfit(measured: Floats, predicted: Floats, repeats: int) -> tuple[MeasuredValue, float]:
     """χ² per degree of freedom; and the r.m.s. miss beyond shot noise, if it is significant."""
     squares, freedom = (pearson(measured, predicted, repeats) ** 2).sum(), 2 * len(measured)
     excess = np.mean((measured - predicted) ** 2 - predicted * (1 - predicted) / repeats)
     significant = chi2.sf(squares, freedom) < _CHANCE
-    reduced = Figure(squares / freedom, math.sqrt(2 / freedom))
+    reduced = MeasuredValue(squares / freedom, math.sqrt(2 / freedom))
     return reduced, math.sqrt(max(float(excess), 0)) if significant else 0.0
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from lamalab.calibration.bench import Bench, Sweep
-from lamalab.calibration.findings import Figure, Finding, FitError
+from lamalab.calibration.findings import Finding, FitError, MeasuredValue
 from lamalab.calibration.fits.curve import projected
 from lamalab.calibration.fits.oscillation import Oscillation, find_oscillation
 from lamalab.calibration.plots import Plot
@@ -27,7 +27,7 @@ def rabi(transition: int, bench: Bench) -> Finding:
     if swing.doubts:
         cause = f"the swing, at about {found}, is doubtful; check {key}"
         raise FitError(f"{cause}. {swing.doubts[0]}", plot)
-    ratio = Figure(found.value / described, found.std / described)
+    ratio = MeasuredValue(found.value / described, found.std / described)
     figures = {"rabi_frequency": found, "ratio_to_described": ratio}
     return Finding(figures, (plot,), changes={key: found.value})
 

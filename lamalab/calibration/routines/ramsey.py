@@ -7,7 +7,7 @@ import numpy as np
 
 from lamalab.arrays import Complexes
 from lamalab.calibration.bench import Bench, Sweep
-from lamalab.calibration.findings import Figure, Finding, FitError
+from lamalab.calibration.findings import Finding, FitError, MeasuredValue
 from lamalab.calibration.fits.curve import projected
 from lamalab.calibration.fits.oscillation import find_oscillation
 from lamalab.calibration.fits.ramsey import lifetime
@@ -24,8 +24,8 @@ _LABELS = ("phase advanced", "phase retarded")
 
 @dataclass(frozen=True, eq=False)
 class _Pass:
-    frequency: Figure
-    rate: Figure
+    frequency: MeasuredValue
+    rate: MeasuredValue
     power: float
     plot: Plot
 
@@ -56,11 +56,11 @@ def ramsey(transition: int, bench: Bench) -> Finding:
 
 def _finding(bench: Bench, transition: int, found: _Pass) -> Finding:
     frequency, decay = found.frequency, lifetime(found.rate)
-    shift = Figure(frequency.value - bench.frequency(transition), frequency.std, "Hz")
+    shift = MeasuredValue(frequency.value - bench.frequency(transition), frequency.std, "Hz")
     figures = {"frequency": frequency, "shift": shift}
     if transition:
         std = math.hypot(frequency.std, bench.transmon.frequency_std)
-        anharmonicity = Figure(frequency.value - bench.frequency(0), std, "Hz")
+        anharmonicity = MeasuredValue(frequency.value - bench.frequency(0), std, "Hz")
         figures = {"anharmonicity": anharmonicity, **figures, "decay_time": decay}
         return Finding(figures, (found.plot,), changes={"anharmonicity": anharmonicity.value})
     if not decay.std < 0.25 * decay.value:
@@ -129,8 +129,8 @@ def _measure(bench: Bench, transition: int, drive: float, span: float, repeats: 
             "the two fringes do not settle the detuning's sign; run the spectroscopy", plot
         )
     return _Pass(
-        Figure(drive + (fast.frequency.value - slow.frequency.value) / 2, std, "Hz"),
-        Figure(
+        MeasuredValue(drive + (fast.frequency.value - slow.frequency.value) / 2, std, "Hz"),
+        MeasuredValue(
             (slow.rate.value + fast.rate.value) / 2, math.hypot(slow.rate.std, fast.rate.std) / 2
         ),
         (slow.power + fast.power) / 2,

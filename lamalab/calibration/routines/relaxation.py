@@ -5,7 +5,7 @@ from scipy.special import exprel
 
 from lamalab.arrays import Complexes, Floats
 from lamalab.calibration.bench import Bench, Sweep
-from lamalab.calibration.findings import Figure, Finding, FitError
+from lamalab.calibration.findings import Finding, FitError, MeasuredValue
 from lamalab.calibration.fits.curve import fit_curve
 from lamalab.calibration.plots import Axis, Plot, Series
 from lamalab.calibration.routines.views import DELAY, LEVELS, PREPARED, axis, signal_view
@@ -38,7 +38,7 @@ def relaxation(bench: Bench) -> Finding:
     return Finding({"t1": first, "t1_21": second}, (plot,), tuple(warnings), changes)
 
 
-def _measure(bench: Bench, span: float) -> tuple[Figure, Figure, Plot]:
+def _measure(bench: Bench, span: float) -> tuple[MeasuredValue, MeasuredValue, Plot]:
     delays = np.array([bench.on_grid(span * part**2) for part in np.linspace(0, 1, 30)])
     points = bench.acquire(
         Sweep(
@@ -51,7 +51,7 @@ def _measure(bench: Bench, span: float) -> tuple[Figure, Figure, Plot]:
     return _fit(delays, points)
 
 
-def _fit(delays: Floats, points: Complexes) -> tuple[Figure, Figure, Plot]:
+def _fit(delays: Floats, points: Complexes) -> tuple[MeasuredValue, MeasuredValue, Plot]:
     """The mean IQ point is linear in the populations, so no discrimination is needed yet."""
     span, means = delays[-1], points.mean(axis=1)
     pairs = np.stack([points.real, points.imag], axis=1)
@@ -73,7 +73,7 @@ def _fit(delays: Floats, points: Complexes) -> tuple[Figure, Figure, Plot]:
     start = min(starts, key=lambda values: (solve(values)[1] ** 2).sum())
     curve = fit_curve(lambda v: solve(v)[1], start, ([-3, -3, -1], [6, 6, 1]), weighted=True)
     times = span * np.exp(-curve.values[:2])
-    first, second = (Figure(times[n], times[n] * curve.stds[n], "s") for n in range(2))
+    first, second = (MeasuredValue(times[n], times[n] * curve.stds[n], "s") for n in range(2))
     return first, second, _plot(delays, means, curve.values, solve(curve.values)[0].reshape(3, 2))
 
 

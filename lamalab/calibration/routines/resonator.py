@@ -7,7 +7,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from lamalab.arrays import Complexes, Floats
 from lamalab.calibration.bench import Bench, Sweep
-from lamalab.calibration.findings import Figure, Finding, FitError
+from lamalab.calibration.findings import Finding, FitError, MeasuredValue
 from lamalab.calibration.fits.lines import fit_resonance
 from lamalab.calibration.plots import Axis, Plot, Series
 from lamalab.calibration.routines.views import FREQUENCY, LEVELS, PREPARED, axis, signal_view
@@ -88,7 +88,10 @@ def readout_frequency(bench: Bench) -> Finding:
         raise FitError("no readout frequency tells all three levels apart", plot)
     edge = best in (0, len(frequencies) - 1)
     return Finding(
-        {"frequency": Figure(frequency, unit="Hz"), "least_separation": Figure(closest, std)},
+        {
+            "frequency": MeasuredValue(frequency, unit="Hz"),
+            "least_separation": MeasuredValue(closest, std),
+        },
         (plot,),
         ("The best readout frequency is at the sweep's edge; run this routine again.",) * edge,
         {"readout.frequency": frequency},

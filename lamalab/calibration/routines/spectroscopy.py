@@ -7,7 +7,7 @@ import numpy as np
 
 from lamalab.arrays import Floats
 from lamalab.calibration.bench import Bench, Sweep
-from lamalab.calibration.findings import Figure, Finding, FitError
+from lamalab.calibration.findings import Finding, FitError, MeasuredValue
 from lamalab.calibration.fits.curve import direction, projected
 from lamalab.calibration.fits.lines import Line, fit_line
 from lamalab.calibration.plots import Plot
@@ -41,7 +41,7 @@ def spectroscopy(transition: int, bench: Bench) -> Finding:
     centre = line.centre
     changes = {"frequency": centre.value, "frequency_std": centre.std}
     return Finding(
-        {"frequency": centre, "shift": Figure(centre.value - believed, centre.std, "Hz")},
+        {"frequency": centre, "shift": MeasuredValue(centre.value - believed, centre.std, "Hz")},
         (plot,),
         changes={"anharmonicity": centre.value - bench.frequency(0)} if transition else changes,
     )

@@ -54,7 +54,7 @@ def analyse(
     run = import_run(files, changes(settings), described)
     if run.summary.guid is None:  # another program's table
         if not (station or calibration):
-            run = dataclasses.replace(run, about=run.about.but(warnings=[_ASSUMED]))
+            run = dataclasses.replace(run, about=run.about.replace(warnings=[_ASSUMED]))
     elif station:
         run = with_transmon(run, described())
     reanalyse(run, None if station or run.summary.guid is None else calibration, as_json)

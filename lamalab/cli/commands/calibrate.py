@@ -48,14 +48,14 @@ def calibrate(
     """
     from lamalab import calibration as engine
     from lamalab.cli.calibration_progress import CalibrationProgress
-    from lamalab.sequencer import Remote
+    from lamalab.sequencer import RunControl
     from lamalab.station import connect
 
     try:
         engine.check_target(out)
     except InputError as error:
         raise InputError(f"--out: {error}") from None
-    remote, endings = Remote(), list[engine.CalibrationEnded]()
+    remote, endings = RunControl(), list[engine.CalibrationEnded]()
 
     def note(event: engine.CalibrationEvent) -> None:
         if isinstance(event, engine.CalibrationEnded):

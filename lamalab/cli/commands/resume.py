@@ -24,10 +24,10 @@ def resume(
     from lamalab.cli import report
     from lamalab.cli.progress import RunProgress
     from lamalab.protocols import find_protocol
-    from lamalab.sequencer import Remote
+    from lamalab.sequencer import RunControl
     from lamalab.station import find_station, open_station, read_station
 
-    run, remote = resuming.resumable(db, run_id), Remote()
+    run, remote = resuming.resumable(db, run_id), RunControl()
     own = None if protocol is None else find_protocol(protocol)
     station = station or run.about.station
     # Not `connect`, which would first ramp the bias to the station file's operating point.

@@ -26,10 +26,10 @@ def run(
     """
     from lamalab.cli import report
     from lamalab.cli.progress import RunProgress
-    from lamalab.sequencer import Remote
+    from lamalab.sequencer import RunControl
     from lamalab.station import connect
 
-    remote, progress, scores = Remote(), RunProgress(repeat), []
+    remote, progress, scores = RunControl(), RunProgress(repeat), []
     with (
         connect(station, db=db, calibration=calibration) as magnetometer,
         aborting_on_signals(remote.abort),

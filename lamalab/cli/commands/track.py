@@ -19,11 +19,11 @@ def track(
     field starts at --detuning, and changes as its station file says.
     """
     from lamalab.cli.track_report import TrackReport, print_as_json
-    from lamalab.sequencer import Remote
+    from lamalab.sequencer import RunControl
     from lamalab.station import connect
     from lamalab.tracking import session
 
-    remote, report = Remote(), print_as_json if as_json else TrackReport()
+    remote, report = RunControl(), print_as_json if as_json else TrackReport()
     with (
         connect(station, db=db, calibration=calibration) as magnetometer,
         aborting_on_signals(remote.abort),

@@ -23,7 +23,7 @@ from lamalab.dashboard.plots import ACROSS, Board, Card, Split
 from lamalab.dashboard.widgets import Banner, Line, badge, button, column, row
 from lamalab.errors import InputError
 from lamalab.magnetometer import Magnetometer
-from lamalab.sequencer import Remote
+from lamalab.sequencer import RunControl
 
 
 class CalibratePage(Mode[Any]):
@@ -73,7 +73,7 @@ class CalibratePage(Mode[Any]):
             for doubt in _doubts(event) if isinstance(event, RoutineEnded) else ():
                 bench.said.emit(logging.WARNING, doubt)
 
-        def work(magnetometer: Magnetometer, remote: Remote) -> str:
+        def work(magnetometer: Magnetometer, remote: RunControl) -> str:
             if not names:
                 raise InputError("No routine is ticked, so there is nothing to calibrate.")
             dated = Path(magnetometer.db).with_name(time.strftime("calibration-%Y%m%d-%H%M%S.yaml"))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lamalab.arrays import Floats
-from lamalab.dashboard.lane import Lane
+from lamalab.dashboard.lane import WorkerQueue
 from lamalab.dashboard.measure.sampling import thinned
 from lamalab.dashboard.measure.trace import Frame
 from lamalab.dashboard.measure.view import View
@@ -57,7 +57,7 @@ def gains(frame: Frame) -> Gains:
 class GainView(View):
     """The sums are done in ``lane``, and take no more than ``share`` of the time."""
 
-    def __init__(self, look: Look, lane: Lane) -> None:
+    def __init__(self, look: Look, lane: WorkerQueue) -> None:
         super().__init__(look, "Expected gain", _HELP)
         canvas = self.canvas
         canvas.across.describe("Delay", "s", log=True)

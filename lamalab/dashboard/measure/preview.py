@@ -11,9 +11,10 @@ from lamalab.control import Compiler
 from lamalab.dashboard.jobs import Connection
 from lamalab.dashboard.measure.trace import Frame
 from lamalab.dashboard.quantities import spoken_duration
+from lamalab.diagnostics.setup_checks import setup_warnings
 from lamalab.errors import InputError
 from lamalab.inference import Posterior
-from lamalab.protocols import BUILT_IN, Context, Owed, Schedule
+from lamalab.protocols import BUILT_IN, Context, PendingStep, Schedule
 from lamalab.sequencer import Analysis, Setup
 from lamalab.settings import Settings
 from lamalab.units import show
@@ -59,7 +60,8 @@ def blank(settings: Settings, connection: Connection) -> Frame:
 def preview(settings: Settings, connection: Connection) -> Preview:
     """Walk through the plan with outcomes drawn at the prior's mean; raises as a start would."""
     empty = blank(settings, connection)
-    setup, warnings = empty.setup, empty.setup.warnings()
+    setup = empty.setup
+    warnings = list[str](setup_warnings(setup.transmon, setup.prior))
     if settings.protocol not in BUILT_IN:  # a user's code runs only when the user starts it
         if ":" not in settings.protocol:
             raise InputError("protocol: choose one from the list, or write FILE.py:NAME")
@@ -87,8 +89,8 @@ def preview(settings: Settings, connection: Connection) -> Preview:
     return Preview(frame, round(len(steps) * growth), round(shots * growth), *totals, bound)
 
 
-def _walk(schedule: Schedule) -> tuple[list[Owed], bool]:
-    steps: list[Owed] = []
+def _walk(schedule: Schedule) -> tuple[list[PendingStep], bool]:
+    steps: list[PendingStep] = []
     context, rng = schedule.context, np.random.default_rng(0)
     upcoming = schedule.upcoming(1)
     deadline = time.thread_time() + _PATIENCE

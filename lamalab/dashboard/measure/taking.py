@@ -7,14 +7,14 @@ from lamalab.errors import InputError
 from lamalab.magnetometer import Magnetometer
 from lamalab.protocols import find_protocol
 from lamalab.resuming import resumable, resume
-from lamalab.sequencer import Listener, Remote, Result
+from lamalab.sequencer import Listener, Result, RunControl
 from lamalab.settings import Settings
 from lamalab.storage import replay_run
 from lamalab.units import show_with_error
 
 
 def take(
-    settings: Settings, trace: Trace, log: Listener, magnetometer: Magnetometer, remote: Remote
+    settings: Settings, trace: Trace, log: Listener, magnetometer: Magnetometer, remote: RunControl
 ) -> str:
     """A new run."""
     return _line(magnetometer.run(settings, trace, log, remote=remote, draw_field=True))
@@ -27,7 +27,7 @@ def take_rest(
     trace: Trace,
     log: Listener,
     magnetometer: Magnetometer,
-    remote: Remote,
+    remote: RunControl,
 ) -> str:
     """The rest of a stored run. A user's own protocol runs only if it is the one ``named``."""
     run = resumable(db, run_id)

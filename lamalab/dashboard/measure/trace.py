@@ -10,6 +10,7 @@ import numpy as np
 
 from lamalab.arrays import Complexes, Integers
 from lamalab.inference import Distribution
+from lamalab.measurement.result import estimates
 from lamalab.physics import Probe
 from lamalab.sequencer import (
     Event,
@@ -22,7 +23,6 @@ from lamalab.sequencer import (
     StateChanged,
     Warned,
 )
-from lamalab.sequencer.result import estimates
 
 RECENT_SHOTS = 600
 RECENT_STEPS = 200

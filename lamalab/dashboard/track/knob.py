@@ -8,7 +8,7 @@ from lamalab.dashboard.bench import Bench
 from lamalab.dashboard.fields import Choice
 from lamalab.dashboard.widgets import Label, button, row, tip
 from lamalab.errors import InputError
-from lamalab.tracking.knob import FieldKnob
+from lamalab.tracking.simulated_field import FieldKnob
 from lamalab.units import parse
 
 _UNTOUCHED = "As in the station file"

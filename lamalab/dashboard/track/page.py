@@ -15,7 +15,7 @@ from lamalab.dashboard.track.strip import Chart, Noise, Strip
 from lamalab.dashboard.track.views import AllanView, SpectrumView, StripView
 from lamalab.dashboard.widgets import Banner, column
 from lamalab.magnetometer import Magnetometer
-from lamalab.sequencer import Remote
+from lamalab.sequencer import RunControl
 from lamalab.tracking.session import track
 from lamalab.tracking.settings import TrackSettings
 from lamalab.units import show, show_with_error
@@ -60,7 +60,7 @@ class TrackPage(Mode[TrackSettings]):
         knob = self.knob.new_knob()
         self._clear()
 
-        def work(magnetometer: Magnetometer, remote: Remote) -> str:
+        def work(magnetometer: Magnetometer, remote: RunControl) -> str:
             listeners = (strip, self.log_warnings)
             try:
                 ended = track(

@@ -6,11 +6,11 @@ import numpy as np
 
 from lamalab.arrays import Complexes, Floats
 from lamalab.control.transmon import Readout
-from lamalab.inference.evidence import log_mean
-from lamalab.inference.faults import Fault, log_ratios
+from lamalab.diagnostics.iq_outliers import IQ_OUTLIERS, IqOutlierCounter
+from lamalab.diagnostics.model_check.evidence import log_mean
+from lamalab.diagnostics.model_check.faults import Fault, log_ratios
+from lamalab.diagnostics.model_check.misfits import MISFITS
 from lamalab.physics import Model
-from lamalab.sequencer.doubts import MISFITS, STRAY_POINTS
-from lamalab.sequencer.strays import Strays
 from lamalab.tracking.tracker import Estimate, Tracker
 
 LOST = (
@@ -47,7 +47,7 @@ class Doubts:
         self._tracker, self._model, self._readout = tracker, model, readout
         self._odds: dict[Fault, Floats] = {}
         self._fault: Fault | None = None
-        self._strays, self._iq, self._strayed = Strays(readout), 0, False
+        self._strays, self._iq, self._strayed = IqOutlierCounter(readout), 0, False
         self._points = self._trusted = 0
 
     def add_iq(self, points: Complexes) -> None:
@@ -56,7 +56,7 @@ class Doubts:
         self._iq += len(points)
         if self._iq >= _IQ_AT_ONCE:
             self._strayed |= self._strays.too_many()
-            self._strays, self._iq = Strays(self._readout), 0
+            self._strays, self._iq = IqOutlierCounter(self._readout), 0
 
     def add(self, estimates: Iterable[Estimate]) -> None:
         """Take in final estimates."""
@@ -83,7 +83,7 @@ class Doubts:
             LOST: tracker.losses > 0,
             ELUSIVE: elusive,
             OUTRUN: tracker.outrun,
-            STRAY_POINTS: self._strayed or (final and self._strays.too_many()),
+            IQ_OUTLIERS: self._strayed or (final and self._strays.too_many()),
             TOO_SHORT: final and not self._trusted and not elusive,
         }
         misfit = [MISFITS[self._fault]] if self._fault else []

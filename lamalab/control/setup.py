@@ -4,11 +4,12 @@ import math
 from collections.abc import Mapping
 from functools import lru_cache, partial
 
-from lamalab.control import GateSet, Transmon, build_model, gates_for
+from lamalab.control.gates import GateSet
+from lamalab.control.likelihood import build_model, gates_for
+from lamalab.control.transmon import Transmon
 from lamalab.errors import InputError
 from lamalab.inference import GaussianPrior, Prior, UniformPrior
 from lamalab.physics import Model, TwoTone
-from lamalab.sequencer.forewarnings import forewarnings
 from lamalab.settings import Settings
 from lamalab.units import FieldValue, show
 
@@ -48,10 +49,6 @@ class Setup:
             return self.operating_point.detuning(field)
         except InputError as error:
             raise InputError(f"{key}: {error}") from None
-
-    def warnings(self) -> list[str]:
-        """What is doubtful before any shot."""
-        return forewarnings(self.transmon, self.prior)
 
     def _prior(self) -> Prior:
         settings = self.settings

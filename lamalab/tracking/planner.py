@@ -12,7 +12,7 @@ from lamalab.arrays import Floats
 from lamalab.inference.fringes import Fringes
 from lamalab.physics import Model, Probe
 from lamalab.protocols import Timing
-from lamalab.tracking.drift import Gaussian
+from lamalab.tracking.kalman import Gaussian
 
 Plan = list[tuple[Probe, int]]
 """A point's probes in the order of playing, each with its number of shots."""
@@ -28,7 +28,7 @@ _SENTRY_EVERY = 5
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
-class Ladder:
+class DelayPlanner:
     """Delays from the shortest that a prior of width ``widest`` (Hz) needs to the most sensitive.
 
     Most shots work on the slopes of the longest fringes that the prediction leaves unambiguous.

@@ -3,16 +3,20 @@
 import numpy as np
 
 from lamalab.control import locate
+from lamalab.control.setup import Setup
+from lamalab.diagnostics import posterior_shape as doubts
+from lamalab.diagnostics.iq_outliers import IQ_OUTLIERS, IqOutlierCounter
+from lamalab.diagnostics.model_check.check import Verdict, check_model
+from lamalab.diagnostics.model_check.misfits import MISFITS
+from lamalab.diagnostics.model_check.rivals import rival_models
+from lamalab.diagnostics.model_check.timeline import Timeline
+from lamalab.diagnostics.outside_prior import OUTSIDE, lies_outside
+from lamalab.diagnostics.setup_checks import setup_warnings
 from lamalab.inference import Distribution, Posterior
-from lamalab.inference.model_check import Verdict, check_model
-from lamalab.inference.timeline import Timeline
-from lamalab.sequencer import doubts
+from lamalab.measurement.result import Result, estimates
 from lamalab.sequencer.events import Measured, RunStarted, Shots
-from lamalab.sequencer.outside import lies_outside
-from lamalab.sequencer.result import Result, estimates
-from lamalab.sequencer.rivals import rival_models
-from lamalab.sequencer.setup import Setup
-from lamalab.sequencer.strays import Strays
+
+DOUBTS = {*MISFITS.values(), doubts.AT_THE_EDGE, OUTSIDE, doubts.RIVAL_PEAKS, IQ_OUTLIERS}
 
 
 class Analysis:
@@ -21,13 +25,13 @@ class Analysis:
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
         self.posterior = Posterior(setup.soft_model or setup.model, setup.prior)
-        self.warnings = setup.warnings()
+        self.warnings: list[str] = [*setup_warnings(setup.transmon, setup.prior)]
         self.run_id: int | None = None
         self.true_detuning: float | None = None
         self.steps = self.shots = 0
         self.phase_time = self.lab_time = 0.0
         self._timeline = Timeline(self.posterior.model)
-        self._strays = Strays(setup.transmon.readout)
+        self._strays = IqOutlierCounter(setup.transmon.readout)
 
     def started(self, planned_shots: int | None = None) -> RunStarted:
         """The event that opens the run."""
@@ -55,7 +59,7 @@ class Analysis:
         found = self._doubts(posterior, verdict)
         self.warnings += [doubt for doubt in found if doubt not in self.warnings]
         # A resumed run inherits doubts that its further shots may have settled.
-        standing = [warning for warning in self.warnings if warning not in doubts.DOUBTS]
+        standing = [warning for warning in self.warnings if warning not in DOUBTS]
         return Result(
             run_id=self.run_id,
             protocol=settings.protocol,
@@ -80,10 +84,10 @@ class Analysis:
     def _doubts(self, posterior: Distribution, verdict: Verdict) -> list[str]:
         at_the_edge = doubts.at_the_edge(posterior, self.setup.prior)
         found = {
-            doubts.STRAY_POINTS: self._strays.too_many(),
+            IQ_OUTLIERS: self._strays.too_many(),
             doubts.AT_THE_EDGE: at_the_edge,
-            doubts.OUTSIDE: not at_the_edge and lies_outside(self.setup, self.posterior, posterior),
+            OUTSIDE: not at_the_edge and lies_outside(self.setup, self.posterior, posterior),
             doubts.RIVAL_PEAKS: doubts.has_rivals(posterior),
         }
-        misfit = [doubts.MISFITS[verdict.fault]] if verdict.fault else []
+        misfit = [MISFITS[verdict.fault]] if verdict.fault else []
         return misfit + [doubt for doubt, holds in found.items() if holds]

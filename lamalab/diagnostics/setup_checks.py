@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
+from lamalab.coded_warning import CodedWarning, Origin
 from lamalab.control import Transmon
+from lamalab.diagnostics.advice import RECALIBRATE
 from lamalab.inference import Prior
-from lamalab.sequencer.doubts import RECALIBRATE
 from lamalab.units import show
 
 _ARC_TOLERANCE = 5e6  # Hz, above what a good fit of the arc leaves
@@ -12,49 +13,59 @@ _SHORTEST_RESET = 4  # lifetimes, after which 2 % of an excitation is left
 _PRIOR_REACH = 4  # standard deviations
 
 
-def forewarnings(transmon: Transmon, prior: Prior) -> list[str]:
-    """Each names its cause and the next step."""
-    return [*_of_the_description(transmon), *_of_the_prior(transmon, prior)]
+def setup_warnings(transmon: Transmon, prior: Prior) -> list[CodedWarning]:
+    """They follow from the description and the prior alone, so a replay finds them anew."""
+    found = [*_of_the_description(transmon), *_of_the_prior(transmon, prior)]
+    return [CodedWarning(code, Origin.ANALYSIS, cause, advice) for code, cause, advice in found]
 
 
-def _of_the_description(transmon: Transmon) -> Iterator[str]:
+def _of_the_description(transmon: Transmon) -> Iterator[tuple[str, str, str]]:
     if not transmon.calibrated:
         yield (
+            "not_calibrated",
             "This transmon is not calibrated, so neither the estimate nor its error bar can be "
-            f"trusted. {RECALIBRATE}"
+            "trusted.",
+            "Calibrate it with {command:calibrate}, and measure with that calibration.",
         )
         return
     on_the_arc = float(transmon.operating_point.arc.frequency(transmon.flux.bias_flux))
     if abs(on_the_arc - transmon.frequency) > _ARC_TOLERANCE:
         yield (
+            "inconsistent_description",
             f"The transmon's description disagrees with itself: its flux arc gives "
             f"{show(on_the_arc, 'Hz', 5)} at this bias, and its frequency is "
             f"{show(transmon.frequency, 'Hz', 5)}. If the bias was changed, the difference will "
-            f"read as a field. {RECALIBRATE}"
+            "read as a field.",
+            RECALIBRATE,
         )
     reset_time, t1 = transmon.readout.reset_time, transmon.coherence.t1
     if transmon.drive.gate_duration and reset_time < _SHORTEST_RESET * t1:
         yield (
+            "short_reset",
             f"readout.reset_time is {show(reset_time, 's')}, under {_SHORTEST_RESET} times t1. A "
-            "real transmon would start shots still excited, which biases the result. Lengthen it."
+            "real transmon would start shots still excited, which biases the result.",
+            "Lengthen it.",
         )
 
 
-def _of_the_prior(transmon: Transmon, prior: Prior) -> Iterator[str]:
+def _of_the_prior(transmon: Transmon, prior: Prior) -> Iterator[tuple[str, str, str]]:
     bottom, top = transmon.operating_point.reach
     low = max(prior.span[0], prior.mean - _PRIOR_REACH * prior.std)
     high = min(prior.span[1], prior.mean + _PRIOR_REACH * prior.std)
     if not bottom < low < high < top:
         nearer = min(bottom, top, key=lambda end: abs(end - prior.mean))
         yield (
+            "sweet_spot",
             f"The prior reaches a sweet spot, at a detuning of {show(nearer, 'Hz')}. Near it two "
             "fields give the same detuning, and beyond it none does; flux and field are given for "
-            "the bias's own slope. Narrow the prior or move the bias down the slope."
+            "the bias's own slope.",
+            "Narrow the prior or move the bias down the slope.",
         )
     duration = transmon.drive.gate_duration
     if (abs(prior.mean) + prior.std) * duration > 1:
         yield (
+            "beyond_gates",
             f"Much of the prior lies beyond the {show(1 / duration, 'Hz', 2)} over which these "
-            "gates drive the transmon, where shots tell little. Cancel the known field with the "
-            "bias, narrow the prior, or calibrate in that field."
+            "gates drive the transmon, where shots tell little.",
+            "Cancel the known field with the bias, narrow the prior, or calibrate in that field.",
         )

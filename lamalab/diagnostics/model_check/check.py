@@ -13,13 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from lamalab.arrays import Floats
-from lamalab.inference import fading
+from lamalab.diagnostics.model_check import fading
+from lamalab.diagnostics.model_check.evidence import Evidence, log_mean
+from lamalab.diagnostics.model_check.faults import Fault, log_ratios
+from lamalab.diagnostics.model_check.timeline import Timeline
 from lamalab.inference.distribution import Distribution
-from lamalab.inference.evidence import Evidence, log_mean
-from lamalab.inference.faults import Fault, log_ratios
 from lamalab.inference.fringes import Fringes
 from lamalab.inference.posterior import Posterior
-from lamalab.inference.timeline import Timeline
 from lamalab.physics import Model
 
 FAILING_P = 0.01

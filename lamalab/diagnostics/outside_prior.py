@@ -6,12 +6,21 @@ The posterior cannot show one: it settles on the best alias within the prior, an
 import math
 from functools import lru_cache
 
+from lamalab.coded_warning import CodedWarning, Origin
 from lamalab.control import GateSet, Transmon, build_model
+from lamalab.control.setup import Setup
+from lamalab.diagnostics.model_check.evidence import Evidence
+from lamalab.diagnostics.posterior_shape import TAIL
 from lamalab.inference import Distribution, Posterior, Prior
-from lamalab.inference.evidence import Evidence
 from lamalab.physics import Model
-from lamalab.sequencer.doubts import TAIL
-from lamalab.sequencer.setup import Setup
+
+OUTSIDE = CodedWarning(
+    "outside_prior",
+    Origin.ANALYSIS,
+    "The shots fit a field outside the prior far better than any within it, so the estimate is "
+    "probably an alias, however narrow.",
+    "Measure again with a wider {option:prior_std}.",
+)
 
 _ODDS = 50.0  # a field from the prior reaches these in at most one run of as many
 _FARTHEST = 4.0  # times as far from the mean as the prior's bulk reaches

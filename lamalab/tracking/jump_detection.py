@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from lamalab.arrays import Floats
-from lamalab.tracking.reading import Reading
+from lamalab.tracking.point_likelihood import PointLikelihood
 
 _ALARM = 14.0  # ln of the odds; chance reaches it in under one point of 100,000
 _SUSPICION = 3.0
@@ -17,7 +17,7 @@ _SLIPS = np.outer([-1, 1], np.arange(3, 40) / 12).ravel()  # in fringes of the l
 _HANDICAPS = np.r_[np.zeros(1 + len(_SIZES)), np.full(len(_SLIPS), 3.0)]  # slips are many
 
 
-class Watch:
+class CusumJumpDetector:
     """Page's cumulative sums of the log odds for a jump, one for each size of jump.
 
     After a large jump each delay sees a phase of its own, so each is averaged separately.
@@ -37,7 +37,7 @@ class Watch:
         """Whether the field has jumped."""
         return bool(self._odds.max() > _ALARM)
 
-    def add(self, reading: Reading) -> None:
+    def add(self, reading: PointLikelihood) -> None:
         """Weigh one more point."""
         fringe = 1 / max(reading.fringes.times.max(), 1e-9)
         slips = reading.log_likelihoods(reading.expected.mean + fringe * _SLIPS).sum(axis=0)
@@ -45,14 +45,14 @@ class Watch:
         self._odds = np.maximum(self._odds + np.r_[_small_jump(reading), odds], -_HANDICAPS)
 
 
-def _small_jump(reading: Reading) -> float:
+def _small_jump(reading: PointLikelihood) -> float:
     own, expected = reading.own, reading.expected
     calm, jumped = (own.std**2 + (size * expected.std) ** 2 for size in (1, _SMALL_JUMP))
     miss = own.mean - expected.mean
     return (miss**2 * (1 / calm - 1 / jumped) - math.log(jumped / calm)) / 2
 
 
-def _large_jumps(reading: Reading, fringe: float) -> Floats:
+def _large_jumps(reading: PointLikelihood, fringe: float) -> Floats:
     """ln P(the shots) after a jump of each size."""
     times = reading.fringes.times
     jumps = np.outer(_SIZES, _QUANTILES).ravel() * fringe / (2 * np.pi)

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from lamalab.arrays import Floats
+from lamalab.diagnostics.model_check.timeline import Timeline
 from lamalab.inference.distribution import Distribution
 from lamalab.inference.posterior import Posterior
 from lamalab.inference.tally import Tally
-from lamalab.inference.timeline import Timeline
 from lamalab.physics import Model
 
 _POINTS = (512, 50_000)

@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 from lamalab.control import GateSet, Transmon, build_model
-from lamalab.inference.faults import Fault
+from lamalab.diagnostics.model_check.faults import Fault
 from lamalab.physics import Model, TwoTone
 
 _DRIVES = (0.72, 1.25)
@@ -17,7 +17,9 @@ def rival_models(
     """The same pulses on a chip of shorter coherence, and through a weaker or stronger line."""
     times = {name: _LIFETIME * time for name, time in transmon.coherence}
     rivals = {
-        Fault.SHORT_COHERENCE: [build_model(transmon.but(coherence=times), gates, span, soft=soft)]
+        Fault.SHORT_COHERENCE: [
+            build_model(transmon.replace(coherence=times), gates, span, soft=soft)
+        ]
     }
     if gates.drive is not None:
         rivals[Fault.GATES] = [

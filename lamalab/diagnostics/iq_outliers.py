@@ -6,7 +6,18 @@ import numpy as np
 from scipy.special import bdtrc
 
 from lamalab.arrays import Complexes
+from lamalab.coded_warning import CodedWarning, Origin
 from lamalab.control.transmon import Readout
+from lamalab.diagnostics.advice import RECALIBRATE
+
+IQ_OUTLIERS = CodedWarning(
+    "iq_outliers",
+    Origin.ANALYSIS,
+    "Many IQ points lie far from every calibrated cloud, so outcomes may be misread. The "
+    "readout's gain, phase or frequency has probably drifted, or the transmon leaks to higher "
+    "levels.",
+    RECALIBRATE,
+)
 
 _FAR = 4.0  # in a cloud's standard deviations; one Gaussian point in 3000 lies further out
 _USUAL = 0.02  # the share that real clouds' tails and higher levels may bring
@@ -15,14 +26,14 @@ _BUFFERS_AT_ONCE = 1024
 _POINTS_AT_ONCE = 16_384
 
 
-class Strays:
-    """A level that decays while it is read lands between two clouds, and is no stray."""
+class IqOutlierCounter:
+    """A level that decays while it is read lands between two clouds, and is no outlier."""
 
     def __init__(self, readout: Readout) -> None:
         self._centres = [complex(*centre) for centre in readout.centres]
         self._radius = _FAR * readout.noise
         self._waiting: list[Complexes] = []
-        self._unjudged = self._points = self._strays = 0
+        self._unjudged = self._points = self._outliers = 0
 
     def add(self, points: Complexes) -> None:
         """Take in more points. NaN stands for one that was not recorded."""
@@ -32,9 +43,11 @@ class Strays:
             self._judge()
 
     def too_many(self) -> bool:
-        """Whether clearly more than the usual share has strayed."""
+        """Whether clearly more than the usual share are outliers."""
         self._judge()
-        return self._strays > 0 and bool(bdtrc(self._strays - 1, self._points, _USUAL) < _CHANCE)
+        return self._outliers > 0 and bool(
+            bdtrc(self._outliers - 1, self._points, _USUAL) < _CHANCE
+        )
 
     def _judge(self) -> None:
         points = np.concatenate([np.zeros(0), *self._waiting])
@@ -45,4 +58,4 @@ class Strays:
         for start, end in itertools.combinations(self._centres, 2):
             along = np.clip(((points - start) / (end - start)).real, 0, 1)
             points = points[np.abs(points - start - along * (end - start)) > self._radius]
-        self._strays += len(points)
+        self._outliers += len(points)

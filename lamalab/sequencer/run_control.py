@@ -4,7 +4,7 @@ import threading
 import time
 
 
-class Remote:
+class RunControl:
     """Pause, single step, resume, abort and pace. The run obeys between two buffers of shots."""
 
     def __init__(self, pace: float = 0.0) -> None:

@@ -25,7 +25,7 @@ class Gains(NamedTuple):
     offsets: Floats
 
 
-class Menu:
+class GainTable:
     """Rows of probes, each on offer at `PHASES` feedback phases.
 
     A row's probes have one effective delay, ``times[row]`` (s), and so share the posterior's

@@ -8,14 +8,14 @@ import numpy as np
 from lamalab.arrays import Floats, Integers
 from lamalab.inference.fringes import Fringes
 from lamalab.physics import Model, Probe
-from lamalab.tracking.drift import Gaussian
+from lamalab.tracking.kalman import Gaussian
 
 _STARTS = np.linspace(-5, 5, 31)
 _ITERATIONS = 3
 _LEAST_INFORMATION = 1e-20  # in 1/Hz², for shots that see no fringe at all
 
 
-class Reading:
+class PointLikelihood:
     """A point's likelihood near the ``expected`` field.
 
     `own` is one step of Fisher scoring from the most probable field, x + score/information.

@@ -5,9 +5,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from lamalab.coded_warning import CodedWarning, Origin
 from lamalab.inference import Prior
 from lamalab.physics import Model, Probe
-from lamalab.protocols.schedule import Owed
+from lamalab.protocols.schedule import PendingStep
 from lamalab.units import show
 
 _REPHASED = 0.15  # the mean of 1 − cos over the shots, below which a shift goes unseen
@@ -16,7 +17,7 @@ _DIP = 0.5
 _MOST_PROBES = 200
 
 
-def alias_warning(model: Model, prior: Prior, steps: Iterable[Owed]) -> str | None:
+def alias_warning(model: Model, prior: Prior, steps: Iterable[PendingStep]) -> CodedWarning | None:
     """A warning if some shift of the field leaves every fringe of ``steps`` about as it was."""
     shots: Counter[Probe] = Counter()
     for owed in steps:
@@ -24,9 +25,12 @@ def alias_warning(model: Model, prior: Prior, steps: Iterable[Owed]) -> str | No
     shift = _rephasing_shift(model, prior, shots) if 0 < len(shots) <= _MOST_PROBES else None
     if shift is None or _overlap(model, prior, shots, shift) < _CONFUSED:
         return None
-    return (
+    return CodedWarning(
+        "aliasing_schedule",
+        Origin.PLAN,
         f"This schedule aliases: it can hardly tell a detuning from one {show(shift, 'Hz', 3)} "
-        "away, and the prior allows both. Narrow the prior or choose other delays."
+        "away, and the prior allows both.",
+        "Narrow the prior or choose other delays.",
     )
 
 

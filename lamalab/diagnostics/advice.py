@@ -1,0 +1,3 @@
+"""Advice that several warnings share."""
+
+RECALIBRATE = "Calibrate again with {command:calibrate}, and measure with that calibration."

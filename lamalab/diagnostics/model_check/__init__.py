@@ -1,0 +1,1 @@
+"""Test a run's outcomes against its likelihood, and name the fault that explains them best."""

@@ -1,0 +1,1 @@
+"""Measure one field: a run, a zero, or the difference that a source makes."""
