@@ -2,17 +2,13 @@
 
 import numpy as np
 
-from lamalab.control import locate
 from lamalab.control.setup import Setup
 from lamalab.diagnostics import posterior_shape as doubts
-from lamalab.diagnostics.iq_outliers import IQ_OUTLIERS, IqOutlierCounter
-from lamalab.diagnostics.model_check.check import Verdict, check_model
+from lamalab.diagnostics.iq_outliers import IQ_OUTLIERS
 from lamalab.diagnostics.model_check.misfits import MISFITS
-from lamalab.diagnostics.model_check.rivals import rival_models
-from lamalab.diagnostics.model_check.timeline import Timeline
-from lamalab.diagnostics.outside_prior import OUTSIDE, lies_outside
+from lamalab.diagnostics.outside_prior import OUTSIDE
 from lamalab.diagnostics.setup_checks import setup_warnings
-from lamalab.inference import Distribution, Posterior
+from lamalab.measurement.estimator import Estimator
 from lamalab.measurement.result import Result, estimates
 from lamalab.sequencer.events import Measured, RunStarted, Shots
 
@@ -24,14 +20,13 @@ class Analysis:
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
-        self.posterior = Posterior(setup.soft_model or setup.model, setup.prior)
+        self._estimator = Estimator(setup)
+        self.posterior = self._estimator.posterior
         self.warnings: list[str] = [*setup_warnings(setup.transmon, setup.prior)]
         self.run_id: int | None = None
         self.true_detuning: float | None = None
         self.steps = self.shots = 0
         self.phase_time = self.lab_time = 0.0
-        self._timeline = Timeline(self.posterior.model)
-        self._strays = IqOutlierCounter(setup.transmon.readout)
 
     def started(self, planned_shots: int | None = None) -> RunStarted:
         """The event that opens the run."""
@@ -40,12 +35,9 @@ class Analysis:
 
     def add(self, shots: Shots) -> Measured:
         """Learn from these shots."""
-        setup = self.setup
-        seen = locate(shots.points, setup.transmon.readout) if setup.soft_model else shots.outcomes
-        counts = np.bincount(seen, minlength=self.posterior.model.outcomes)
-        self.posterior.update(shots.probe, counts)
-        self._timeline.add(shots.probe, seen)
-        self._strays.add(shots.points)
+        which = np.zeros(len(shots), dtype=int)
+        self._estimator.record([shots.probe], which, shots.points, shots.outcomes, shots.times)
+        self._estimator.update(shots.probe, shots.points, shots.outcomes)
         self.steps = shots.step + 1
         self.shots += len(shots)
         self.phase_time += len(shots) * shots.probe.delay
@@ -54,9 +46,7 @@ class Analysis:
 
     def result(self, status: str) -> Result:
         """The run's numbers, from a posterior computed afresh over the whole prior."""
-        posterior, settings = self.posterior.recomputed(), self.setup.settings
-        verdict = self._check(posterior)
-        found = self._doubts(posterior, verdict)
+        (posterior, p, found), settings = self._estimator.conclude(), self.setup.settings
         self.warnings += [doubt for doubt in found if doubt not in self.warnings]
         # A resumed run inherits doubts that its further shots may have settled.
         standing = [warning for warning in self.warnings if warning not in DOUBTS]
@@ -69,25 +59,9 @@ class Analysis:
             phase_time_s=float(f"{self.phase_time:.12g}"),
             lab_time_s=self.lab_time,
             **estimates(posterior, self.setup.transmon),
-            model_check_p=verdict.p,
+            model_check_p=p,
             true_detuning_hz=self.true_detuning,
             seed=settings.seed,
             warnings=list(dict.fromkeys(standing + found)),
             _posterior=posterior,
         )
-
-    def _check(self, posterior: Distribution) -> Verdict:
-        setup, soft = self.setup, self.setup.soft_model is not None
-        rivals = rival_models(setup.transmon, setup.gates, setup.prior.span, soft)
-        return check_model(self.posterior, posterior, self._timeline, rivals)
-
-    def _doubts(self, posterior: Distribution, verdict: Verdict) -> list[str]:
-        at_the_edge = doubts.at_the_edge(posterior, self.setup.prior)
-        found = {
-            IQ_OUTLIERS: self._strays.too_many(),
-            doubts.AT_THE_EDGE: at_the_edge,
-            OUTSIDE: not at_the_edge and lies_outside(self.setup, self.posterior, posterior),
-            doubts.RIVAL_PEAKS: doubts.has_rivals(posterior),
-        }
-        misfit = [MISFITS[verdict.fault]] if verdict.fault else []
-        return misfit + [doubt for doubt, holds in found.items() if holds]

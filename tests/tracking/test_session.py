@@ -7,8 +7,9 @@ from qcodes.dataset import load_by_id
 
 import lamalab
 from lamalab.control import locate
+from lamalab.diagnostics.iq_outliers import IQ_OUTLIERS
 from lamalab.diagnostics.model_check.faults import Fault
-from lamalab.diagnostics.posterior_shape import MISFITS, STRAY_POINTS
+from lamalab.diagnostics.model_check.misfits import MISFITS
 from lamalab.errors import InstrumentError
 from lamalab.sequencer import RunControl, State, StateChanged
 from lamalab.storage import open_database
@@ -114,7 +115,7 @@ def test_a_fault_keeps_the_points_so_far(paper, monkeypatch):
 @pytest.mark.parametrize(
     ("change", "points", "warnings"),
     [
-        (("gain: 100 mV", "gain: 150 mV"), 4, {STRAY_POINTS}),
+        (("gain: 100 mV", "gain: 150 mV"), 4, {IQ_OUTLIERS}),
         (("t2: 5 us}\n      reso", "t2: 2 us}\n      reso"), 150, {MISFITS[Fault.SHORT_COHERENCE]}),
         (("      resonator:", "      field: {random_walk: 1 GHz}\n      resonator:"), 40,
          {doubts.ELUSIVE}),

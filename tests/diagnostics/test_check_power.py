@@ -6,7 +6,7 @@ import pytest
 
 from lamalab.diagnostics.model_check.check import FAILING_P
 from lamalab.diagnostics.model_check.faults import Fault
-from lamalab.diagnostics.posterior_shape import MISFITS
+from lamalab.diagnostics.model_check.misfits import MISFITS
 from lamalab.protocols import find_protocol
 from lamalab.sequencer import Sequencer, Setup
 from lamalab.settings import Settings

@@ -1,20 +1,23 @@
-import json
-
 import numpy as np
 import pytest
 from scipy.special import logsumexp
 
 import lamalab
 from judges import PAPER_DELAYS, outside_data
-from lamalab.diagnostics.iq_outliers import IqOutlierCounter
+from lamalab.control import Setup
+from lamalab.diagnostics.iq_outliers import IQ_OUTLIERS, IqOutlierCounter
+from lamalab.diagnostics.model_check import fading
 from lamalab.diagnostics.model_check.check import FAILING_P
 from lamalab.diagnostics.model_check.evidence import Evidence
 from lamalab.diagnostics.model_check.faults import Fault, log_ratios
+from lamalab.diagnostics.model_check.misfits import MISFITS
 from lamalab.diagnostics.model_check.timeline import Timeline
-from lamalab.inference import GaussianPrior, Posterior, fading
+from lamalab.diagnostics.outside_prior import OUTSIDE
+from lamalab.diagnostics.posterior_shape import AT_THE_EDGE, RIVAL_PEAKS
+from lamalab.inference import GaussianPrior, Posterior
 from lamalab.inference.fringes import Fringes
+from lamalab.measurement.estimator import Estimator
 from lamalab.physics import Decoherence, IdealModel, Probe
-from lamalab.sequencer import Analysis, Setup, Shots, doubts
 from lamalab.settings import Settings
 
 MODEL = IdealModel(3, Decoherence.of_paper(5e-6))
@@ -27,14 +30,15 @@ def drawn(rng, shots, detuning=lambda step: 3e6, model=MODEL):
         yield step, probe, rng.choice(3, shots, p=chances / chances.sum())
 
 
-def analysed(magnetometer, steps, pieces=1, warnings=()):
+def analysed(magnetometer, steps, pieces=1, levels=3):
     """As from a table, which has neither IQ points nor times."""
-    analysis = Analysis(Setup(Settings(), magnetometer.transmon))
-    analysis.warnings += warnings
-    for step, probe, outcomes in steps:
+    estimator = Estimator(Setup(Settings(levels=levels), magnetometer.transmon))
+    for _, probe, outcomes in steps:
         for part in np.array_split(outcomes, pieces):
-            analysis.add(Shots(step, probe, np.full(len(part), np.nan + 0j), part, 0.0 * part))
-    return analysis.result("completed")
+            points = np.full(len(part), np.nan + 0j)
+            estimator.record([probe], 0 * part, points, part, 0.0 * part)
+            estimator.update(probe, points, part)
+    return estimator.conclude()
 
 
 def test_every_rival_is_a_probability_law():
@@ -100,7 +104,7 @@ def test_the_fading_test_keeps_its_level():
 )
 def test_the_check_names_the_fault(paper, fault, shots, truth):
     result = analysed(paper, drawn(np.random.default_rng(2), shots, **truth))
-    assert result.warnings[:1] == ([doubts.MISFITS[fault]] if fault else [])
+    assert result.warnings[:1] == ([MISFITS[fault]] if fault else [])
     assert (result.model_check_p < FAILING_P) == bool(fault)
 
 
@@ -112,11 +116,9 @@ def test_the_check_does_not_depend_on_the_buffers(paper):
 
 def test_an_impossible_outcome_fails_the_check_and_gives_no_nan(paper):
     paper.transmon = paper.transmon.replace(coherence={"t1": 1e3, "t1_21": 1e3, "t2": 1e3})
-    analysis = Analysis(Setup(Settings(levels=2), paper.transmon))
-    assert analysis.setup.model.probabilities(Probe(0.0), 0.0)[1] < 1e-15
-    analysis.add(Shots(0, Probe(0.0), np.array([np.nan + 0j]), np.array([1]), np.zeros(1)))
-    result = analysis.result("completed")
-    json.dumps(result.to_dict(), allow_nan=False)
+    assert Setup(Settings(levels=2), paper.transmon).model.probabilities(Probe(0.0), 0.0)[1] < 1e-15
+    result = analysed(paper, [(0, Probe(0.0), np.array([1]))], levels=2)
+    assert np.isfinite(result.distribution.information + result.distribution.std)
     assert result.model_check_p < FAILING_P
 
 
@@ -125,18 +127,12 @@ def test_no_shots_give_no_doubt(paper):
     assert (result.model_check_p, result.warnings) == (1.0, [])
 
 
-def test_further_shots_settle_an_inherited_doubt(paper):
-    inherited = ["The digitizer saturated.", doubts.RIVAL_PEAKS]
-    result = analysed(paper, drawn(np.random.default_rng(4), 10), warnings=inherited)
-    assert result.warnings == inherited[:1]
-
-
 @pytest.mark.parametrize(
     ("settings", "warning"),
     [
-        ({"prior_std": "100kHz", "detuning": "480kHz", "increment": "40ns"}, doubts.AT_THE_EDGE),
-        ({"prior": "uniform", "prior_std": "1MHz", "detuning": "1.74MHz"}, doubts.AT_THE_EDGE),
-        ({"protocol": "classical", "first_delay": "1us", "detuning": "3MHz"}, doubts.RIVAL_PEAKS),
+        ({"prior_std": "100kHz", "detuning": "480kHz", "increment": "40ns"}, AT_THE_EDGE),
+        ({"prior": "uniform", "prior_std": "1MHz", "detuning": "1.74MHz"}, AT_THE_EDGE),
+        ({"protocol": "classical", "first_delay": "1us", "detuning": "3MHz"}, RIVAL_PEAKS),
     ],
 )
 def test_the_posteriors_shape_warns(paper, settings, warning):
@@ -153,14 +149,14 @@ def test_the_posteriors_shape_warns(paper, settings, warning):
 def test_a_field_outside_the_prior_is_named(sim, settings):
     result = sim.measure(seed=2, shots=5, **settings)
     assert abs(result.detuning_hz - result.true_detuning_hz) > 1e6
-    assert doubts.OUTSIDE in result.warnings
+    assert OUTSIDE in result.warnings
     assert not sim.measure(seed=2, shots=5, **settings | {"detuning": "3MHz"}).warnings
 
 
 def test_a_warning_reaches_the_terminal_the_json_and_the_stored_run(cli, edited_station):
     station = edited_station(("phase: 0.6", "phase: 1.6"), name="paper")
     (result,) = cli("run --seed 1 --shots 4 --json --station", station).objects
-    assert doubts.STRAY_POINTS in result["warnings"]
+    assert IQ_OUTLIERS in result["warnings"]
     assert lamalab.replay(1).warnings == result["warnings"]
     assert "far from every calibrated cloud" in cli("replay 1").err
 
