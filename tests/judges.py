@@ -54,7 +54,7 @@ def jump_operators(levels, gamma_10, gamma_21, gamma_phi):
     return [*decays, gamma_phi**0.5 * qutip.num(levels)]
 
 
-def mesolve_shot(shot, transmon, detuning, tolerance=1e-10):
+def mesolve_shot(shot, transmon, detuning, tolerance=1e-10, level_2_shift=0.0):
     """Each level's population after a shot's pulses, taken as continuous signals."""
     nano, n, a = 1e-9, qutip.num(4), qutip.destroy(4)
 
@@ -65,10 +65,16 @@ def mesolve_shot(shot, transmon, detuning, tolerance=1e-10):
             if 0 <= u <= 1:
                 turn = 2 * np.pi * (pulse.frequency - transmon.frequency) * t * nano
                 phase = turn + pulse.phase + pulse.twist * (u - 0.5)
-                total += pulse.amplitude * np.sin(np.pi * u) ** 2 * np.exp(1j * phase)
+                # sin² is three spectral lines, and the drive line has its own gain for each.
+                for k, weight in ((0, 0.5), (1, -0.25), (-1, -0.25)):
+                    offset = (k + pulse.twist / (2 * np.pi)) / pulse.duration * nano
+                    gain = 10 ** (transmon.drive.gain_slope_db_per_ghz * offset / 20)
+                    line = np.exp(1j * (phase + 2 * np.pi * k * u))
+                    total += pulse.amplitude * weight * gain * line
         return np.pi * transmon.drive.rabi_01 * nano * total
 
     free = 2 * np.pi * nano * (detuning * n + transmon.anharmonicity / 2 * n * (n - 1))
+    free += 2 * np.pi * nano * level_2_shift * qutip.projection(4, 2, 2)
     driven = [free, [a, drive], [a.dag(), lambda t: np.conj(drive(t))]]
     times = transmon.coherence
     rates = np.array([1 / times.t1, 1 / times.t1_21, 2 / times.t2 - 1 / times.t1]) * nano

@@ -9,8 +9,8 @@ from lamalab.physics import Drive, IdealModel, Model, PulsedModel
 def gates_for(transmon: Transmon, levels: int) -> GateSet:
     """The gates that this transmon is driven with."""
     line = transmon.drive
-    drive = Drive(line.gate_duration, transmon.anharmonicity) if line.gate_duration else None
-    return GateSet(levels, drive, (line.rabi_01, line.rabi_12))
+    drive = Drive(line.gate_duration, transmon.anharmonicity, gain_slope=line.gain_slope_db_per_ghz)
+    return GateSet(levels, drive if line.gate_duration else None, (line.rabi_01, line.rabi_12))
 
 
 def build_model(
@@ -20,16 +20,19 @@ def build_model(
     *,
     soft: bool = False,
     tone_spacing: float | None = None,
+    averaging_time: float = 1.0,
 ) -> Model:
     """The outcome probabilities under ``gates``, for detunings (Hz) within ``span``.
 
     A ``soft`` model's outcomes are the regions of `locate`; it needs ``readout.regions``.
     ``tone_spacing`` (Hz) is that of the tones played, if it was not this anharmonicity.
+    ``averaging_time`` (s) is the time over which the detuning is taken as constant; faster 1/f
+    noise is dephasing. `Model.averaged_over` changes it without solving the pulses again.
     """
-    decoherence, readout = transmon.coherence.decoherence, transmon.readout
+    decoherence, readout = transmon.decoherence(), transmon.readout
     assignment = region_matrix(readout) if soft else assignment_matrix(readout, gates.levels)
     if gates.drive is None:
-        return IdealModel(gates.levels, decoherence, assignment)
+        return IdealModel(gates.levels, decoherence, assignment).averaged_over(averaging_time)
     return PulsedModel(
         gates.levels,
         decoherence,
@@ -39,4 +42,4 @@ def build_model(
         span=span,
         tone_spacing=tone_spacing,
         thermal_population=transmon.thermal_population,
-    )
+    ).averaged_over(averaging_time)

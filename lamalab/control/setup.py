@@ -1,8 +1,10 @@
 """Everything that a run's settings and its transmon's description fix before the first shot."""
 
+import copy
 import math
 from collections.abc import Mapping
 from functools import lru_cache, partial
+from typing import Self
 
 from lamalab.control.gates import GateSet
 from lamalab.control.likelihood import build_model, gates_for
@@ -10,6 +12,7 @@ from lamalab.control.transmon import Transmon
 from lamalab.errors import InputError
 from lamalab.inference import GaussianPrior, Prior, UniformPrior
 from lamalab.physics import Model, TwoTone
+from lamalab.protocols.defaults import STEPS
 from lamalab.settings import Settings
 from lamalab.units import FieldValue, show
 
@@ -21,6 +24,8 @@ class Setup:
 
     ``soft_model`` is that of the IQ plane's finer regions, where a calibration has measured
     them. ``pulses`` and ``tone_spacing`` say what a stored run played.
+    ``averaging_time`` (s) is the time over which the likelihood takes the detuning as constant.
+    By default it is the run's nominal duration.
     """
 
     def __init__(
@@ -29,13 +34,26 @@ class Setup:
         transmon: Transmon,
         pulses: Mapping[str, TwoTone] | None = None,
         tone_spacing: float | None = None,
+        averaging_time: float | None = None,
     ) -> None:
+        if settings.levels > transmon.levels:
+            raise InputError(
+                "levels: the calibration found this transmon's level 2 unusable, so it needs "
+                "levels 2"
+            )
         self.settings, self.transmon = settings, transmon
         self.operating_point = transmon.operating_point
         self.prior = self._prior()
         self.gates, self.model, self.soft_model = _likelihoods(
             transmon, settings.levels, self.prior.span, tuple((pulses or {}).items()), tone_spacing
         )
+        self._average_over(self._nominal_duration() if averaging_time is None else averaging_time)
+
+    def averaged_over(self, averaging_time: float) -> Self:
+        """A copy with another ``averaging_time`` (s). It is cheap: no pulse is solved again."""
+        setup = copy.copy(self)
+        setup._average_over(averaging_time)
+        return setup
 
     @property
     def precision(self) -> float | None:
@@ -49,6 +67,18 @@ class Setup:
             return self.operating_point.detuning(field)
         except InputError as error:
             raise InputError(f"{key}: {error}") from None
+
+    def _average_over(self, averaging_time: float) -> None:
+        self.averaging_time = averaging_time
+        self.model = self.model.averaged_over(averaging_time)
+        self.soft_model = self.soft_model and self.soft_model.averaged_over(averaging_time)
+
+    def _nominal_duration(self) -> float:
+        """Roughly how long the shots take (s). Only its logarithm matters."""
+        readout, typical_delay = self.transmon.readout, 1e-6
+        pulses = 2 * self.transmon.drive.gate_duration + readout.duration
+        shots = (self.settings.steps or STEPS) * self.settings.shots
+        return shots * (pulses + typical_delay + readout.reset_time)
 
     def _prior(self) -> Prior:
         settings = self.settings

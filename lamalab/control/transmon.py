@@ -1,12 +1,13 @@
 """The transmon as the application believes it to be: a station file's ``transmon`` section."""
 
+import dataclasses
 import math
 from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from lamalab.physics import Decoherence, FluxArc, OperatingPoint
+from lamalab.physics import Decoherence, FluxArc, OperatingPoint, QuasiStaticNoise
 from lamalab.units import Hertz, Seconds, Volts, show
 from lamalab.validation import Record
 
@@ -158,6 +159,21 @@ class Transmon(Record):
     def usable_levels(self) -> int:
         """3 for a qutrit, and 2 if level 2 is unusable or the readout cannot tell it apart."""
         return min(self.levels, len(self.readout.centres))
+
+    @property
+    def flicker(self) -> float:
+        """The amplitude (Hz) of f01's 1/f noise: ``noise.flux`` times the slope of the arc."""
+        return self.noise.flux and self.noise.flux / abs(self.operating_point.slope("Φ0"))
+
+    def decoherence(self, averaging_time: float = 1.0) -> Decoherence:
+        """The master equation's rates together with the quasi-static noise.
+
+        ``averaging_time`` (s) is the time over which the detuning is taken as constant.
+        """
+        noise = QuasiStaticNoise(self.flicker, self.noise.gaussian_t2, self.noise.parity_splitting)
+        if noise.flicker:
+            noise = dataclasses.replace(noise, averaging_time=averaging_time)
+        return dataclasses.replace(self.coherence.decoherence, noise=noise)
 
     @property
     def operating_point(self) -> OperatingPoint:

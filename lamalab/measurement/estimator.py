@@ -1,5 +1,6 @@
 """The detuning from one run's shots, and the checks of that estimate."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -39,6 +40,7 @@ class Estimator:
         """The live posterior, which protocols and displays read."""
         self._timeline = Timeline(self.posterior.model)
         self._outliers = IqOutlierCounter(setup.transmon.readout)
+        self._earliest, self._latest = math.inf, -math.inf
 
     def record(
         self,
@@ -57,6 +59,8 @@ class Estimator:
         for start, part in zip(starts, np.split(seen, starts[1:]), strict=True):
             self._timeline.add(probes[which[start]], part)
         self._outliers.add(points)
+        if len(times):
+            self._earliest, self._latest = min(self._earliest, times[0]), times[-1]
 
     def update(self, probe: Probe, points: Complexes, outcomes: Integers) -> None:
         """Update the live posterior with shots of one probe."""
@@ -65,15 +69,21 @@ class Estimator:
 
     def conclude(self) -> CheckedPosterior:
         """The posterior computed afresh over the whole prior, and checked."""
-        setup, final = self._setup, self.posterior.recomputed()
+        setup, posterior = self._setup, self.posterior
+        if self._latest > self._earliest:
+            setup = setup.averaged_over(self._latest - self._earliest)
+        if (model := setup.soft_model or setup.model) is not posterior.model:
+            posterior = Posterior(model, setup.prior)
+            posterior.absorb(self.posterior.tally.counts)
+        final = posterior.recomputed()
         soft = setup.soft_model is not None
         rivals = rival_models(setup.transmon, setup.gates, setup.prior.span, soft)
-        verdict = check_model(self.posterior, final, self._timeline, rivals)
+        verdict = check_model(posterior, final, self._timeline, rivals)
         at_the_edge = posterior_shape.at_the_edge(final, setup.prior)
         holds = {
             IQ_OUTLIERS: self._outliers.too_many(),
             posterior_shape.AT_THE_EDGE: at_the_edge,
-            OUTSIDE: not at_the_edge and lies_outside(setup, self.posterior, final),
+            OUTSIDE: not at_the_edge and lies_outside(setup, posterior, final),
             posterior_shape.RIVAL_PEAKS: posterior_shape.has_rivals(final),
         }
         misfit = [MISFITS[verdict.fault]] if verdict.fault else []

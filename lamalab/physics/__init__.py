@@ -6,6 +6,7 @@ from lamalab.physics.fringe import Fringe, Grid, Probe
 from lamalab.physics.model import IdealModel, Model
 from lamalab.physics.pulsed_model import PulsedModel
 from lamalab.physics.pulses import MEAN_ENVELOPE, Drive, Shape, TwoTone, envelope
+from lamalab.physics.quasi_static_noise import QuasiStaticNoise
 from lamalab.physics.states import (
     balanced_state,
     fourier_gate,
@@ -27,6 +28,7 @@ __all__ = [
     "OperatingPoint",
     "Probe",
     "PulsedModel",
+    "QuasiStaticNoise",
     "Shape",
     "TwoTone",
     "balanced_state",

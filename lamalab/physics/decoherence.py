@@ -2,20 +2,28 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from lamalab.arrays import Complexes, Floats
+from lamalab.physics.quasi_static_noise import QuasiStaticNoise
+
+_NO_NOISE = QuasiStaticNoise()
 
 
 @dataclass(frozen=True)
 class Decoherence:
-    """The rates (1/s) of D[|0⟩⟨1|], D[|1⟩⟨2|] and D[n̂]. Level k > 2 decays at kΓ21/2."""
+    """The rates (1/s) of D[|0⟩⟨1|], D[|1⟩⟨2|] and D[n̂]. Level k > 2 decays at kΓ21/2.
+
+    ``noise`` is no part of the master equation, so `evolve` leaves it out. A `Model` averages
+    whole shots over it, and `envelope` and `coherence_time` include it.
+    """
 
     gamma_10: float = 0.0
     gamma_21: float = 0.0
     gamma_phi: float = 0.0
+    noise: QuasiStaticNoise = _NO_NOISE
 
     @classmethod
     def of_paper(cls, coherence_time: float) -> "Decoherence":
@@ -28,11 +36,26 @@ class Decoherence:
         """From the lifetimes of levels 1 and 2 and the Ramsey decay time of 0-1, in seconds."""
         return cls(1 / t1, 1 / t1_21, 2 / t2 - 1 / t1)
 
-    @property
+    def envelope(self, time: float) -> float:
+        """What is left of the 0-1 Ramsey fringe after ``time`` (s)."""
+        exponential = (self.gamma_10 + self.gamma_phi) * time / 2
+        return math.exp(-exponential - self.noise.gaussian_exponent(time))
+
+    @cached_property
     def coherence_time(self) -> float:
-        """T2 = 2/(Γ10 + Γφ), which is Tc for the paper's rates."""
+        """T2* (s), the 1/e time of the `envelope`.
+
+        Without Gaussian dephasing it is 2/(Γ10 + Γφ), which is Tc for the paper's rates.
+        """
         rate = self.gamma_10 + self.gamma_phi
-        return 2 / rate if rate else math.inf
+        if not self.noise.dephases:
+            return 2 / rate if rate else math.inf
+        # σ depends only logarithmically on the time, so this iteration converges quickly.
+        time = 1e-6
+        for _ in range(40):
+            gaussian = 2 * math.pi**2 * self.noise.variance(time)
+            time = 4 / (rate + math.sqrt(rate**2 + 16 * gaussian))
+        return time
 
     def decay_rates(self, levels: int) -> Floats:
         """The rate at which each level empties into the one below."""

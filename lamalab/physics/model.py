@@ -1,18 +1,24 @@
 """The likelihood: from a probe to the probability of each outcome at each detuning."""
 
+import copy
+import dataclasses
 import math
 from abc import ABC, abstractmethod
 from functools import cache
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lamalab.arrays import Complexes, Floats
+from lamalab.errors import InputError
 from lamalab.physics.decoherence import Decoherence
 from lamalab.physics.fringe import Fringe, Grid, Probe
 from lamalab.physics.states import named_readout, named_state
 
 _REMEMBERED_FRINGES = 20_000
+_REMEMBERED_AVERAGING_TIMES = 16
+_AVERAGING_TIMES_PER_OCTAVE = 4  # rounding to these changes T2* by under 1 %
 
 
 class Model(ABC):
@@ -34,6 +40,37 @@ class Model(ABC):
         self.outcomes: int = assignment.shape[1]
         """How many different outcomes a shot can have."""
         self._fringes: dict[Probe, Fringe] = {}
+        self._by_averaging_time: dict[float, Self] = {}
+
+    @property
+    def coherence_time(self) -> float:
+        """T2* (s): the 1/e time of the 0-1 fringe, with exponential and Gaussian dephasing."""
+        return self.decoherence.coherence_time
+
+    def averaged_over(self, averaging_time: float) -> Self:
+        """This model for a detuning that is taken as constant over ``averaging_time`` (s).
+
+        It shares the solved pulses. The time is rounded to a quarter octave, and near times give
+        the same object, so that caches keep working. Without 1/f noise it is this model itself.
+        """
+        if not 0 < averaging_time < math.inf:
+            raise InputError(f"averaging_time: should be above 0 s, not {averaging_time!r}")
+        noise, known = self.decoherence.noise, self._by_averaging_time
+        steps = round(_AVERAGING_TIMES_PER_OCTAVE * math.log2(averaging_time))
+        rounded = 2.0 ** (steps / _AVERAGING_TIMES_PER_OCTAVE)
+        if not noise.flicker or rounded == noise.averaging_time:
+            return self
+        model = known.get(rounded)
+        if model is None:
+            if len(known) >= _REMEMBERED_AVERAGING_TIMES:
+                known.clear()
+            model = copy.copy(self)
+            model.decoherence = dataclasses.replace(
+                self.decoherence, noise=dataclasses.replace(noise, averaging_time=rounded)
+            )
+            model._fringes = {}
+            known.update({noise.averaging_time: self, rounded: model})
+        return model
 
     def fringe(self, probe: Probe) -> Fringe:
         """The outcome probabilities of ``probe`` at every detuning."""
@@ -92,7 +129,10 @@ class IdealModel(Model):
         if gates not in self._modes:
             self._modes[gates] = self._decaying_modes(*gates)
         rates, modes = self._modes[gates]
-        coefficients = modes.dot(np.exp(rates * probe.delay))
+        left, noise = np.exp(rates * probe.delay), self.decoherence.noise
+        if noise.dephases or noise.parity_splitting:
+            left *= noise.coherence_factors(probe.delay, self.levels).ravel()
+        coefficients = modes.dot(left)
         coefficients.imag[:, 0] = 0.0
         return coefficients[..., None]
 

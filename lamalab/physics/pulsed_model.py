@@ -4,7 +4,7 @@ import math
 from typing import Protocol
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebpts1, chebvander
+from numpy.polynomial.chebyshev import chebder, chebpts1, chebvander
 
 from lamalab.arrays import Complexes, Floats
 from lamalab.errors import InputError
@@ -36,6 +36,9 @@ class PulsedModel(Model):
     The prepared state and the readout observables are smooth in the detuning and the tones'
     beat, and do not otherwise depend on the delay. Each is solved once and interpolated.
     ``tone_spacing`` (Hz) is the 1-2 tone less the 0-1 tone, if that is not the anharmonicity.
+
+    Quasi-static noise lasts through the whole shot, pulses included. Both charge parities are
+    solved and averaged, and Gaussian dephasing is an average over the detuning.
     """
 
     def __init__(
@@ -64,20 +67,33 @@ class PulsedModel(Model):
                 f"{show(drive.duration, 's')} can drive; narrow the prior"
             )
         nodes = chebpts1(self.terms)
-        self._nodes = centre + half_width * nodes
-        self._to_series = np.linalg.inv(chebvander(nodes, self.terms - 1))
+        splitting = decoherence.noise.parity_splitting
+        parities = [-splitting / 2, splitting / 2] if splitting else [0.0]
+        # Each node is solved once for each parity, and the series is that of their mean.
+        self._nodes = np.tile(centre + half_width * nodes, len(parities))
+        self._level_2_shifts = np.repeat(parities, self.terms)
+        to_series = np.linalg.inv(chebvander(nodes, self.terms - 1))
+        self._to_series = np.tile(to_series, len(parities)) / len(parities)
+        self._derivative = np.zeros((self.terms, self.terms))
+        self._derivative[:, :-1] = chebder(np.eye(self.terms), scl=1 / half_width).T
         # A fringe's time includes one gate's duration, which leaves less for the series to follow.
         self._unwind = np.exp(2j * np.pi * drive.duration * np.outer(self._nodes, _N))[:, None]
         self._states: dict[str, Complexes] = {}
         self._observables: dict[str, Complexes] = {}
+        self._shares: dict[tuple[str, str], float] = {}
 
     def playable(self, state: str, readout: str) -> bool:
         return self._gates.playable(state, readout)
 
     def pulse_share(self, state: str = "xy", readout: str = "fourier") -> float:
         """From the slope against detuning of the strongest harmonic's phase, mid-span."""
+        if (state, readout) not in self._shares:
+            self._shares[state, readout] = self._pulse_share(Probe(0.0, 0.0, state, readout))
+        return self._shares[state, readout]
+
+    def _pulse_share(self, probe: Probe) -> float:
         centre, step = sum(self.span) / 2, min(1e5, (self.span[1] - self.span[0]) / 4)
-        coefficients = self._coefficients(Probe(0.0, 0.0, state, readout))[:, 1:]
+        coefficients = self._at_fixed_detuning(probe)[:, 1:]
         below, above = (coefficients @ self.grid([centre - step, centre + step]).basis).T
         overlap = (above * below.conj()).sum(axis=1)
         strongest = int(np.abs(overlap).argmax())
@@ -85,9 +101,25 @@ class PulsedModel(Model):
         return float(self.gate_duration - lag)
 
     def _coefficients(self, probe: Probe) -> Complexes:
+        series, noise = self._at_fixed_detuning(probe), self.decoherence.noise
+        if not noise.dephases:
+            return series
+        # The mean of c(f + δ)·exp(−iτδ) over a Gaussian δ is exp(−σ²τ²/2)·c(f − iσ²τ), less terms
+        # of the order (2πσ × gate duration)². The shift is what the pulses add to the dephasing.
+        variance = noise.variance(probe.delay + self.pulse_share(probe.state, probe.readout))
+        tau = 2 * np.pi * (probe.delay + self.gate_duration) * _N[:, None]
+        shifted = series - 1j * variance * tau * (series @ self._derivative)
+        return np.exp(-variance * tau**2 / 2) * shifted
+
+    def _at_fixed_detuning(self, probe: Probe) -> Complexes:
+        """The coefficients without Gaussian dephasing."""
         phases = self._drive.anharmonic_phases(probe.delay)
         rho = self.decoherence.evolve(self._state(probe.state), probe.delay)
         rho *= np.outer(phases, phases.conj())
+        if self.decoherence.noise.parity_splitting:
+            turns = np.exp(-2j * np.pi * probe.delay * self._level_2_shifts)[:, None, None]
+            rho[..., 2, :] *= turns
+            rho[..., :, 2] *= turns.conj()
         beat = 2 * np.pi * self._tone_spacing * (self.gate_duration + probe.delay)
         observables = self._observable_series(probe.readout) @ np.exp(1j * beat * _BEAT_HARMONICS)
         at_nodes = harmonics(rho, observables) * self._unwind
@@ -102,6 +134,7 @@ class PulsedModel(Model):
                 beats=np.zeros(1),
                 detunings=self._nodes,
                 decoherence=self.decoherence,
+                level_2_shifts=self._level_2_shifts,
             )[0]
         return self._states[name]
 
@@ -117,6 +150,7 @@ class PulsedModel(Model):
                 detunings=self._nodes,
                 decoherence=self.decoherence,
                 backward=True,
+                level_2_shifts=self._level_2_shifts,
             )
             series = np.fft.fft(sampled, axis=0) / _BEATS
             self._observables[name] = np.ascontiguousarray(np.moveaxis(series, 0, -1))

@@ -7,7 +7,7 @@ H = s*·a† + s·a, so adding φ to every tone's phase conjugates the gate with
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -18,12 +18,13 @@ Shape = Literal["sin2", "rectangular"]
 MEAN_ENVELOPE: dict[Shape, float] = {"sin2": 0.5, "rectangular": 1.0}
 TRANSMON_LEVELS = 4
 
+_Progress = TypeVar("_Progress", Floats, Complexes)
 _N = np.arange(TRANSMON_LEVELS)
 _LOWER = np.diag(np.sqrt(_N[1:]), 1)
 _QUADRATURE_VALUES, _QUADRATURE_MODES = np.linalg.eigh(_LOWER + _LOWER.T)
 
 
-def envelope(shape: Shape, progress: Floats) -> Floats:
+def envelope(shape: Shape, progress: _Progress) -> _Progress:
     """The envelope, at most 1, where ``progress`` runs from 0 to 1 across the pulse."""
     return np.sin(np.pi * progress) ** 2 if shape == "sin2" else np.ones_like(progress)
 
@@ -62,11 +63,15 @@ class Drive:
 
     Each tone also drives the other transitions, so a gate depends on the tones' *beat*:
     their relative phase 2π·anharmonicity·t at the time t when the pulse starts.
+
+    ``gain_slope`` (dB/GHz) is how fast the drive line's gain rises with frequency. It distorts
+    each sin² tone across its own bandwidth; the gain at the tone itself is part of its area.
     """
 
     duration: float
     anharmonicity: float
     shape: Shape = "sin2"
+    gain_slope: float = 0.0
 
     def anharmonic_phases(self, time: float) -> Complexes:
         """What each level gains in ``time`` from the anharmonicity alone."""
@@ -95,14 +100,17 @@ class Drive:
         detunings: Floats,
         decoherence: Decoherence,
         backward: bool = False,
+        level_2_shifts: Floats | float = 0.0,
     ) -> Complexes:
         """Carry density matrices through the pulse, or observables back through it.
 
         ``operators`` has the shape (k, 4, 4) and the result (beats, detunings, k, 4, 4).
+        ``level_2_shifts`` (Hz) move level 2 alone, as the charge parity does; one per detuning.
         """
         size = TRANSMON_LEVELS**2
         shape = (len(beats), len(detunings), len(operators), TRANSMON_LEVELS, TRANSMON_LEVELS)
         units = np.eye(size, dtype=complex).reshape(size, *shape[-2:])
+        shifts = np.outer(detunings, _N) + np.outer(level_2_shifts, _N == 2)
 
         def solve(slices: int) -> Complexes:
             time = self.duration / slices / 2
@@ -110,9 +118,7 @@ class Drive:
             kicks = self._kicks(pulse, beats, slices)
             kicks = np.einsum("sbij,sbkl->sbjlik", kicks, kicks.conj())
             kicks = damping @ kicks.reshape(slices, len(beats), size, size) @ damping
-            half = self.anharmonic_phases(time) * np.exp(
-                -2j * np.pi * time * np.outer(detunings, _N)
-            )
+            half = self.anharmonic_phases(time) * np.exp(-2j * np.pi * time * shifts)
             turn = (half[:, :, None] * half[:, None, :].conj()).reshape(-1, size)
             turn = np.repeat(turn, len(operators), axis=0)
             if backward:
@@ -134,6 +140,9 @@ class Drive:
         """exp(−i(s*·a† + s·a)dt) in the middle of each slice; shape (slices, beats, 4, 4)."""
         progress = ((np.arange(slices) + 0.5) / slices)[:, None]
         beat = beats + 2 * np.pi * self.anharmonicity * self.duration * progress
+        if self.gain_slope:  # a gain of exp(κf) is a shift by the imaginary time κ/2πi
+            kappa = self.gain_slope * 1e-9 * math.log(10) / 20
+            progress = progress + kappa / (2j * np.pi * self.duration)
         tone_01 = np.exp(1j * (pulse.phase_01 + pulse.twist_01 * (progress - 0.5)))
         tone_12 = np.exp(1j * (pulse.phase_12 + pulse.twist_12 * (progress - 0.5) + beat))
         weight = envelope(self.shape, progress) / MEAN_ENVELOPE[self.shape] / slices

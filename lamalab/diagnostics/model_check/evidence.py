@@ -51,17 +51,17 @@ class Evidence:
 
     def of(self, rival: Model) -> Floats:
         """Under another likelihood."""
-        return log_mean(self._under(rival).log_likelihood(self._points) + self._weights)
+        return log_mean(_under(rival, self._tally).log_likelihood(self._points) + self._weights)
 
     def of_a_field_in(self, spans: Sequence[tuple[float, float]], model: Model) -> float:
         """If it lay anywhere in one of these spans (Hz), which ``model`` covers."""
-        tally = self._under(model)
+        tally = _under(model, self._tally)
         each = [log_mean(tally.log_likelihood(self._across(*span))) for span in spans]
         return float(log_mean(np.array(each)))
 
     def of_a_large_jump(self, timeline: Timeline) -> Floats:
         """If the field was drawn from the prior again between two stretches."""
-        before, after = _either_side(timeline, self._points)
+        before, after = self._either_side(timeline, self._points)
         return log_mean(log_mean(before + self._weights, 1) + log_mean(after + self._weights, 1))
 
     def of_a_small_jump(self, timeline: Timeline) -> Floats:
@@ -72,7 +72,7 @@ class Evidence:
         detunings = detunings[(low <= detunings) & (detunings <= high)]
         sizes = np.subtract.outer(detunings, detunings)[..., None] / (std * _SMALL_JUMPS)
         jumps = np.exp(-(sizes**2) / 2) * _STEP / (_SMALL_JUMPS * math.sqrt(2 * math.pi))
-        before, after = _either_side(timeline, detunings)
+        before, after = self._either_side(timeline, detunings)
         before += self._prior.log_density(detunings) - self._log_area + math.log(std * _STEP)
         tops = [side.max(axis=1, keepdims=True) for side in (before, after)]
         joint = np.exp(before - tops[0]) @ jumps.mean(axis=2) * np.exp(after - tops[1])
@@ -85,14 +85,17 @@ class Evidence:
         count = int(np.clip(min(wanted, _EVALUATIONS / len(probes)), *_POINTS))
         return low + (high - low) * (np.arange(count) + 0.5) / count
 
-    def _under(self, model: Model) -> Tally:
-        tally = Tally(model)
-        for probe, counts in self._tally.counts.items():
-            tally.add(probe, counts.tolist())
-        return tally
+    def _either_side(self, timeline: Timeline, detunings: Floats) -> tuple[Floats, Floats]:
+        """The log-likelihoods before and after each cut; shape (cuts, detunings)."""
+        stretches = [_under(self._tally.model, tally) for tally in timeline.stretches]
+        so_far = np.cumsum([tally.log_likelihood(detunings) for tally in stretches], axis=0)
+        return so_far[:-1], so_far[-1] - so_far[:-1]
 
 
-def _either_side(timeline: Timeline, detunings: Floats) -> tuple[Floats, Floats]:
-    """The log-likelihoods before and after each cut; shape (cuts, detunings)."""
-    so_far = np.cumsum([tally.log_likelihood(detunings) for tally in timeline.stretches], axis=0)
-    return so_far[:-1], so_far[-1] - so_far[:-1]
+def _under(model: Model, shots: Tally) -> Tally:
+    if model is shots.model:
+        return shots
+    tally = Tally(model)
+    for probe, counts in shots.counts.items():
+        tally.add(probe, counts.tolist())
+    return tally
