@@ -11,6 +11,7 @@ Returned = TypeVar("Returned")
 
 RENAMED = {
     "lamalab.calibration.Figure": "lamalab.calibration.MeasuredValue",
+    "lamalab.dashboard.plots.Axis": "lamalab.dashboard.plots.PlotAxis",
     "lamalab.inference.Menu": "lamalab.inference.GainTable",
     "lamalab.protocols.Owed": "lamalab.protocols.PendingStep",
     "lamalab.protocols.alias_warning": "lamalab.diagnostics.alias_warning",

@@ -20,8 +20,8 @@ from scipy.stats import theilslopes
 
 import lamalab
 from lamalab.dashboard import app
-from lamalab.dashboard.jobs import Activity
-from lamalab.dashboard.window import Window
+from lamalab.dashboard.window.main_window import Window
+from lamalab.dashboard.workers.jobs import Activity
 from lamalab.settings import Settings
 
 LEAST_FRAMES_PER_SECOND = 25
@@ -76,10 +76,14 @@ def wait_until(condition: Callable[[], bool]) -> list[float]:
 
 def rest(window: Window) -> None:
     """Wait until the window is connected, idle and fully drawn."""
-    bench = window.desk.bench
-    wait_until(lambda: bool(bench.fault) or (bench.activity is Activity.IDLE and window.settled()))
-    if bench.fault:
-        raise bench.fault
+    controller = window.services.controller
+    wait_until(
+        lambda: (
+            bool(controller.fault) or (controller.activity is Activity.IDLE and window.settled())
+        )
+    )
+    if controller.fault:
+        raise controller.fault
 
 
 def without_window(settings: Settings, db: Path) -> float:
@@ -91,14 +95,14 @@ def without_window(settings: Settings, db: Path) -> float:
 
 
 def with_window(settings: Settings, db: Path) -> Watched:
-    """The same run, from the press of Start until the bench is idle again."""
+    """The same run, from the press of Start until the station controller is idle again."""
     window = app.open_window(app.Launch(settings, db, size=(1366, 768)), None)
     with app.hosting(window):
         window.controls.pace.setCurrentText("Full speed")
         rest(window)
         counter, drawing = FrameCounter(window), time.thread_time()
         window.controls.start.trigger()
-        beats = wait_until(lambda: not window.desk.bench.busy)
+        beats = wait_until(lambda: not window.services.controller.busy)
         seconds, frames = beats[-1] - beats[0], len(counter.shown)
         drawing = time.thread_time() - drawing
         rest(window)

@@ -1,1 +1,1 @@
-"""The live window. Importing this package loads no Qt, so that `display` can speak first."""
+"""The live window. Importing this package loads no Qt, so that `display` can check Qt first."""

@@ -1,4 +1,4 @@
-"""From the command's options to a window on the screen."""
+"""Open the window with the command's options, and run its event loop."""
 
 import gc
 import logging
@@ -12,11 +12,11 @@ from pathlib import Path
 from PyQt5.QtCore import QEventLoop, Qt
 from PyQt5.QtWidgets import QApplication
 
-from lamalab.dashboard.jobs import Activity
-from lamalab.dashboard.panels.log import Relay
+from lamalab.dashboard.panels.log import LogForwarder
 from lamalab.dashboard.plots.pictures import check_picture_name, save_picture
-from lamalab.dashboard.preferences import Preferences
-from lamalab.dashboard.window import Window
+from lamalab.dashboard.window.main_window import Window
+from lamalab.dashboard.window.preferences import Preferences
+from lamalab.dashboard.workers.jobs import Activity
 from lamalab.settings import Settings
 
 _SWITCH_INTERVAL = 0.001
@@ -59,26 +59,26 @@ def application() -> QApplication:
 def open_window(launch: Launch, preferences: Preferences | None) -> Window:
     """Show a window, connect it, and with ``start`` begin a run."""
     window = Window(launch.db, preferences, watching=launch.attach)
-    bench, page = window.desk.bench, window.measure
+    controller, page = window.services.controller, window.measure
     page.form.fill(launch.settings, None if launch.start else launch.settings.model_fields_set)
     if launch.theme:
-        window.desk.look.set_theme(launch.theme)
+        window.services.appearance.set_theme(launch.theme)
     if launch.size:
         window.resize(*launch.size)
     if launch.start:  # the command line alone says what is run, and leaves no trace in the form
         window.remembers_forms = False
         window.controls.pace.setCurrentIndex(0)
-        bench.enqueue(page.job(launch.settings))
+        controller.enqueue(page.job(launch.settings))
 
         def start_once() -> None:
-            bench.connection_changed.disconnect(start_once)
-            bench.start()
+            controller.connection_changed.disconnect(start_once)
+            controller.start()
 
-        bench.connection_changed.connect(start_once)
+        controller.connection_changed.connect(start_once)
     if not launch.attach:
         window.station.choose(launch.station, launch.calibration)
         window.station.open()
-    bench.changed.emit()
+    controller.changed.emit()
     window.show()
     return window
 
@@ -104,7 +104,7 @@ def run(launch: Launch, interrupted: threading.Event) -> None:
                 save_picture(window, launch.screenshot)
             except Exception as error:
                 faults.append(error)
-            faults.extend(filter(None, [window.desk.bench.fault]))
+            faults.extend(filter(None, [window.services.controller.fault]))
             window.close()
 
     window.clock.timeout.connect(check)
@@ -121,12 +121,12 @@ def run(launch: Launch, interrupted: threading.Event) -> None:
 
 @contextmanager
 def hosting(window: Window) -> Iterator[None]:
-    """Give the window the process's stray errors and warnings, and keep its event loop lively."""
-    bench, hook, interval = window.desk.bench, sys.excepthook, sys.getswitchinterval()
-    relay = Relay(bench.said.emit)
-    logging.getLogger().addHandler(relay)
+    """Show uncaught errors and logged warnings in the window, and keep it responsive."""
+    controller, hook, interval = window.services.controller, sys.excepthook, sys.getswitchinterval()
+    forwarder = LogForwarder(controller.said.emit)
+    logging.getLogger().addHandler(forwarder)
     # PyQt aborts on an exception in a slot, which would leave the outputs on.
-    sys.excepthook = lambda kind, error, traceback: bench.report(error)
+    sys.excepthook = lambda kind, error, traceback: controller.report(error)
     sys.setswitchinterval(_SWITCH_INTERVAL)
     gc.freeze()  # a full collection of all that was imported would stall the window
     try:
@@ -135,13 +135,13 @@ def hosting(window: Window) -> Iterator[None]:
         gc.unfreeze()
         sys.setswitchinterval(interval)
         sys.excepthook = hook
-        logging.getLogger().removeHandler(relay)
+        logging.getLogger().removeHandler(forwarder)
 
 
 def _finished(window: Window) -> bool:
     if window.watching:
-        frame = window.measure.trace.frame()
-        over = window.desk.bench.fault is not None or (frame is not None and frame.ended)
+        frame = window.measure.buffer.frame()
+        over = window.services.controller.fault is not None or (frame is not None and frame.ended)
         return over and window.settled()
-    resting = window.desk.bench.activity in (Activity.IDLE, Activity.DISCONNECTED)
+    resting = window.services.controller.activity in (Activity.IDLE, Activity.DISCONNECTED)
     return resting and window.settled()

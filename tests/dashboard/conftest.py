@@ -9,7 +9,7 @@ from PyQt5.QtWidgets import QAction, QFileDialog
 from qcodes.instrument import Instrument
 
 from lamalab.dashboard import app
-from lamalab.dashboard.jobs import Activity
+from lamalab.dashboard.workers.jobs import Activity
 from lamalab.settings import Settings
 
 PATIENCE = 60_000
@@ -18,7 +18,11 @@ PATIENCE = 60_000
 class User:
     def __init__(self, qtbot, window):
         self.qtbot, self.window = qtbot, window
-        self.page, self.controls, self.bench = window.measure, window.controls, window.desk.bench
+        self.page, self.controls, self.controller = (
+            window.measure,
+            window.controls,
+            window.services.controller,
+        )
 
     @property
     def awg(self):
@@ -62,7 +66,7 @@ class User:
         self.wait(lambda: self.window.settled() and condition() and self.window.settled())
 
     def rest(self):
-        self.see(lambda: self.bench.activity in (Activity.IDLE, Activity.DISCONNECTED))
+        self.see(lambda: self.controller.activity in (Activity.IDLE, Activity.DISCONNECTED))
 
     def run(self, **texts):
         self.type(**texts)

@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lamalab.dashboard.fields import Field
 from lamalab.dashboard.measure.gain import gains
+from lamalab.dashboard.measure.run_buffer import RunBuffer
 from lamalab.dashboard.measure.sampling import outline, pooled
-from lamalab.dashboard.measure.trace import Trace
-from lamalab.dashboard.theme import LEVELS, THEMES
+from lamalab.dashboard.widgets.setting_editor import SettingEditor
+from lamalab.dashboard.widgets.theme import LEVELS, THEMES
 from lamalab.inference import Distribution, expected_gain
 from lamalab.inference.lattice import Lattice
 from lamalab.physics import Probe
@@ -45,9 +45,9 @@ def test_dropped_cells_are_drawn_as_zero(two_needles):
 
 @pytest.mark.parametrize("steps", [6, 50])
 def test_thinning_moves_the_gain_by_under_a_fiftieth_of_the_plot(paper, steps):
-    trace = Trace()
-    paper.run(Settings(steps=steps, seed=1), trace)
-    frame = trace.frame()
+    buffer = RunBuffer()
+    paper.run(Settings(steps=steps, seed=1), buffer)
+    frame = buffer.frame()
     drawn = gains(frame)
     exact = expected_gain(frame.setup.model, frame.posterior, map(Probe, drawn.delays.tolist()))
     assert len(frame.posterior.weights) > 1000
@@ -55,19 +55,19 @@ def test_thinning_moves_the_gain_by_under_a_fiftieth_of_the_plot(paper, steps):
 
 
 def test_a_long_run_leaves_a_small_trace(paper):
-    trace = Trace()
-    result = paper.run(Settings(protocol="classical", steps=1500, seed=1), trace)
-    frame = trace.frame()
+    buffer = RunBuffer()
+    result = paper.run(Settings(protocol="classical", steps=1500, seed=1), buffer)
+    frame = buffer.frame()
     assert frame.shots == frame.curve[-1].shots == frame.history[-1].step == 1500
     assert frame.curve[-1].bits == pytest.approx(result.information_bits, abs=1e-3)
     assert max(map(len, (frame.curve, frame.steps, frame.recent))) <= 600
     assert len(frame.history) <= 101
-    assert len(set(np.diff([moment.step for moment in frame.history[:-1]]))) == 1
+    assert len(set(np.diff([snapshot.step for snapshot in frame.history[:-1]]))) == 1
 
 
 @given(st.floats(allow_nan=False, allow_infinity=False), st.sampled_from(["Hz", "Φ0", "T"]))
 def test_a_field_writes_what_reads_back_exactly(qapp, value, unit):
-    field = Field("detuning", Settings.model_fields["detuning"])
+    field = SettingEditor("detuning", Settings.model_fields["detuning"])
     assert FieldValue.parse(field.written(FieldValue(value, unit))) == FieldValue(value, unit)
 
 

@@ -5,7 +5,7 @@ from PyQt5.QtGui import QWheelEvent
 from qcodes.instrument import Instrument
 
 import lamalab
-from lamalab.dashboard.jobs import Activity
+from lamalab.dashboard.workers.jobs import Activity
 from lamalab.errors import InstrumentError
 from lamalab.storage import list_runs, load_run
 from lamalab.units import show_with_error
@@ -77,9 +77,9 @@ def test_before_a_run_the_gain_is_the_papers(user):
 
 def test_the_regions_are_those_of_the_nearest_centre(user):
     regions = user.page.iq.regions
-    for outcome, centre in enumerate(user.bench.connection.transmon.readout.centres):
+    for outcome, centre in enumerate(user.controller.connection.transmon.readout.centres):
         pixel = regions.mapFromParent(*centre)
-        tint = user.window.desk.look.colour(f"level{outcome}", 0.15).getRgb()
+        tint = user.window.services.appearance.colour(f"level{outcome}", 0.15).getRgb()
         assert tuple(regions.image[int(pixel.y()), int(pixel.x())]) == tint
 
 
@@ -118,7 +118,7 @@ def test_the_keys_start_step_and_abort(user):
         (Qt.Key_F8, Activity.STOPPING),
     ):
         user.qtbot.keyClick(user.window, key)
-        assert user.bench.activity is activity
+        assert user.controller.activity is activity
 
 
 def test_abort_keeps_the_shots_and_holds_the_queue(user):

@@ -21,7 +21,7 @@ def step_to(user, points):
         waiting(remote)
 
     with mock.patch.object(RunControl, "wait_while_holding", announce):
-        while (chart := user.window.track.strip.chart) is None or chart.points < points:
+        while (chart := user.window.track.buffer.chart) is None or chart.points < points:
             user.click(user.controls.step)
             assert reached.acquire(timeout=60)
 
@@ -30,7 +30,7 @@ def test_a_track_is_drawn_and_follows_a_jump_made_while_it_runs(launch):
     user = launch("sim")
     page = user.turn_to("Track")
     user.type(seed=1, detuning="2MHz")
-    page.knob.course.setCurrentText("Sine")
+    page.knob.monitor.setCurrentText("Sine")
     assert not page.knob.jump.isEnabled()
     step_to(user, 70)
     user.click(page.knob.jump)
@@ -56,7 +56,7 @@ def test_a_track_is_drawn_and_follows_a_jump_made_while_it_runs(launch):
     assert user.awg.simulation.true_detuning(-0.35) == pytest.approx(1e6, abs=1)
 
     user.type(steps="many")
-    user.bench.open("paper")
+    user.controller.open("paper")
     user.rest()
     assert user.page.frame.shots == 0
     assert page.summary.value.text() == "–"
@@ -83,19 +83,19 @@ def test_a_calibration_is_plotted_saved_and_put_to_use(launch):
         assert np.array(item.getData()) == pytest.approx(np.array(series[:2]))
     assert finding.rows()[0][0] in page.routines.figures.toPlainText()
 
-    before = user.bench.connection.transmon.frequency
+    before = user.controller.connection.transmon.frequency
     user.click(page.use)
     user.rest()
     true = user.awg.simulation.frequency()
-    assert abs(user.bench.connection.transmon.frequency - true) < abs(before - true) / 10
+    assert abs(user.controller.connection.transmon.frequency - true) < abs(before - true) / 10
     assert "which is in use" in page.remark.text()
 
     # The same file once more: what is on disk is now newer than what is in use.
-    in_use = user.bench.connection.transmon
+    in_use = user.controller.connection.transmon
     user.run(seed=2)
     assert "which is not in use" in page.remark.text()
     user.run(seed=3)
-    assert user.bench.magnetometer.transmon == in_use
+    assert user.controller.magnetometer.transmon == in_use
     user.click(page.use)
     user.rest()
-    assert user.bench.connection.transmon != in_use
+    assert user.controller.connection.transmon != in_use

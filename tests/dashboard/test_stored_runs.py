@@ -142,7 +142,7 @@ def test_an_aborted_run_is_resumed_once_and_on_its_own_station(user):
     user.click(user.controls.abort)
     user.rest()
     for station in ("sim", "paper"):
-        user.bench.open(station)
+        user.controller.open(station)
         user.rest()
         select(user, 1)
         user.click(runs.resume)
@@ -216,7 +216,7 @@ def test_attach_follows_another_process_and_changes_nothing(launch):
 
     with lamalab.connect("paper", db="runs.db") as magnetometer:
         magnetometer.measure(steps=3)
-    before = user.bench.db.read_bytes()
+    before = user.controller.db.read_bytes()
     user.see(lambda: user.page.frame.started.run_id == 2 and user.page.frame.ended)
     user.window.close()
-    assert user.bench.db.read_bytes() == before
+    assert user.controller.db.read_bytes() == before

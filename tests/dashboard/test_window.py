@@ -7,8 +7,8 @@ import pytest
 from PyQt5.QtCore import Qt
 from qcodes.instrument import Instrument
 
-from lamalab.dashboard.preferences import Preferences
-from lamalab.dashboard.theme import THEMES
+from lamalab.dashboard.widgets.theme import THEMES
+from lamalab.dashboard.window.preferences import Preferences
 from lamalab.errors import InstrumentError
 from lamalab.settings import Settings
 from lamalab.storage import list_runs
@@ -75,7 +75,7 @@ def test_stations_are_changed_and_real_ones_look_different(user, monkeypatch):
     assert oscillator.text(1) == "5.5 GHz"
     assert user.controls.station.text() == "REAL INSTRUMENTS · sim"
     assert not user.controls.pace.isVisible()
-    assert user.bench.pace == 0
+    assert user.controller.pace == 0
     user.run()  # the true field in the form would be refused, had it not been set aside
     assert user.page.frame.status == "completed"
     assert not user.page.summary.simulated.isVisible()
@@ -110,7 +110,7 @@ def test_damaged_preferences_are_passed_over(launch, tmp_path):
     file.write_text("[General]\ntheme=7\nunit=\\xff\ndocks=x\n[Measure]\nform=[1]\nplots=[[{}]]\n")
     user = launch(preferences=Preferences(file))
     assert user.page.form.settings == Settings()
-    assert user.window.desk.look.name == "light"
+    assert user.window.services.appearance.name == "light"
 
 
 def test_every_page_fits_a_small_screen(launch):
@@ -145,14 +145,14 @@ def test_closing_in_mid_run_stops_the_awg_and_keeps_the_shots(launch):
     user.type(shots=1_000_000)
     user.click(user.controls.start)
     user.wait(lambda: user.page.frame.shots)
-    awg, trace, on_at_closing = user.awg, user.page.trace, []
+    awg, buffer, on_at_closing = user.awg, user.page.buffer, []
     assert awg.output()
-    user.bench.magnetometer.on_close.callback(lambda: on_at_closing.append(awg.output()))
+    user.controller.magnetometer.on_close.callback(lambda: on_at_closing.append(awg.output()))
     user.window.close()
     assert on_at_closing == [False]
     assert not Instrument.exist("awg")
     (run,) = list_runs("runs.db")
-    assert (run.status, run.shots) == ("aborted", trace.frame().shots)
+    assert (run.status, run.shots) == ("aborted", buffer.frame().shots)
     assert live_threads() == threads
 
 
@@ -177,10 +177,10 @@ def test_starts_and_aborts_leave_no_thread(launch, rounds):
     for _ in range(rounds):
         user.click(user.controls.start)
         user.click(user.controls.abort)
-        user.wait(lambda: not user.bench.busy)
+        user.wait(lambda: not user.controller.busy)
     user.window.clock.start()
     assert [run.status for run in list_runs("runs.db")] == ["aborted"] * rounds
-    assert len(live_threads() - before) <= 3  # instruments, files and sums
+    assert len(live_threads() - before) <= 3  # instruments, files and computing
     user.window.close()
     assert live_threads() == before
 

@@ -1,4 +1,4 @@
-"""The page on which the transmon is tuned up."""
+"""The page on which the transmon is calibrated."""
 
 from lamalab.dashboard.calibrate.page import CalibratePage
 

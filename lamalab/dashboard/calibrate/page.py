@@ -13,29 +13,33 @@ from lamalab.calibration import ROUTINES, calibrate, check_target, save
 from lamalab.calibration.events import CalibrationEvent, RoutineEnded
 from lamalab.calibration.plots import Plot
 from lamalab.calibration.report import verdict
-from lamalab.dashboard.calibrate.course import CalibrationSettings, Course, Progress
+from lamalab.dashboard.calibrate.progress import (
+    CalibrationMonitor,
+    CalibrationProgress,
+    CalibrationSettings,
+)
 from lamalab.dashboard.calibrate.routines import RoutineList
 from lamalab.dashboard.calibrate.sweep import SweepView
-from lamalab.dashboard.form import Form
-from lamalab.dashboard.jobs import Activity, Connection, Work
-from lamalab.dashboard.mode import Desk, Mode
+from lamalab.dashboard.page import Page, SharedServices
 from lamalab.dashboard.plots import ACROSS, Board, Card, Split
-from lamalab.dashboard.widgets import Banner, Line, badge, button, column, row
+from lamalab.dashboard.widgets.basic import Banner, ElidedLabel, badge, button, column, row
+from lamalab.dashboard.widgets.form import Form
+from lamalab.dashboard.workers.jobs import Activity, StationConnection, Work
 from lamalab.errors import InputError
 from lamalab.magnetometer import Magnetometer
 from lamalab.sequencer import RunControl
 
 
-class CalibratePage(Mode[Any]):
-    """The sweep in hand above the latest fits, or else the plots of the routine picked."""
+class CalibratePage(Page[Any]):
+    """Shows the current sweep above the latest fits, or the plots of the selected routine."""
 
     title = "Calibrate"
     pausable = False
 
-    def __init__(self, desk: Desk) -> None:
-        super().__init__(desk)
+    def __init__(self, services: SharedServices) -> None:
+        super().__init__(services)
         self.form = Form(CalibrationSettings)
-        self.headline, self.remark = Line(size=1.8, bold=True), Line(tone="muted")
+        self.headline, self.remark = ElidedLabel(size=1.8, bold=True), ElidedLabel(tone="muted")
         self.simulated = badge("SIMULATED", "simulated")
         self.bar = QProgressBar()
         self.bar.setTextVisible(False)
@@ -45,33 +49,37 @@ class CalibratePage(Mode[Any]):
         heading.setObjectName("card")
         words = column(self.headline, row(self.simulated, (self.remark, 1)), self.bar)
         heading.setLayout(row((words, 1), column(self.use, self.read), margins=(12, 8), spacing=16))
-        self.banner, self.routines = Banner(), RoutineList(desk.look)
-        self.sweeps = [SweepView(desk.look) for _ in range(3)]
+        self.banner, self.routines = Banner(), RoutineList(services.appearance)
+        self.sweeps = [SweepView(services.appearance) for _ in range(3)]
         first, *others = self.sweeps
         self.board = Board((first, 1), (Split(ACROSS, *((sweep, 1) for sweep in others)), 1))
         self.setLayout(column(heading, self.banner, (row(self.routines, (self.board, 1)), 1)))
 
-        self.course = Course()
-        self.shown: Progress | None = None
-        self._measured_on: Connection | None = None
+        self.monitor = CalibrationMonitor()
+        self.shown: CalibrationProgress | None = None
+        self._measured_on: StationConnection | None = None
         self._total = len(ROUTINES)
         self.routines.plan(list(ROUTINES))
-        for signal in (self.routines.picked, desk.bench.changed, desk.look.restyled):
+        for signal in (
+            self.routines.picked,
+            services.controller.changed,
+            services.appearance.restyled,
+        ):
             signal.connect(self._outdate)
 
     def describe(self, settings: Any) -> str:
         return f"calibration, {len(_chosen(settings))} of {len(ROUTINES)} routines"
 
     def begin(self, settings: Any) -> Work:
-        bench, names = self.desk.bench, _chosen(settings)
-        course = self.course = Course()
-        self._measured_on, self._total = bench.connection, len(names)
+        controller, names = self.services.controller, _chosen(settings)
+        monitor = self.monitor = CalibrationMonitor()
+        self._measured_on, self._total = controller.connection, len(names)
         self.routines.plan(names)
         options = settings.model_dump(include={"bias", "averaging", "seed"})
 
         def log(event: CalibrationEvent) -> None:
             for doubt in _doubts(event) if isinstance(event, RoutineEnded) else ():
-                bench.said.emit(logging.WARNING, doubt)
+                controller.said.emit(logging.WARNING, doubt)
 
         def work(magnetometer: Magnetometer, remote: RunControl) -> str:
             if not names:
@@ -80,14 +88,14 @@ class CalibratePage(Mode[Any]):
             target = Path(settings.file).expanduser() if settings.file else dated
             check_target(target)
             if magnetometer.simulated:  # the last run's field would be calibrated away
-                magnetometer = bench.renew()
+                magnetometer = controller.renew()
             try:
-                calibrate(magnetometer, course, log, routines=names, remote=remote, **options)
+                calibrate(magnetometer, monitor, log, routines=names, remote=remote, **options)
             finally:
-                if (ended := course.progress.ended) is not None:
+                if (ended := monitor.progress.ended) is not None:
                     saved = save(ended, target)
-                    course.saved(saved.file, saved.report)
-            return f"Calibration {ended and ended.status}; wrote {course.progress.file}"
+                    monitor.saved(saved.file, saved.report)
+            return f"Calibration {ended and ended.status}; wrote {monitor.progress.file}"
 
         return work
 
@@ -95,7 +103,7 @@ class CalibratePage(Mode[Any]):
         return "" if self.simulated.isHidden() else "simulated"
 
     def refresh(self) -> bool:
-        if (progress := self.course.progress) is not self.shown:
+        if (progress := self.monitor.progress) is not self.shown:
             self.shown = progress
             self._summarise(progress)
             self.routines.draw(progress)
@@ -107,7 +115,7 @@ class CalibratePage(Mode[Any]):
         self.shown = None
 
     def _draw(self, card: Card) -> None:
-        progress = self.course.progress
+        progress = self.monitor.progress
         picked = self.routines.chosen(progress)
         reports = [picked] if picked else progress.reports[::-1]
         plots: list[tuple[str, Plot]] = [(r.title, p) for r in reports for p in r.finding.plots]
@@ -123,9 +131,9 @@ class CalibratePage(Mode[Any]):
             self.board.splits[1].setVisible(len(plots) > 1)
             self.sweeps[2].setVisible(len(plots) > 2)
 
-    def _summarise(self, progress: Progress) -> None:
-        bench, ended, current = self.desk.bench, progress.ended, progress.current
-        connection = bench.connection
+    def _summarise(self, progress: CalibrationProgress) -> None:
+        controller, ended, current = self.services.controller, progress.ended, progress.current
+        connection = controller.connection
         self.simulated.setVisible(
             ended.simulated if ended else bool(connection and connection.simulated)
         )
@@ -137,7 +145,9 @@ class CalibratePage(Mode[Any]):
         # A file that was rewritten under its old name counts only once it has been read again.
         loaded = connection.calibration if connection and connection is not before else None
         in_use = complete and same and loaded == progress.file
-        self.use.setEnabled(complete and same and not in_use and bench.activity is Activity.IDLE)
+        self.use.setEnabled(
+            complete and same and not in_use and controller.activity is Activity.IDLE
+        )
         self.read.setEnabled(progress.report is not None)
         if ended is not None:
             headline = f"Calibration {ended.status}"
@@ -159,10 +169,10 @@ class CalibratePage(Mode[Any]):
 
     def _use(self) -> None:
         if self._measured_on is not None:
-            self.desk.bench.open(self._measured_on.station, self.course.progress.file)
+            self.services.controller.open(self._measured_on.station, self.monitor.progress.file)
 
     def _read(self) -> None:
-        if (report := self.course.progress.report) is not None:
+        if (report := self.monitor.progress.report) is not None:
             QDesktopServices.openUrl(QUrl.fromLocalFile(str(report.absolute())))
 
 

@@ -1,13 +1,13 @@
-"""The list of a calibration's routines, and the figures of the one that is looked at."""
+"""The list of a calibration's routines, and the results of the selected one."""
 
 from PyQt5.QtCore import Qt, pyqtSignal
 from PyQt5.QtWidgets import QFrame, QListWidget, QListWidgetItem, QPlainTextEdit
 
 from lamalab.calibration import ROUTINES
 from lamalab.calibration.events import RoutineEnded
-from lamalab.dashboard.calibrate.course import Progress
-from lamalab.dashboard.theme import Look
-from lamalab.dashboard.widgets import Label, column
+from lamalab.dashboard.calibrate.progress import CalibrationProgress
+from lamalab.dashboard.widgets.basic import Label, column
+from lamalab.dashboard.widgets.theme import Appearance
 
 _STATES = {  # the mark, the words and the colour
     "waiting": ("○", "", "muted"),
@@ -21,14 +21,14 @@ _STATES = {  # the mark, the words and the colour
 
 
 class RoutineList(QFrame):
-    """Until the user picks a finished routine, it stays with the latest."""
+    """Lists the routines, and selects the latest until the user picks a finished one."""
 
     picked = pyqtSignal()
 
-    def __init__(self, look: Look) -> None:
+    def __init__(self, appearance: Appearance) -> None:
         super().__init__()
         self.setObjectName("card")
-        self._look = look
+        self._appearance = appearance
         self._names: list[str] = []
         self.list = QListWidget()
         self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
@@ -47,12 +47,12 @@ class RoutineList(QFrame):
         for _ in names:
             QListWidgetItem(self.list)
 
-    def chosen(self, progress: Progress) -> RoutineEnded | None:
+    def chosen(self, progress: CalibrationProgress) -> RoutineEnded | None:
         """The finished routine that the user picked."""
         name = self._names[self.list.currentRow()] if self.list.currentRow() >= 0 else None
         return next((report for report in progress.reports if report.name == name), None)
 
-    def draw(self, progress: Progress) -> None:
+    def draw(self, progress: CalibrationProgress) -> None:
         """Mark each routine, and give the figures of the one picked or finished last."""
         states: dict[str, str] = {
             r.name: "doubtful" if r.status == "ok" and r.finding.warnings else r.status
@@ -63,7 +63,7 @@ class RoutineList(QFrame):
             mark, words, role = _STATES[states.get(name, "waiting")]
             if item := self.list.item(index):
                 item.setText(f"{mark}  {ROUTINES[name].title}{words}")
-                item.setForeground(self._look.colour(role))
+                item.setForeground(self._appearance.colour(role))
         report = self.chosen(progress) or next(reversed(progress.reports), None)
         self.heading.setText(report.title if report else "")
         if (text := _figures(report) if report else "") != self.figures.toPlainText():

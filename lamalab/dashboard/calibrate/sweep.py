@@ -6,7 +6,7 @@ import numpy as np
 
 from lamalab.calibration.plots import Plot, Series
 from lamalab.dashboard.plots import Card, Key, padded
-from lamalab.dashboard.theme import Look
+from lamalab.dashboard.widgets.theme import Appearance
 
 _COLOURS = (("level0", "o"), ("level1", "s"), ("level2", "t1"), ("green", "o"))
 _MOST_IN_A_CLOUD = 700
@@ -14,10 +14,10 @@ _HELP = "Points are averages as they are measured, lines are fits, and dashes ma
 
 
 class SweepView(Card):
-    """Keeps the items that it has made, and reuses them for the next plot."""
+    """Draws one sweep. It reuses its plot items for the next one."""
 
-    def __init__(self, look: Look) -> None:
-        super().__init__(look, "", _HELP, left=8)
+    def __init__(self, appearance: Appearance) -> None:
+        super().__init__(appearance, "", _HELP, left=8)
         self.plot: Plot | None = None
         self.drawn: list[Any] = []
         """The item of each series of `plot`."""

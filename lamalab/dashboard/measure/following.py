@@ -2,25 +2,25 @@
 
 from pathlib import Path
 
-from lamalab.dashboard.measure.playback import GivenUp
-from lamalab.dashboard.measure.trace import Trace
+from lamalab.dashboard.measure.playback import IsCancelled
+from lamalab.dashboard.measure.run_buffer import RunBuffer
 from lamalab.sequencer import Analysis, RunEnded, Setup, State, StateChanged, Warned
 from lamalab.storage import list_runs, load_run
 from lamalab.storage.reader import UNFINISHED
 
 
-class Follower:
+class RunFollower:
     """Reads what another process adds to a database: the run in progress, else the newest."""
 
-    def __init__(self, db: Path, given_up: GivenUp) -> None:
-        self.db, self._given_up = db, given_up
-        self.trace = Trace()
+    def __init__(self, db: Path, is_cancelled: IsCancelled) -> None:
+        self.db, self._is_cancelled = db, is_cancelled
+        self.buffer = RunBuffer()
         self._analysis: Analysis | None = None
         self._run_id = self._newest = 0
         self._status = ""
 
     def poll(self) -> None:
-        """Hand `trace` the news. A new run gets a new trace."""
+        """Pass the new shots to `buffer`. A new run gets a new buffer."""
         if self._analysis is None:
             runs = ((run.status in UNFINISHED, run.run_id or 0) for run in list_runs(self.db))
             going, newest = max(runs, default=(False, 0))
@@ -33,26 +33,28 @@ class Follower:
         run = load_run(self.db, self._run_id, analysis.shots)
         analysis.setup.gates.solved.update(run.pulses)
         for shots in run.steps():
-            if self._given_up():
+            if self._is_cancelled():
                 return
-            self.trace(analysis.add(shots))
+            self.buffer(analysis.add(shots))
         messages, status = run.warnings, run.summary.status
         if status not in UNFINISHED:
             analysis.warnings += run.warnings
             result = analysis.result(status)
             messages, self._analysis = result.warnings, None
         for message in messages:
-            self.trace(Warned(message))
+            self.buffer(Warned(message))
         if status not in UNFINISHED:
-            self.trace(RunEnded(result, run.error))
+            self.buffer(RunEnded(result, run.error))
         elif status != self._status:
-            self.trace(StateChanged(State(status)))
+            self.buffer(StateChanged(State(status)))
         self._status = status
 
     def _begin(self) -> Analysis:
         run = load_run(self.db, self._run_id, first_shot=2**62)
         analysis = Analysis(Setup(run.settings, run.transmon, run.pulses, run.tone_spacing))
         analysis.run_id, analysis.true_detuning = self._run_id, run.true_detuning
-        self.trace, self._status = Trace(), ""
-        self.trace(analysis.started(run.settings.steps and run.settings.steps * run.settings.shots))
+        self.buffer, self._status = RunBuffer(), ""
+        self.buffer(
+            analysis.started(run.settings.steps and run.settings.steps * run.settings.shots)
+        )
         return analysis

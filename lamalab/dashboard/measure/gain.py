@@ -1,4 +1,4 @@
-"""What the next shot would teach at each delay."""
+"""The expected information gain of the next shot, at each delay."""
 
 import math
 import time
@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from lamalab.arrays import Floats
-from lamalab.dashboard.lane import WorkerQueue
+from lamalab.dashboard.measure.run_buffer import Frame
 from lamalab.dashboard.measure.sampling import thinned
-from lamalab.dashboard.measure.trace import Frame
 from lamalab.dashboard.measure.view import View
 from lamalab.dashboard.plots import Key
-from lamalab.dashboard.theme import Look
+from lamalab.dashboard.widgets.theme import Appearance
+from lamalab.dashboard.workers.worker_queue import WorkerQueue
 from lamalab.inference import expected_gain
 from lamalab.physics import Probe
 
@@ -27,7 +27,7 @@ _HELP = (
 )
 
 
-class Gains(NamedTuple):
+class GainMap(NamedTuple):
     """Bits for each of the phases (rows) and delays (columns), and for the marked probe."""
 
     frame: Frame
@@ -37,7 +37,7 @@ class Gains(NamedTuple):
     cost: float
 
 
-def gains(frame: Frame) -> Gains:
+def gains(frame: Frame) -> GainMap:
     """The gains with the state and the readout gate that the run uses."""
     began, model = time.thread_time(), frame.setup.model
     marked = frame.next_probe or frame.last_probe
@@ -51,14 +51,14 @@ def gains(frame: Frame) -> Gains:
     probes = [like._replace(delay=t, phase=p) for p in phases.tolist() for t in delays.tolist()]
     *bits, own = expected_gain(model, thinned(frame.posterior, _MOST_CELLS), [*probes, like])
     table = np.reshape(bits, (_PHASES, _DELAYS))
-    return Gains(frame, delays, table, marked and float(own), time.thread_time() - began)
+    return GainMap(frame, delays, table, marked and float(own), time.thread_time() - began)
 
 
 class GainView(View):
-    """The sums are done in ``lane``, and take no more than ``share`` of the time."""
+    """Plots the gain. It is computed in ``worker``, for at most ``share`` of the time."""
 
-    def __init__(self, look: Look, lane: WorkerQueue) -> None:
-        super().__init__(look, "Expected gain", _HELP)
+    def __init__(self, appearance: Appearance, worker: WorkerQueue) -> None:
+        super().__init__(appearance, "Expected gain", _HELP)
         canvas = self.canvas
         canvas.across.describe("Delay", "s", log=True)
         canvas.up.describe("Gain", "bit")
@@ -66,9 +66,9 @@ class GainView(View):
         self.curve = canvas.line("green")
         self.delay = canvas.rule("text", dash="dot")
         self.dot = canvas.dots("text", 8)
-        self.shown: Gains | None = None
+        self.shown: GainMap | None = None
         self.share = 1.0
-        self._lane, self._asked_at = lane, 0.0
+        self._worker, self._asked_at = worker, 0.0
 
     def draw(self, frame: Frame) -> None:
         shown = self.shown
@@ -80,9 +80,9 @@ class GainView(View):
             self.outdated.emit()
             return
         self._asked_at = time.monotonic()
-        self._lane.submit(partial(gains, frame), self._show, topic="gain")
+        self._worker.submit(partial(gains, frame), self._show, topic="gain")
 
-    def _show(self, found: Gains) -> None:
+    def _show(self, found: GainMap) -> None:
         self.shown, frame = found, found.frame
         x, highest = np.log10(found.delays), found.bits.max(axis=0)
         self.band.setData(x, highest, found.bits.min(axis=0))

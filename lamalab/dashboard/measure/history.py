@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 from PyQt5.QtCore import QRectF
 
+from lamalab.dashboard.measure.run_buffer import Frame
 from lamalab.dashboard.measure.sampling import pooled
-from lamalab.dashboard.measure.trace import Frame
 from lamalab.dashboard.measure.view import View
-from lamalab.dashboard.theme import Look
-from lamalab.dashboard.widgets import typeset
+from lamalab.dashboard.widgets.basic import typeset
+from lamalab.dashboard.widgets.theme import Appearance
 from lamalab.units import show
 
 _ROWS = 161
@@ -22,10 +22,13 @@ _HELP = (
 
 
 class HistoryView(View):
-    """The upright position is asinh(offset / `knee`), with the offset from `centre` in Hz."""
+    """Plots the posterior against the step number.
 
-    def __init__(self, look: Look) -> None:
-        super().__init__(look, "History", _HELP, left=10.5, grid=False)
+    The vertical position is asinh(offset / `knee`), with the offset from `centre` in Hz.
+    """
+
+    def __init__(self, appearance: Appearance) -> None:
+        super().__init__(appearance, "History", _HELP, left=10.5, grid=False)
         self.canvas.across.describe("Step", whole=True)
         self.canvas.up.describe("From the estimate")
         self.canvas.box.setMouseEnabled(y=False)
@@ -46,9 +49,9 @@ class HistoryView(View):
         )
         edges = self.centre + self.knee * np.sinh(np.linspace(-extent, extent, _ROWS + 1))
 
-        moments = [frame.started.prior, *(moment.posterior for moment in frame.history)]
-        steps = np.array([0, *(moment.step for moment in frame.history)])
-        columns = np.array([pooled(posterior, edges) for posterior in moments])
+        snapshots = [frame.started.prior, *(snapshot.posterior for snapshot in frame.history)]
+        steps = np.array([0, *(snapshot.step for snapshot in frame.history)])
+        columns = np.array([pooled(posterior, edges) for posterior in snapshots])
         shown = np.linspace(0, steps[-1], min(steps[-1] + 1, 400))
         columns = columns[np.searchsorted(steps, shown - 1e-6)]
         self.picture.setImage(
@@ -75,7 +78,7 @@ class HistoryView(View):
         self.canvas.up.setTicks([ticks])
 
     def _shades(self) -> NDArray[np.uint8]:
-        ramp = [self.look.colour(role).getRgb()[:3] for role in ("card", "accent", "text")]
+        ramp = [self.appearance.colour(role).getRgb()[:3] for role in ("card", "accent", "text")]
         levels = np.linspace(0, 1, 256)
         channels = [np.interp(levels, (0, 0.8, 1.35), channel) for channel in np.array(ramp).T]
         return np.array(channels).T.astype(np.uint8)

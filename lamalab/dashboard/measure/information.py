@@ -4,10 +4,10 @@ import numpy as np
 import pyqtgraph as pg
 
 from lamalab.arrays import Floats
-from lamalab.dashboard.measure.trace import Frame
+from lamalab.dashboard.measure.run_buffer import Frame
 from lamalab.dashboard.measure.view import View, overlay_lines, put, short_name
 from lamalab.dashboard.plots import Key, padded
-from lamalab.dashboard.theme import Look
+from lamalab.dashboard.widgets.theme import Appearance
 
 _SLOPES = {"Heisenberg": (1.0, "dash"), "shot noise": (0.5, "dot")}
 _MOST_DOTS = 60
@@ -19,10 +19,10 @@ _HELP = (
 
 
 class InformationView(View):
-    """Stored runs that are overlaid are compared here."""
+    """Plots the information of the displayed run and of the overlaid stored runs."""
 
-    def __init__(self, look: Look) -> None:
-        super().__init__(look, "Information", _HELP)
+    def __init__(self, appearance: Appearance) -> None:
+        super().__init__(appearance, "Information", _HELP)
         canvas = self.canvas
         canvas.up.describe("Information", "bits")
         self.slopes = {name: canvas.line("faint", 1.2, dash) for name, (_, dash) in _SLOPES.items()}

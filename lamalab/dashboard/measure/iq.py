@@ -4,10 +4,10 @@ import numpy as np
 from PyQt5.QtCore import QRectF
 
 from lamalab.control import discriminate
-from lamalab.dashboard.measure.trace import RECENT_SHOTS, Frame
+from lamalab.dashboard.measure.run_buffer import RECENT_SHOTS, Frame
 from lamalab.dashboard.measure.view import View, outcome_keys
 from lamalab.dashboard.plots import padded
-from lamalab.dashboard.theme import LEVELS, Look
+from lamalab.dashboard.widgets.theme import LEVELS, Appearance
 
 _PIXELS = 320
 _HELP = (
@@ -17,10 +17,10 @@ _HELP = (
 
 
 class IqView(View):
-    """The regions are found by asking the discriminator itself about every pixel."""
+    """Plots IQ points. The decision regions come from classifying every pixel."""
 
-    def __init__(self, look: Look) -> None:
-        super().__init__(look, "IQ plane", _HELP, grid=False)
+    def __init__(self, appearance: Appearance) -> None:
+        super().__init__(appearance, "IQ plane", _HELP, grid=False)
         canvas = self.canvas
         canvas.across.describe("I", "V")
         canvas.up.describe("Q", "V")
@@ -29,7 +29,7 @@ class IqView(View):
         self.clouds = [canvas.dots(role, 4.5, symbol, 0.85) for role, symbol in LEVELS]
         self.centres = canvas.dots("text", 9, "+")
         self.latest = canvas.dots("text", 12, opacity=0)
-        look.follow(lambda: self.latest.setPen(canvas.pen("text", 1.2)))
+        appearance.follow(lambda: self.latest.setPen(canvas.pen("text", 1.2)))
         self._painted: object = None
 
     def draw(self, frame: Frame) -> None:
@@ -49,13 +49,15 @@ class IqView(View):
         self.set_legend(outcome_keys(levels))
 
         (left, right), (bottom, top) = view = self.canvas.box.viewRange()
-        if self._painted != (key := (view, readout, levels, self.look.name)):
+        if self._painted != (key := (view, readout, levels, self.appearance.name)):
             self._painted = key
             middles = (np.arange(_PIXELS) + 0.5) / _PIXELS
             plane = (
                 left + (right - left) * middles + 1j * (bottom + (top - bottom) * middles[:, None])
             )
             decided = discriminate(plane.ravel(), readout, levels).reshape(plane.shape)
-            tints = np.array([self.look.colour(role, 0.15).getRgb() for role, _ in LEVELS], "u1")
+            tints = np.array(
+                [self.appearance.colour(role, 0.15).getRgb() for role, _ in LEVELS], "u1"
+            )
             self.regions.setImage(tints[decided], levels=None, autoLevels=False)
             self.regions.setRect(QRectF(left, bottom, right - left, top - bottom))

@@ -1,11 +1,11 @@
-"""The delay of each step, and what came out."""
+"""The delay and the outcomes of each step."""
 
 import numpy as np
 from PyQt5.QtCore import QRectF
 
-from lamalab.dashboard.measure.trace import RECENT_STEPS, Frame
+from lamalab.dashboard.measure.run_buffer import RECENT_STEPS, Frame
 from lamalab.dashboard.measure.view import View, outcome_keys
-from lamalab.dashboard.theme import LEVELS, Look
+from lamalab.dashboard.widgets.theme import LEVELS, Appearance
 
 _SHADES = 40
 _HELP = (
@@ -15,10 +15,10 @@ _HELP = (
 
 
 class OutcomesView(View):
-    """Delays that change by a factor get a logarithmic axis."""
+    """Plots the steps. Delays that change by a constant factor get a logarithmic axis."""
 
-    def __init__(self, look: Look) -> None:
-        super().__init__(look, "Delay by step", _HELP)
+    def __init__(self, appearance: Appearance) -> None:
+        super().__init__(appearance, "Delay by step", _HELP)
         self.canvas.across.describe("", whole=True)
         self.shares = self.canvas.image()
         self.dots = [self.canvas.dots(role, 5.5, symbol) for role, symbol in LEVELS]
@@ -44,7 +44,9 @@ class OutcomesView(View):
         if self.shares.isVisible():
             tops = counts.cumsum(axis=1)[:, :-1] / counts.sum(axis=1, keepdims=True)
             heights = (np.arange(_SHADES) + 0.5)[:, None, None] / _SHADES
-            tints = np.array([self.look.colour(role, 0.25).getRgb() for role, _ in LEVELS], "u1")
+            tints = np.array(
+                [self.appearance.colour(role, 0.25).getRgb() for role, _ in LEVELS], "u1"
+            )
             self.shares.setImage(tints[(heights > tops).sum(axis=2)], autoLevels=False)
             self.shares.setRect(QRectF(first - 0.5, low, last - first + 1, high - low))
         self.set_legend(outcome_keys(outcomes))

@@ -4,27 +4,27 @@ import numpy as np
 
 from lamalab.arrays import Floats
 from lamalab.dashboard.measure.posterior import PosteriorView
+from lamalab.dashboard.measure.run_buffer import Frame
 from lamalab.dashboard.measure.sampling import pooled
-from lamalab.dashboard.measure.trace import Frame
 from lamalab.dashboard.measure.view import View, overlay_lines, put
 from lamalab.dashboard.plots import Key
-from lamalab.dashboard.quantities import Scale, percent
-from lamalab.dashboard.theme import Look
+from lamalab.dashboard.widgets.quantities import UnitScale, percent
+from lamalab.dashboard.widgets.theme import Appearance
 from lamalab.inference import Distribution
 
 _DECADES = 6
 _MOST_RIVALS = 4
 
 
-class Overview(View):
+class PriorOverview(View):
     """The whole prior on a logarithmic scale, where even an unlikely peak stands out."""
 
-    def __init__(self, look: Look, close_up: PosteriorView) -> None:
+    def __init__(self, appearance: Appearance, close_up: PosteriorView) -> None:
         help = (
             "The posterior across the whole prior, over six decades, so that a distant second peak "
             "stays in sight. Peaks are marked with their probability when there are several."
         )
-        super().__init__(look, "Whole prior", help, grid=False)
+        super().__init__(appearance, "Whole prior", help, grid=False)
         canvas = self.canvas
         self._close_up = close_up
         close_up.outdated.connect(self.outdated)
@@ -67,7 +67,7 @@ class Overview(View):
         edges = np.sort(scale.hertz(shown_edges))
         return scale((edges[1:] + edges[:-1]) / 2), _decades(other.posterior, edges)
 
-    def _name_rivals(self, frame: Frame, scale: Scale) -> None:
+    def _name_rivals(self, frame: Frame, scale: UnitScale) -> None:
         posterior = frame.posterior
         peaks = posterior.peaks(1e-3)
         room = (

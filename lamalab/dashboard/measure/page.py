@@ -7,26 +7,26 @@ from pathlib import Path
 
 from PyQt5.QtCore import QTimer
 
-from lamalab.dashboard.form import Form
-from lamalab.dashboard.jobs import Activity, Job, Work
+from lamalab.dashboard.measure.acquisition import acquire, acquire_remaining
 from lamalab.dashboard.measure.gain import GainView
 from lamalab.dashboard.measure.history import HistoryView
 from lamalab.dashboard.measure.information import InformationView
 from lamalab.dashboard.measure.iq import IqView
 from lamalab.dashboard.measure.outcomes import OutcomesView
-from lamalab.dashboard.measure.overview import Overview
+from lamalab.dashboard.measure.overview import PriorOverview
 from lamalab.dashboard.measure.playback import replayed
 from lamalab.dashboard.measure.posterior import PosteriorView
 from lamalab.dashboard.measure.preview import Preview, blank, preview
 from lamalab.dashboard.measure.pulses import PulsesView
-from lamalab.dashboard.measure.summary import Summary
-from lamalab.dashboard.measure.taking import take, take_rest
-from lamalab.dashboard.measure.timeline import Timeline
-from lamalab.dashboard.measure.trace import Frame, Trace
+from lamalab.dashboard.measure.run_buffer import Frame, RunBuffer
+from lamalab.dashboard.measure.shot_slider import ShotSlider
+from lamalab.dashboard.measure.summary import SummaryPanel
 from lamalab.dashboard.measure.view import View
-from lamalab.dashboard.mode import Desk, Mode
+from lamalab.dashboard.page import Page, SharedServices
 from lamalab.dashboard.plots import ACROSS, UPRIGHT, Board, Split
-from lamalab.dashboard.widgets import Banner, column
+from lamalab.dashboard.widgets.basic import Banner, column
+from lamalab.dashboard.widgets.form import Form
+from lamalab.dashboard.workers.jobs import Activity, QueuedJob, Work
 from lamalab.protocols import BUILT_IN
 from lamalab.sequencer import State
 from lamalab.settings import Settings
@@ -34,20 +34,23 @@ from lamalab.settings import Settings
 _TYPING_PAUSE = 250  # ms
 
 
-class MeasurePage(Mode[Settings]):
+class MeasurePage(Page[Settings]):
     """Shows a stored run if one was opened, else the live run, else the form's preview."""
 
     title = "Measure"
 
-    def __init__(self, desk: Desk) -> None:
-        super().__init__(desk)
-        look = desk.look
+    def __init__(self, services: SharedServices) -> None:
+        super().__init__(services)
+        appearance = services.appearance
         self.form = Form(Settings, {"protocol": list(BUILT_IN)})
-        self.summary, self.banner, self.timeline = Summary(), Banner(), Timeline(desk)
-        self.posterior, self.information = PosteriorView(look), InformationView(look)
-        self.overview, self.history = Overview(look, self.posterior), HistoryView(look)
-        self.gain, self.iq = GainView(look, desk.sums), IqView(look)
-        self.outcomes, self.pulses = OutcomesView(look), PulsesView(look)
+        self.summary, self.banner, self.timeline = SummaryPanel(), Banner(), ShotSlider(services)
+        self.posterior, self.information = PosteriorView(appearance), InformationView(appearance)
+        self.overview, self.history = (
+            PriorOverview(appearance, self.posterior),
+            HistoryView(appearance),
+        )
+        self.gain, self.iq = GainView(appearance, services.computing), IqView(appearance)
+        self.outcomes, self.pulses = OutcomesView(appearance), PulsesView(appearance)
         close_and_whole = Split(UPRIGHT, (self.posterior, 64), (self.overview, 36))
         shot_by_shot = Split(UPRIGHT, (self.outcomes, 1), (self.pulses, 1))
         details = ((self.history, 26), (self.gain, 24), (self.iq, 22), (shot_by_shot, 28))
@@ -57,50 +60,52 @@ class MeasurePage(Mode[Settings]):
         )
         self.setLayout(column(self.summary, self.banner, (self.board, 1), self.timeline))
 
-        self.trace = Trace()
+        self.buffer = RunBuffer()
         """The live run's."""
         self.frame: Frame | None = None
         """What is on show."""
         self.planned: Preview | None = None
         self._stored: Frame | None = None
-        self._db = self._live_db = desk.bench.db
+        self._db = self._live_db = services.controller.db
         self._turn = 0
         self._summarised: Frame | None = None
         self._typing = QTimer(self)
         self._typing.setSingleShot(True)
         self._typing.timeout.connect(self._plan)
         self.form.changed.connect(lambda: self._typing.start(_TYPING_PAUSE))
-        desk.bench.connection_changed.connect(self._change_station)
-        desk.bench.changed.connect(self._describe_plan)
-        look.unit_changed.connect(self._summarise)
+        services.controller.connection_changed.connect(self._change_station)
+        services.controller.changed.connect(self._describe_plan)
+        appearance.unit_changed.connect(self._summarise)
         self.timeline.back.clicked.connect(lambda: self._show_stored(None))
 
     def describe(self, settings: Settings) -> str:
         return ", ".join([settings.protocol, *self.form.changes(settings, but="protocol")])
 
-    def jobs(self, settings: Settings, count: int) -> list[Job]:
+    def jobs(self, settings: Settings, count: int) -> list[QueuedJob]:
         if settings.seed is None:
             return super().jobs(settings, count)
         return [self.job(each) for each in itertools.islice(settings.repeated(), count)]
 
     def begin(self, settings: Settings) -> Work:
-        return partial(take, settings, self._fresh_trace(), self.log_warnings)
+        return partial(acquire, settings, self._new_buffer(), self.log_warnings)
 
     def resume_run(self, run_id: int) -> None:
         """Go on with a stored run, ahead of the queue."""
-        bench, named = self.desk.bench, self.form.texts().get("protocol")
+        controller, named = self.services.controller, self.form.texts().get("protocol")
 
         def begin() -> Work:
             self.began.emit()
-            trace = self._fresh_trace()
-            return partial(take_rest, bench.db, run_id, named, trace, self.log_warnings)
+            buffer = self._new_buffer()
+            return partial(
+                acquire_remaining, controller.db, run_id, named, buffer, self.log_warnings
+            )
 
-        bench.rearrange([Job(f"the rest of run {run_id}", begin), *bench.queue])
-        bench.start()
+        controller.rearrange([QueuedJob(f"the rest of run {run_id}", begin), *controller.queue])
+        controller.start()
 
     def open_run(self, run_id: int) -> None:
         """Show a stored run, once it has been analysed."""
-        files, db = self.desk.files, self.desk.bench.db
+        files, db = self.services.files, self.services.controller.db
         work = partial(replayed, db, run_id, lambda: files.closed)
         files.submit(work, partial(self._show_stored, db=db), topic="open")
 
@@ -117,9 +122,9 @@ class MeasurePage(Mode[Settings]):
         return f"{self.frame.name} · {self.frame.shots:,} shots · {origin} · {self._db.name}"
 
     def refresh(self) -> bool:
-        live = self.trace.frame()
+        live = self.buffer.frame()
         latest = self._stored or live
-        if latest is None and not self.desk.bench.busy:
+        if latest is None and not self.services.controller.busy:
             latest = self.planned and self.planned.frame
         latest = latest or self.frame
         if latest is None:
@@ -130,7 +135,9 @@ class MeasurePage(Mode[Settings]):
             self.board.outdate()
         # At full speed, acquisition shares the interpreter with drawing, and comes first: the
         # posterior is drawn in every frame, and the numbers and the other plots take turns.
-        hurried = live is not None and live.status == State.RUNNING and not self.desk.bench.pace
+        hurried = (
+            live is not None and live.status == State.RUNNING and not self.services.controller.pace
+        )
         self.gain.share = 0.02 if hurried else 0.5
         self._turn = (self._turn + 1) % 4
         rationed = hurried and new
@@ -146,16 +153,19 @@ class MeasurePage(Mode[Settings]):
     def _summarise(self) -> None:
         frame = self._summarised = self.frame
         if frame is not None:
-            self.summary.draw(frame, self.desk.look.unit)
+            self.summary.draw(frame, self.services.appearance.unit)
             # The window itself reports the fault of a run that it has just taken.
-            fault = self.desk.bench.fault
-            failed = frame.error not in (None, fault and str(fault)) and not self.desk.bench.busy
+            fault = self.services.controller.fault
+            failed = (
+                frame.error not in (None, fault and str(fault))
+                and not self.services.controller.busy
+            )
             self.banner.tell([f"The run failed: {frame.error}"] * failed + [*frame.warnings])
 
-    def _fresh_trace(self) -> Trace:
-        self.trace, self._live_db = Trace(), self.desk.bench.db
+    def _new_buffer(self) -> RunBuffer:
+        self.buffer, self._live_db = RunBuffer(), self.services.controller.db
         self._show_stored(None)
-        return self.trace
+        return self.buffer
 
     def _show_stored(self, frame: Frame | None, db: Path | None = None) -> None:
         self._stored, self._db = frame, db or self._live_db
@@ -165,19 +175,19 @@ class MeasurePage(Mode[Settings]):
 
     def _change_station(self) -> None:
         """One station's numbers must not stand under another's name."""
-        if (connection := self.desk.bench.connection) is not None:
-            self.trace, self.planned = Trace(), None
+        if (connection := self.services.controller.connection) is not None:
+            self.buffer, self.planned = RunBuffer(), None
             self._plan()
-            self.desk.sums.submit(partial(blank, Settings(), connection), self._show_blank)
+            self.services.computing.submit(partial(blank, Settings(), connection), self._show_blank)
 
     def _show_blank(self, frame: Frame) -> None:
         """For when the form's settings have no preview."""
-        if self.planned is None and self.trace.frame() is None:
+        if self.planned is None and self.buffer.frame() is None:
             self.frame = frame
             self.board.outdate()
 
     def _plan(self) -> None:
-        settings, connection = self.form.settings, self.desk.bench.connection
+        settings, connection = self.form.settings, self.services.controller.connection
         if settings is None or connection is None:
             return
 
@@ -188,9 +198,11 @@ class MeasurePage(Mode[Settings]):
                 self._describe_plan()
 
         work = partial(preview, settings, connection)
-        self.desk.sums.submit(work, answered, lambda e: answered(None, str(e)), topic="preview")
+        self.services.computing.submit(
+            work, answered, lambda e: answered(None, str(e)), topic="preview"
+        )
 
     def _describe_plan(self) -> None:
-        bench = self.desk.bench
-        if self.planned and self.form.settings and bench.activity is not Activity.DISCONNECTED:
-            self.form.tell(self.planned.describe(bench.pace))
+        controller = self.services.controller
+        if self.planned and self.form.settings and controller.activity is not Activity.DISCONNECTED:
+            self.form.tell(self.planned.describe(controller.pace))

@@ -10,29 +10,36 @@ import numpy as np
 
 from lamalab.arrays import Integers
 from lamalab.control import locate
-from lamalab.dashboard.measure.trace import RECENT_STEPS, Frame, Moment, Point, StepCounts, Trace
+from lamalab.dashboard.measure.run_buffer import (
+    RECENT_STEPS,
+    Frame,
+    InformationPoint,
+    PosteriorSnapshot,
+    RunBuffer,
+    StepCounts,
+)
 from lamalab.physics import Probe
 from lamalab.sequencer import Analysis, Event, Shots
 from lamalab.storage import load_run, replay_run
 
-GivenUp = Callable[[], bool]
+IsCancelled = Callable[[], bool]
 
 
-def replayed(db: Path, run_id: int, given_up: GivenUp) -> Frame:
+def replayed(db: Path, run_id: int, is_cancelled: IsCancelled) -> Frame:
     """A stored run after its last shot."""
 
     def check(_: Event) -> None:
-        if given_up():
+        if is_cancelled():
             raise CancelledError
 
-    trace = Trace()
-    replay_run(load_run(db, run_id), trace, check)
-    frame = trace.frame()
+    buffer = RunBuffer()
+    replay_run(load_run(db, run_id), buffer, check)
+    frame = buffer.frame()
     assert frame is not None
     return frame
 
 
-class Scrubber:
+class RunPlayback:
     """Gives the run that ended in ``last`` as it stood after any of its shots."""
 
     def __init__(self, db: Path, last: Frame) -> None:
@@ -70,15 +77,15 @@ class Scrubber:
         found, step_number = posterior.distribution, steps[-1].step
         phase_time = sum(probe.delay * int(seen.sum()) for probe, seen in counts.items())
         curve = [point for point in last.curve if point.shots < shots]
-        history = [moment for moment in last.history if moment.step < step_number]
+        history = [snapshot for snapshot in last.history if snapshot.step < step_number]
         return replace(
             earlier,
             posterior=found,
             shots=shots,
             phase_time=phase_time,
             lab_time=float(blocks[-1].times[-1]),
-            curve=(*curve, Point(shots, phase_time, found.information)),
-            history=(*history, Moment(shots, step_number, found)),
+            curve=(*curve, InformationPoint(shots, phase_time, found.information)),
+            history=(*history, PosteriorSnapshot(shots, step_number, found)),
             steps=tuple(steps[-RECENT_STEPS:]),
             recent=tuple(blocks[-3 * RECENT_STEPS :]),
         )

@@ -3,12 +3,12 @@
 import numpy as np
 
 from lamalab.arrays import Floats
+from lamalab.dashboard.measure.run_buffer import Frame
 from lamalab.dashboard.measure.sampling import outline
-from lamalab.dashboard.measure.trace import Frame
 from lamalab.dashboard.measure.view import View, overlay_lines, put
 from lamalab.dashboard.plots import Key
-from lamalab.dashboard.quantities import Scale
-from lamalab.dashboard.theme import Look
+from lamalab.dashboard.widgets.quantities import UnitScale
+from lamalab.dashboard.widgets.theme import Appearance
 
 _HELP = (
     "The probability of each field, given the shots so far. The view follows the 95 % region; "
@@ -17,10 +17,10 @@ _HELP = (
 
 
 class PosteriorView(View):
-    """Zooms in as the peaks narrow, but only now and then, so that the narrowing can be seen."""
+    """Plots the posterior's peaks. It zooms in only occasionally, so that they visibly narrow."""
 
-    def __init__(self, look: Look) -> None:
-        super().__init__(look, "Posterior", _HELP)
+    def __init__(self, appearance: Appearance) -> None:
+        super().__init__(appearance, "Posterior", _HELP)
         canvas = self.canvas
         canvas.up.describe("Density / peak")
         canvas.box.setMouseEnabled(y=False)
@@ -30,7 +30,7 @@ class PosteriorView(View):
         self.truth = canvas.rule("truth")
         self.peak_only = self.switch("Peak", "Follow the highest peak alone.")
         self._span = (0.0, 0.0)
-        self._unit = look.unit
+        self._unit = appearance.unit
 
     @property
     def span(self) -> Floats:
@@ -81,7 +81,7 @@ class PosteriorView(View):
         margin = min(max(0.1 * width, 3 * peak.std), 0.7 * width)
         return low - margin, high + margin
 
-    def _shade(self, x: Floats, y: Floats, edges: Floats, scale: Scale) -> None:
+    def _shade(self, x: Floats, y: Floats, edges: Floats, scale: UnitScale) -> None:
         """Fill under the curve within the intervals, with upright sides at their edges."""
         inside = np.searchsorted(edges, x) % 2 == 1
         heights = np.interp(edges, x, y)

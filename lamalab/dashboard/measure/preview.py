@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lamalab.control import Compiler
-from lamalab.dashboard.jobs import Connection
-from lamalab.dashboard.measure.trace import Frame
-from lamalab.dashboard.quantities import spoken_duration
+from lamalab.dashboard.measure.run_buffer import Frame
+from lamalab.dashboard.widgets.quantities import spoken_duration
+from lamalab.dashboard.workers.jobs import StationConnection
 from lamalab.diagnostics.setup_checks import setup_warnings
 from lamalab.errors import InputError
 from lamalab.inference import Posterior
@@ -51,13 +51,13 @@ class Preview(NamedTuple):
         return re.sub(r"(?<=\d) ", "\N{NO-BREAK SPACE}", f"{text}.{paced}")
 
 
-def blank(settings: Settings, connection: Connection) -> Frame:
+def blank(settings: Settings, connection: StationConnection) -> Frame:
     """The prior, with nothing planned."""
     started = Analysis(Setup(settings, connection.transmon)).started()
     return Frame(started, started.prior, None, connection.simulated)
 
 
-def preview(settings: Settings, connection: Connection) -> Preview:
+def preview(settings: Settings, connection: StationConnection) -> Preview:
     """Walk through the plan with outcomes drawn at the prior's mean; raises as a start would."""
     empty = blank(settings, connection)
     setup = empty.setup

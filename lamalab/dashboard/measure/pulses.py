@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from lamalab.control import Compiler, Pulse
-from lamalab.dashboard.measure.trace import Frame
+from lamalab.dashboard.measure.run_buffer import Frame
 from lamalab.dashboard.measure.view import View
-from lamalab.dashboard.theme import Look
+from lamalab.dashboard.widgets.theme import Appearance
 from lamalab.physics import envelope
 from lamalab.units import show
 
@@ -21,10 +21,10 @@ _HELP = (
 
 
 class PulsesView(View):
-    """One lane for each tone."""
+    """Plots the pulses, with one row for each tone."""
 
-    def __init__(self, look: Look) -> None:
-        super().__init__(look, "Pulse sequence", _HELP, left=6.5, grid=False)
+    def __init__(self, appearance: Appearance) -> None:
+        super().__init__(appearance, "Pulse sequence", _HELP, left=6.5, grid=False)
         canvas = self.canvas
         canvas.box.setMouseEnabled(x=False, y=False)
         canvas.up.setTicks([[(lane + 0.3, name) for lane, (name, _) in enumerate(_TONES.values())]])

@@ -7,9 +7,9 @@ from lamalab.inference import Distribution
 
 
 def pooled(posterior: Distribution, edges: Floats) -> Floats:
-    """The highest density between each pair of ascending edges (Hz), over the highest of all.
+    """The highest density between each pair of ascending edges (Hz), relative to the maximum.
 
-    Where cells were dropped it is zero.
+    It is zero where cells were dropped.
     """
     detunings, weights = posterior.detunings, posterior.weights
     middles = (edges[1:] + edges[:-1]) / 2

@@ -1,9 +1,9 @@
-"""A frame's numbers, in large type and small."""
+"""The numerical results of a run, beside its plots."""
 
-from lamalab.dashboard.measure.trace import Frame
-from lamalab.dashboard.quantities import RESULT_KEYS, Scale, percent, to_precision
-from lamalab.dashboard.readout import Readout
-from lamalab.dashboard.widgets import tip, typeset
+from lamalab.dashboard.measure.run_buffer import Frame
+from lamalab.dashboard.widgets.basic import tip, typeset
+from lamalab.dashboard.widgets.estimate_display import EstimateDisplay
+from lamalab.dashboard.widgets.quantities import RESULT_KEYS, UnitScale, percent, to_precision
 from lamalab.units import show, show_with_error
 
 _FIGURES = {
@@ -16,7 +16,7 @@ _FIGURES = {
 }
 
 
-class Summary(Readout):
+class SummaryPanel(EstimateDisplay):
     """The highest peak, with the standard deviation of all peaks together."""
 
     def __init__(self) -> None:
@@ -24,7 +24,7 @@ class Summary(Readout):
 
     def draw(self, frame: Frame, unit: str) -> None:
         """Show ``frame`` in Hz, Φ0 or T."""
-        scale, numbers = Scale(frame.setup.operating_point, unit), frame.numbers
+        scale, numbers = UnitScale(frame.setup.operating_point, unit), frame.numbers
         value, std, systematic, region = (numbers.get(key) for key in RESULT_KEYS[unit])
         self.set_simulated(frame.simulated)
         status = frame.status if frame.started.run_id is not None else "not started"

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
-from lamalab.dashboard.measure.trace import Frame
+from lamalab.dashboard.measure.run_buffer import Frame
 from lamalab.dashboard.plots import Canvas, Card, Key
-from lamalab.dashboard.quantities import Scale
-from lamalab.dashboard.theme import LEVELS
+from lamalab.dashboard.widgets.quantities import UnitScale
+from lamalab.dashboard.widgets.theme import LEVELS
 
 OVERLAYS = (
     *(("level1", "solid"), ("green", "solid"), ("level2", "solid")),
@@ -29,9 +29,9 @@ class View(Card):
         found = [None if o.started.run_id == frame.started.run_id else o for o in self.overlays]
         return found + [None] * (len(OVERLAYS) - len(found))
 
-    def scale(self, frame: Frame) -> Scale:
+    def scale(self, frame: Frame) -> UnitScale:
         """Each run's own: under another calibration, the same detuning is another field."""
-        return Scale(frame.setup.operating_point, self.look.unit)
+        return UnitScale(frame.setup.operating_point, self.appearance.unit)
 
     def other_keys(self, frame: Frame) -> list[Key]:
         """The overlaid runs' entries in a legend."""

@@ -1,7 +1,7 @@
-"""A stored run in a few words."""
+"""Short descriptions of a stored run, for the list of runs."""
 
-from lamalab.dashboard.quantities import RESULT_KEYS
-from lamalab.dashboard.widgets import typeset
+from lamalab.dashboard.widgets.basic import typeset
+from lamalab.dashboard.widgets.quantities import RESULT_KEYS
 from lamalab.storage import RunSummary
 from lamalab.units import show_with_error
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from PyQt5.QtWidgets import QPlainTextEdit, QWidget
 
-from lamalab.dashboard.widgets import column
+from lamalab.dashboard.widgets.basic import column
 
 _MOST_LINES = 500
 _WORDS = {logging.WARNING: "Warning: ", logging.ERROR: "Error: "}
@@ -27,7 +27,7 @@ class LogPanel(QWidget):
         self.lines.appendPlainText(f"{time.strftime('%H:%M:%S')}  {_WORDS.get(level, '')}{message}")
 
 
-class Relay(logging.Handler):
+class LogForwarder(logging.Handler):
     """Passes on the warnings that drivers log, from whichever thread."""
 
     def __init__(self, said: Callable[[int, str], object]) -> None:

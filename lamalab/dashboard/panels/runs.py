@@ -7,13 +7,13 @@ from pathlib import Path
 from PyQt5.QtCore import Qt, pyqtSignal
 from PyQt5.QtWidgets import QLineEdit, QListWidget, QListWidgetItem, QWidget
 
-from lamalab.dashboard.jobs import Activity
 from lamalab.dashboard.measure.playback import replayed
-from lamalab.dashboard.measure.trace import Frame
+from lamalab.dashboard.measure.run_buffer import Frame
 from lamalab.dashboard.measure.view import OVERLAYS
-from lamalab.dashboard.mode import Desk
+from lamalab.dashboard.page import SharedServices
 from lamalab.dashboard.panels.entries import about, entry
-from lamalab.dashboard.widgets import Paragraph, ask_to_save, button, column, row, tip
+from lamalab.dashboard.widgets.basic import Paragraph, ask_to_save, button, column, row, tip
+from lamalab.dashboard.workers.jobs import Activity
 from lamalab.errors import InputError
 from lamalab.storage import RunSummary, export, list_runs, load_run
 
@@ -25,16 +25,16 @@ _TABLES = {".csv": "Table of shots", ".nc": "NetCDF"}
 
 
 class RunsPanel(QWidget):
-    """Newest first. A tick lays a run over the one on show."""
+    """Lists the runs, newest first. A ticked run is overlaid on the displayed one."""
 
     opened = pyqtSignal(int)
     resumed = pyqtSignal(int)
     reused = pyqtSignal(object)
     overlaid = pyqtSignal(object)
 
-    def __init__(self, desk: Desk) -> None:
+    def __init__(self, services: SharedServices) -> None:
         super().__init__()
-        self._desk, self._in_front = desk, False
+        self._services, self._in_front = services, False
         self._runs: list[RunSummary] = []
         self._overlays: dict[int, Frame | None] = {}
         self.search = QLineEdit()
@@ -55,15 +55,17 @@ class RunsPanel(QWidget):
         self.resume = button("Resume", help, lambda: self.resumed.emit(self._selected()))
         buttons = column(row(self.open, self.export), row(self.reuse, self.resume))
         self.setLayout(column(self.search, (self.list, 1), self.hint, buttons, margins=(8, 8)))
-        desk.bench.job_ended.connect(self.reload)
-        desk.bench.changed.connect(self._enable)
-        desk.look.unit_changed.connect(self._fill)
+        services.controller.job_ended.connect(self.reload)
+        services.controller.changed.connect(self._enable)
+        services.appearance.unit_changed.connect(self._fill)
         self._fill()
 
     def reload(self) -> None:
         """Read the list again, if it can be seen."""
         if self._in_front:
-            self._desk.files.submit(partial(_runs, self._desk.bench.db), self._listed, topic="list")
+            self._services.files.submit(
+                partial(_runs, self._services.controller.db), self._listed, topic="list"
+            )
 
     def forget(self) -> None:
         """Start afresh, for another database."""
@@ -87,7 +89,7 @@ class RunsPanel(QWidget):
         found = [run for run in self._runs if all(word in about(run).lower() for word in words)]
         self.list.clear()
         for run in found[::-1][:_MOST_LISTED]:
-            item = QListWidgetItem(entry(run, self._desk.look.unit))
+            item = QListWidgetItem(entry(run, self._services.appearance.unit))
             item.setData(_RUN_ID, run.run_id)
             item.setToolTip(tip(about(run)))
             ticked = run.run_id in self._overlays
@@ -112,26 +114,28 @@ class RunsPanel(QWidget):
             action.setEnabled(run is not None and run.protocol != _TRACK)
         interrupted = run is not None and run.protocol != _TRACK and run.status in _INTERRUPTED
         resumed = any(other.resumed_from == self._selected() for other in self._runs)
-        idle = self._desk.bench.activity is Activity.IDLE
+        idle = self._services.controller.activity is Activity.IDLE
         self.resume.setEnabled(interrupted and not resumed and idle)
 
     def _ticked(self, item: QListWidgetItem) -> None:
-        desk, run_id = self._desk, item.data(_RUN_ID)
+        services, run_id = self._services, item.data(_RUN_ID)
         if item.checkState() != Qt.CheckState.Checked:
             self._overlays.pop(run_id, None)
             self._announce()
         elif len(self._overlays) == len(OVERLAYS):
             item.setCheckState(Qt.CheckState.Unchecked)
-            desk.bench.report(InputError(f"{len(OVERLAYS)} runs can be overlaid; untick one first"))
+            services.controller.report(
+                InputError(f"{len(OVERLAYS)} runs can be overlaid; untick one first")
+            )
         else:
             self._overlays[run_id] = None
-            work = partial(replayed, desk.bench.db, run_id, lambda: desk.files.closed)
-            desk.files.submit(work, partial(self._loaded, run_id), partial(self._lost, run_id))
+            work = partial(replayed, services.controller.db, run_id, lambda: services.files.closed)
+            services.files.submit(work, partial(self._loaded, run_id), partial(self._lost, run_id))
 
     def _lost(self, run_id: int, error: BaseException) -> None:
         self._overlays.pop(run_id, None)
         self._fill()
-        self._desk.bench.report(error)
+        self._services.controller.report(error)
 
     def _loaded(self, run_id: int, frame: Frame) -> None:
         if run_id in self._overlays:
@@ -142,16 +146,16 @@ class RunsPanel(QWidget):
         self.overlaid.emit([frame for frame in self._overlays.values() if frame])
 
     def _reuse(self) -> None:
-        db, run_id = self._desk.bench.db, self._selected()
-        self._desk.files.submit(lambda: load_run(db, run_id, 2**62).settings, self.reused.emit)
+        db, run_id = self._services.controller.db, self._selected()
+        self._services.files.submit(lambda: load_run(db, run_id, 2**62).settings, self.reused.emit)
 
     def _export(self) -> None:
-        bench, run_id = self._desk.bench, self._selected()
+        controller, run_id = self._services.controller, self._selected()
         if path := ask_to_save(self, f"Export run {run_id}", f"run-{run_id}", _TABLES):
-            db = bench.db
-            self._desk.files.submit(
+            db = controller.db
+            self._services.files.submit(
                 lambda: export(db, run_id, path),
-                lambda _: bench.said.emit(logging.INFO, f"Wrote run {run_id} to {path}"),
+                lambda _: controller.said.emit(logging.INFO, f"Wrote run {run_id} to {path}"),
             )
 
 

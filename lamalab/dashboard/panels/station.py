@@ -6,10 +6,10 @@ from typing import Any
 
 from PyQt5.QtWidgets import QLineEdit, QTreeWidget, QTreeWidgetItem, QWidget
 
-from lamalab.dashboard.bench import Bench
-from lamalab.dashboard.fields import Choice
-from lamalab.dashboard.jobs import Activity
-from lamalab.dashboard.widgets import Label, ask_to_open, button, column, row, tip
+from lamalab.dashboard.widgets.basic import Label, ask_to_open, button, column, row, tip
+from lamalab.dashboard.widgets.setting_editor import NoScrollComboBox
+from lamalab.dashboard.workers.jobs import Activity
+from lamalab.dashboard.workers.station_controller import StationController
 from lamalab.station import station_names
 from lamalab.units import show
 
@@ -23,20 +23,20 @@ _UNITS = {
 
 
 class StationPanel(QWidget):
-    """The parameters are those last set or read: showing them asks no instrument anything."""
+    """Shows the parameters as last set or read, so it sends nothing to any instrument."""
 
-    def __init__(self, bench: Bench) -> None:
+    def __init__(self, controller: StationController) -> None:
         super().__init__()
-        self._bench = bench
+        self._controller = controller
         self._listed: object = None
-        self.station = Choice(station_names())
+        self.station = NoScrollComboBox(station_names())
         self.station.setEditable(True)
         self.station.setToolTip(tip("A shipped station, or a station file of your own."))
         self.calibration = QLineEdit()
         self.calibration.setPlaceholderText("the station file's own")
         self.calibration.setToolTip(tip("A file written by a calibration."))
         self.connect_button = button("Connect", "Close the open station and open this.", self.open)
-        self.release = button("Disconnect", "Close the instruments.", bench.release)
+        self.release = button("Disconnect", "Close the instruments.", controller.release)
         self.tree = QTreeWidget()
         self.tree.setHeaderLabels(["Parameter", "Value"])
         self.tree.setIndentation(10)
@@ -55,8 +55,8 @@ class StationPanel(QWidget):
                 spacing=4,
             )
         )
-        bench.changed.connect(self._enable)
-        bench.snapshot_taken.connect(self._fill)
+        controller.changed.connect(self._enable)
+        controller.snapshot_taken.connect(self._fill)
         self._enable()
 
     def choose(self, station: str, calibration: Path | None) -> None:
@@ -69,10 +69,10 @@ class StationPanel(QWidget):
         """Connect to what has been chosen."""
         calibration = self.calibration.text().strip()
         station = self.station.currentText().strip()
-        self._bench.open(station, Path(calibration) if calibration else None)
+        self._controller.open(station, Path(calibration) if calibration else None)
 
     def _enable(self) -> None:
-        activity = self._bench.activity
+        activity = self._controller.activity
         self.connect_button.setEnabled(activity in (Activity.IDLE, Activity.DISCONNECTED))
         self.release.setEnabled(activity is Activity.IDLE)
 
@@ -86,7 +86,7 @@ class StationPanel(QWidget):
 
     def _fill(self, snapshot: Mapping[str, Any]) -> None:
         listed = {name: _instrument(s) for name, s in snapshot.get("instruments", {}).items()}
-        if connection := self._bench.connection:
+        if connection := self._controller.connection:
             listed["transmon"] = _described(connection.transmon.model_dump())
         if listed == self._listed:
             return

@@ -9,13 +9,13 @@ import numpy as np
 import pyqtgraph as pg
 from PyQt5.QtGui import QFontMetrics
 
-from lamalab.dashboard.widgets import typeset
+from lamalab.dashboard.widgets.basic import typeset
 from lamalab.units import show
 
 _ROOM = {"bottom": 4.7, "left": 2.0}  # least heights of a line of text from tick to tick
 
 
-class Axis(pg.AxisItem):  # type: ignore[misc]
+class PlotAxis(pg.AxisItem):  # type: ignore[misc]
     """On a logarithmic axis, positions are the values' decimal logarithms.
 
     An axis without a name has the unit on each tick.

@@ -30,7 +30,7 @@ class Split(QSplitter):
 
 
 class Board(Split):
-    """Draws its cards in turns, so that one frame never has to wait for all of them."""
+    """Holds the cards. It redraws a few in each frame, to keep the window responsive."""
 
     picture_wanted = pyqtSignal(object)
 
@@ -87,6 +87,6 @@ class Board(Split):
         card.more.setMenu(menu)
         card.more.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
         outdate = partial(self.outdate, card)
-        for signal in (card.outdated, card.look.restyled, card.look.unit_changed):
+        for signal in (card.outdated, card.appearance.restyled, card.appearance.unit_changed):
             signal.connect(outdate)
         card.canvas.box.sigResized.connect(lambda: outdate())

@@ -10,9 +10,9 @@ from PyQt5.QtCore import Qt, pyqtSignal
 from PyQt5.QtGui import QFontMetrics, QMouseEvent, QPainter, QPen
 from PyQt5.QtWidgets import QApplication
 
-from lamalab.dashboard.plots.axis import Axis
-from lamalab.dashboard.theme import Look
-from lamalab.dashboard.widgets import Label, column
+from lamalab.dashboard.plots.axis import PlotAxis
+from lamalab.dashboard.widgets.basic import Label, column
+from lamalab.dashboard.widgets.theme import Appearance
 
 Span = tuple[float, float]
 
@@ -36,10 +36,10 @@ class Canvas(pg.PlotWidget):  # type: ignore[misc]
     moved = pyqtSignal()
     """The user changed the range, or handed it back."""
 
-    def __init__(self, look: Look, *, left: float = 6.5, grid: bool = True) -> None:
-        across, up = Axis("bottom"), Axis("left")
+    def __init__(self, appearance: Appearance, *, left: float = 6.5, grid: bool = True) -> None:
+        across, up = PlotAxis("bottom"), PlotAxis("left")
         super().__init__(axisItems={"bottom": across, "left": up}, enableMenu=False)
-        self.across, self.up, self.look = across, up, look
+        self.across, self.up, self.appearance = across, up, appearance
         self.box = self.plotItem.getViewBox()
         self.following = True
         self._wanted: tuple[Span, Span] | None = None
@@ -61,7 +61,7 @@ class Canvas(pg.PlotWidget):  # type: ignore[misc]
         self.notice.hide()
         self.setLayout(column(self.notice))
         up.setWidth(left * QFontMetrics(self.small).horizontalAdvance("0") + 6)
-        look.follow(self._restyle)
+        appearance.follow(self._restyle)
 
     def frame(self, across: Span, up: Span) -> None:
         """Show this range, unless the user has chosen another."""
@@ -85,7 +85,7 @@ class Canvas(pg.PlotWidget):  # type: ignore[misc]
     def pen(self, role: str, width: float = 1.0, dash: str = "solid") -> QPen:
         """A pen of the present theme, as wide to the eye on a high-DPI screen."""
         width *= self.devicePixelRatioF()
-        return pg.mkPen(self.look.colour(role), width=width, style=DASHES[dash])
+        return pg.mkPen(self.appearance.colour(role), width=width, style=DASHES[dash])
 
     def line(self, role: str, width: float = 1.5, dash: str = "solid") -> Any:
         """A curve, broken where a value is not finite."""
@@ -94,18 +94,18 @@ class Canvas(pg.PlotWidget):  # type: ignore[misc]
             item.setSegmentedLineMode("on")  # Qt strokes a long, wide path very slowly
         return self.add(item, lambda: item.setPen(self.pen(role, width, dash)))
 
-    def area(self, role: str, opacity: float) -> "Area":
+    def area(self, role: str, opacity: float) -> "FilledArea":
         """A filled shape."""
-        item = Area()
-        return self.add(item, lambda: item.set_colour(self.look.colour(role, opacity)))
+        item = FilledArea()
+        return self.add(item, lambda: item.set_colour(self.appearance.colour(role, opacity)))
 
     def dots(self, role: str, size: float, symbol: str = "o", opacity: float = 1.0) -> Any:
         """A scatter of one symbol."""
         item = pg.ScatterPlotItem(pen=None, size=size, symbol=symbol, antialias=True)
-        return self.add(item, lambda: item.setBrush(self.look.colour(role, opacity)))
+        return self.add(item, lambda: item.setBrush(self.appearance.colour(role, opacity)))
 
     def rule(self, role: str, angle: float = 90, dash: str = "dash") -> Any:
-        """A straight line right across; see `place`."""
+        """A horizontal or vertical line across the plot; see `place`."""
         item = pg.InfiniteLine(angle=angle)
         item.hide()
         return self.add(item, lambda: item.setPen(self.pen(role, 1.5, dash)))
@@ -114,7 +114,7 @@ class Canvas(pg.PlotWidget):  # type: ignore[misc]
         """Plain text at a point of the data."""
         item = pg.TextItem(anchor=anchor)
         item.setFont(self.small)
-        return self.add(item, lambda: item.setColor(self.look.colour(role)))
+        return self.add(item, lambda: item.setColor(self.appearance.colour(role)))
 
     def image(self) -> Any:
         """A picture, indexed by row from the bottom and then by column."""
@@ -125,7 +125,7 @@ class Canvas(pg.PlotWidget):  # type: ignore[misc]
     def add(self, item: Any, restyle: Callable[[], None]) -> Any:
         """Add an item, which ``restyle`` gives the theme's colours."""
         self.box.addItem(item, ignoreBounds=True)
-        self.look.follow(restyle)
+        self.appearance.follow(restyle)
         return item
 
     @staticmethod
@@ -142,13 +142,13 @@ class Canvas(pg.PlotWidget):  # type: ignore[misc]
         self.moved.emit()
 
     def _restyle(self) -> None:
-        self.setBackground(self.look.colour("card"))
+        self.setBackground(self.appearance.colour("card"))
         for axis in (self.across, self.up):
-            axis.setPen(self.look.colour("border"))
-            axis.setTextPen(self.look.colour("muted"))
+            axis.setPen(self.appearance.colour("border"))
+            axis.setTextPen(self.appearance.colour("muted"))
 
 
-class Area(pg.GraphicsObject):  # type: ignore[misc]
+class FilledArea(pg.GraphicsObject):  # type: ignore[misc]
     """The space between two curves."""
 
     def __init__(self) -> None:

@@ -8,8 +8,8 @@ from PyQt5.QtCore import Qt, pyqtSignal
 from PyQt5.QtWidgets import QFrame, QLabel, QSizePolicy, QToolButton
 
 from lamalab.dashboard.plots.canvas import Canvas
-from lamalab.dashboard.theme import Look
-from lamalab.dashboard.widgets import Label, column, quiet_button, row, tip
+from lamalab.dashboard.widgets.basic import Label, column, quiet_button, row, tip
+from lamalab.dashboard.widgets.theme import Appearance
 
 _GLYPHS = {"solid": "━", "dash": "╍", "dot": "┈", "area": "■", "o": "●", "s": "■", "t1": "▲"}
 
@@ -24,17 +24,17 @@ class Key(NamedTuple):
 
 
 class Card(QFrame):
-    """``help`` says how to read the plot; ``left`` is the upright axis's width in digits."""
+    """A titled plot. ``help`` explains it; ``left`` is the vertical axis's width in digits."""
 
     outdated = pyqtSignal()
     """The card wants to be drawn again, though its data is the same."""
 
     def __init__(
-        self, look: Look, title: str, help: str, *, left: float = 6.5, grid: bool = True
+        self, appearance: Appearance, title: str, help: str, *, left: float = 6.5, grid: bool = True
     ) -> None:
         super().__init__()
         self.setObjectName("card")
-        self.look, self.canvas = look, Canvas(look, left=left, grid=grid)
+        self.appearance, self.canvas = appearance, Canvas(appearance, left=left, grid=grid)
         self.title = Label(title, bold=True)
         self.title.setToolTip(tip(help))
         self.title.setMinimumWidth(1)
@@ -54,7 +54,7 @@ class Card(QFrame):
         self._heading.setContentsMargins(6, 0, 0, 0)
         self.body = column(self._heading, (self.canvas, 1), margins=(4, 4), spacing=0)
         self.setLayout(self.body)
-        look.restyled.connect(self._write_legend)
+        appearance.restyled.connect(self._write_legend)
 
     def switch(self, text: str, help: str, *, on: bool = False) -> QToolButton:
         """Add an option to the heading."""
@@ -76,7 +76,7 @@ class Card(QFrame):
 
     def _write_legend(self) -> None:
         def coloured(text: str, role: str, opacity: float = 1.0) -> str:
-            red, green, blue, alpha = self.look.colour(role, opacity).getRgb()
+            red, green, blue, alpha = self.appearance.colour(role, opacity).getRgb()
             style = f"color: rgba({red}, {green}, {blue}, {alpha})"
             return f'<span style="{style}">{html.escape(text)}</span>'
 

@@ -4,16 +4,16 @@ import math
 import time
 from functools import partial
 
-from lamalab.dashboard.form import Form
-from lamalab.dashboard.jobs import Work
-from lamalab.dashboard.mode import Desk, Mode
+from lamalab.dashboard.page import Page, SharedServices
 from lamalab.dashboard.plots import ACROSS, Board, Split
-from lamalab.dashboard.quantities import Scale, spoken_duration, to_precision
-from lamalab.dashboard.readout import Readout
 from lamalab.dashboard.track.knob import KnobPanel
-from lamalab.dashboard.track.strip import Chart, Noise, Strip
-from lamalab.dashboard.track.views import AllanView, SpectrumView, StripView
-from lamalab.dashboard.widgets import Banner, column
+from lamalab.dashboard.track.track_buffer import NoiseFigures, TrackBuffer, TrackFrame
+from lamalab.dashboard.track.views import AllanView, SpectrumView, StripChartView
+from lamalab.dashboard.widgets.basic import Banner, column
+from lamalab.dashboard.widgets.estimate_display import EstimateDisplay
+from lamalab.dashboard.widgets.form import Form
+from lamalab.dashboard.widgets.quantities import UnitScale, spoken_duration, to_precision
+from lamalab.dashboard.workers.jobs import Work
 from lamalab.magnetometer import Magnetometer
 from lamalab.sequencer import RunControl
 from lamalab.tracking.session import track
@@ -31,44 +31,53 @@ _FIGURES = {
 }
 
 
-class TrackPage(Mode[TrackSettings]):
+class TrackPage(Page[TrackSettings]):
     """The strip chart follows every point; the noise figures are worked out once a second."""
 
     title = "Track"
 
-    def __init__(self, desk: Desk) -> None:
-        super().__init__(desk)
-        look = desk.look
+    def __init__(self, services: SharedServices) -> None:
+        super().__init__(services)
+        appearance = services.appearance
         self.form = Form(TrackSettings)
-        self.summary, self.banner, self.knob = Readout(_FIGURES), Banner(), KnobPanel(desk.bench)
-        self.chart, self.allan, self.spectrum = StripView(look), AllanView(look), SpectrumView(look)
+        self.summary, self.banner, self.knob = (
+            EstimateDisplay(_FIGURES),
+            Banner(),
+            KnobPanel(services.controller),
+        )
+        self.chart, self.allan, self.spectrum = (
+            StripChartView(appearance),
+            AllanView(appearance),
+            SpectrumView(appearance),
+        )
         noise = Split(ACROSS, (self.allan, 1), (self.spectrum, 1))
         self.board = Board((self.chart, 55), (noise, 45))
         self.setLayout(column(self.summary, self.banner, (self.board, 1), self.knob))
-        self.strip = Strip()
-        self.shown: Chart | None = None
-        self.noise: Noise | None = None
-        self._noise_of: Chart | None = None
+        self.buffer = TrackBuffer()
+        self.shown: TrackFrame | None = None
+        self.noise: NoiseFigures | None = None
+        self._noise_of: TrackFrame | None = None
         self._noise_at = 0.0
         self._clear()
-        desk.bench.connection_changed.connect(self._adapt)
+        services.controller.connection_changed.connect(self._adapt)
         self.form.changed.connect(self._describe_plan)
-        look.unit_changed.connect(self._summarise)
+        appearance.unit_changed.connect(self._summarise)
 
     def begin(self, settings: TrackSettings) -> Work:
-        strip = self.strip = Strip()
+        buffer = self.buffer = TrackBuffer()
         knob = self.knob.new_knob()
         self._clear()
 
         def work(magnetometer: Magnetometer, remote: RunControl) -> str:
-            listeners = (strip, self.log_warnings)
+            listeners = (buffer, self.log_warnings)
             try:
                 ended = track(
                     magnetometer, settings, *listeners, remote=remote, knob=knob, draw_field=True
                 )
             finally:
                 if self.knob.varied and magnetometer.simulated:
-                    self.desk.bench.renew()  # or the field would go on changing under later runs
+                    # Otherwise the field would go on changing under later runs.
+                    self.services.controller.renew()
             return f"Track {ended.run_id} {ended.status} after {ended.points:,} points"
 
         return work
@@ -77,10 +86,11 @@ class TrackPage(Mode[TrackSettings]):
         if self.shown is None or self.shown.latest is None:
             return ""
         origin = "measured" if self.shown.latest.true_detuning_hz is None else "simulated"
-        return f"Track {self.shown.started.run_id} · {origin} · {self.desk.bench.db.name}"
+        database = self.services.controller.db.name
+        return f"Track {self.shown.started.run_id} · {origin} · {database}"
 
     def refresh(self) -> bool:
-        chart = self.strip.chart
+        chart = self.buffer.chart
         if chart is not self.shown:
             self.shown = chart
             self._summarise()
@@ -88,8 +98,8 @@ class TrackPage(Mode[TrackSettings]):
             self.board.outdate(self.chart)
         if chart is not self._noise_of and time.monotonic() > self._noise_at + _NOISE_PERIOD:
             self._noise_of, self._noise_at = chart, time.monotonic()
-            heard = partial(self._hear, self.strip)
-            self.desk.sums.submit(self.strip.noise, heard, topic="noise")
+            heard = partial(self._hear, self.buffer)
+            self.services.computing.submit(self.buffer.noise, heard, topic="noise")
         return self.board.draw(self._draw, 1, first=self.chart) or chart is not self._noise_of
 
     def _clear(self) -> None:
@@ -100,14 +110,14 @@ class TrackPage(Mode[TrackSettings]):
             card.canvas.say("Start a track to follow the field" if card is self.chart else " ")
         self._summarise()
 
-    def _hear(self, strip: Strip, noise: Noise) -> None:
-        if strip is self.strip:
+    def _hear(self, buffer: TrackBuffer, noise: NoiseFigures) -> None:
+        if buffer is self.buffer:
             self.noise = noise
             self.board.outdate(self.allan, self.spectrum)
             self._summarise()
 
-    def _scale(self, chart: Chart) -> tuple[Scale, float]:
-        scale = Scale(chart.started.setup.operating_point, self.desk.look.unit)
+    def _scale(self, chart: TrackFrame) -> tuple[UnitScale, float]:
+        scale = UnitScale(chart.started.setup.operating_point, self.services.appearance.unit)
         return scale, abs(scale.slope(chart.latest.detuning_hz if chart.latest else 0.0))
 
     def _draw(self, card: object) -> None:
@@ -116,7 +126,7 @@ class TrackPage(Mode[TrackSettings]):
         scale, slope = self._scale(self.shown)
         if card is self.chart:
             self.chart.canvas.say("")
-            self.chart.draw(self.strip.columns(whole=self.chart.whole.isChecked()), scale)
+            self.chart.draw(self.buffer.columns(whole=self.chart.whole.isChecked()), scale)
         elif isinstance(card, AllanView | SpectrumView) and self.noise is not None:
             card.draw(self.noise, slope, scale.unit)
 
@@ -151,15 +161,15 @@ class TrackPage(Mode[TrackSettings]):
         summary.set_figures(figures)
 
     def _adapt(self) -> None:
-        if connection := self.desk.bench.connection:
-            self.strip = Strip()  # one station's numbers must not stand under another's name
+        if connection := self.services.controller.connection:
+            self.buffer = TrackBuffer()  # one station's numbers must not stand under another's name
             self._clear()
             self.knob.setVisible(connection.simulated)
             self.summary.set_simulated(connection.simulated)
         self._describe_plan()
 
     def _describe_plan(self) -> None:
-        settings, connection = self.form.settings, self.desk.bench.connection
+        settings, connection = self.form.settings, self.services.controller.connection
         if settings is None or connection is None:
             return
         readout = connection.transmon.readout

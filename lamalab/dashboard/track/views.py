@@ -6,23 +6,23 @@ import numpy as np
 
 from lamalab.arrays import Floats
 from lamalab.dashboard.plots import Card, Key, padded
-from lamalab.dashboard.quantities import Scale
-from lamalab.dashboard.theme import Look
-from lamalab.dashboard.track.strip import RECENT_POINTS, Columns, Noise
+from lamalab.dashboard.track.track_buffer import RECENT_POINTS, ChartColumns, NoiseFigures
+from lamalab.dashboard.widgets.quantities import UnitScale
+from lamalab.dashboard.widgets.theme import Appearance
 from lamalab.units import show
 
 _TOO_FEW = "Too few points so far"
 
 
-class StripView(Card):
-    """Points in doubt are shaded, and their wide bands do not set the range."""
+class StripChartView(Card):
+    """Field against time. Unreliable points are shaded, and their bands do not set the range."""
 
-    def __init__(self, look: Look) -> None:
+    def __init__(self, appearance: Appearance) -> None:
         help = (
             f"The latest {RECENT_POINTS} points with their 95 % band. Where the field was lost, "
             "or was still being searched for, the time is shaded and no estimate is drawn."
         )
-        super().__init__(look, "Field against time", help, left=9)
+        super().__init__(appearance, "Field against time", help, left=9)
         canvas = self.canvas
         canvas.across.describe("Laboratory time", "s")
         self.doubt = canvas.area("level1", 0.22)
@@ -32,7 +32,7 @@ class StripView(Card):
         self.whole = self.switch("Whole track", "All points; a long track's are averaged.")
         self._span = (0.0, 0.0)
 
-    def draw(self, columns: Columns, scale: Scale) -> None:
+    def draw(self, columns: ChartColumns, scale: UnitScale) -> None:
         """Show these points."""
         self.canvas.up.describe(scale.name, scale.unit)
         time, trusted = columns.time, columns.doubt == 0
@@ -64,8 +64,8 @@ class StripView(Card):
 class NoiseView(Card):
     """A figure of noise on logarithmic axes, beside what white noise alone would give."""
 
-    def __init__(self, look: Look, title: str, help: str) -> None:
-        super().__init__(look, title, help, left=14)
+    def __init__(self, appearance: Appearance, title: str, help: str) -> None:
+        super().__init__(appearance, title, help, left=14)
         self.white = self.canvas.line("faint", 1.2, "dash")
         self.errors = self.canvas.area("accent", 0.25)
         self.curve = self.canvas.line("accent", 1.0)
@@ -85,18 +85,18 @@ class NoiseView(Card):
 
 
 class AllanView(NoiseView):
-    """From each point's own shots, so that the tracker's smoothing does not flatter it."""
+    """The Allan deviation, from each point's own shots: the tracker's smoothing would lower it."""
 
-    def __init__(self, look: Look) -> None:
+    def __init__(self, appearance: Appearance) -> None:
         help = (
             "How much neighbouring averages differ, against their length. It falls as long as "
             "averaging helps, and rises where the field's own drift takes over."
         )
-        super().__init__(look, "Allan deviation", help)
+        super().__init__(appearance, "Allan deviation", help)
         self.canvas.across.describe("Averaging time", "s", log=True)
         self.dots = self.canvas.dots("accent", 6)
 
-    def draw(self, noise: Noise, slope: float, unit: str) -> None:
+    def draw(self, noise: NoiseFigures, slope: float, unit: str) -> None:
         """``slope`` is in ``unit`` per Hz."""
         taus, deviations, errors = noise.allan
         self.canvas.up.describe("Deviation", unit, log=True)
@@ -111,13 +111,13 @@ class AllanView(NoiseView):
 class SpectrumView(NoiseView):
     """The strongest line is named in the legend."""
 
-    def __init__(self, look: Look) -> None:
+    def __init__(self, appearance: Appearance) -> None:
         help = "The one-sided amplitude spectral density. Lines that stand out are marked."
-        super().__init__(look, "Spectrum", help)
+        super().__init__(appearance, "Spectrum", help)
         self.canvas.across.describe("Frequency", "Hz", log=True)
         self.lines = self.canvas.dots("truth", 9, "t")
 
-    def draw(self, noise: Noise, slope: float, unit: str) -> None:
+    def draw(self, noise: NoiseFigures, slope: float, unit: str) -> None:
         """``slope`` is in ``unit`` per Hz."""
         frequencies, density, lines = noise.spectrum
         self.canvas.up.describe("Density", f"{unit}/√Hz", log=True)

@@ -1,4 +1,4 @@
-"""Numbers as the window gives them: in the unit on show, and to the digits that they deserve."""
+"""Format numbers in the selected unit, with as many digits as their uncertainty justifies."""
 
 import math
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ RESULT_KEYS = {
 
 
 @dataclass(frozen=True)
-class Scale:
+class UnitScale:
     """Turns detunings into the unit on show."""
 
     point: OperatingPoint
@@ -32,7 +32,7 @@ class Scale:
         return QUANTITIES[self.unit]
 
     def __call__(self, detunings: ArrayLike) -> Floats:
-        """For drawing: what lies beyond a sweet spot is put at it."""
+        """Convert for drawing. Values beyond a sweet spot are clipped to it."""
         if self.unit == "Hz":
             return np.asarray(detunings, dtype=float)
         bottom, top = self.point.reach
@@ -44,7 +44,7 @@ class Scale:
         return float(above - below) / 2e3
 
     def hertz(self, values: ArrayLike) -> Floats:
-        """The reverse."""
+        """Convert from the selected unit to a detuning in Hz."""
         if self.unit == "Hz":
             return np.asarray(values, dtype=float)
         point = self.point

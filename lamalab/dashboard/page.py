@@ -1,4 +1,4 @@
-"""What the window asks of each of its pages: measure, track and calibrate."""
+"""The base class of the window's pages: measure, track and calibrate."""
 
 import logging
 from dataclasses import dataclass
@@ -8,26 +8,29 @@ from typing import Any, Generic
 from PyQt5.QtCore import pyqtSignal
 from PyQt5.QtWidgets import QWidget
 
-from lamalab.dashboard.bench import Bench
-from lamalab.dashboard.form import Declared, Form
-from lamalab.dashboard.jobs import Job, Work
-from lamalab.dashboard.lane import WorkerQueue
 from lamalab.dashboard.plots import Board
-from lamalab.dashboard.theme import Look
+from lamalab.dashboard.widgets.form import Declared, Form
+from lamalab.dashboard.widgets.theme import Appearance
+from lamalab.dashboard.workers.jobs import QueuedJob, Work
+from lamalab.dashboard.workers.station_controller import StationController
+from lamalab.dashboard.workers.worker_queue import WorkerQueue
 from lamalab.sequencer import Warned
 
 
 @dataclass(frozen=True)
-class Desk:
-    """What the pages and panels share. ``files`` reads and writes, and ``sums`` computes."""
+class SharedServices:
+    """What the pages and panels share.
 
-    bench: Bench
-    look: Look
+    The worker ``files`` reads and writes files, and the worker ``computing`` does calculations.
+    """
+
+    controller: StationController
+    appearance: Appearance
     files: WorkerQueue
-    sums: WorkerQueue
+    computing: WorkerQueue
 
 
-class Mode(QWidget, Generic[Declared]):
+class Page(QWidget, Generic[Declared]):
     """A page of plots, and the form whose settings start a job for it."""
 
     title: str
@@ -36,15 +39,15 @@ class Mode(QWidget, Generic[Declared]):
     pausable = True
     began = pyqtSignal()
 
-    def __init__(self, desk: Desk) -> None:
+    def __init__(self, services: SharedServices) -> None:
         super().__init__()
-        self.desk = desk
+        self.services = services
 
-    def job(self, settings: Declared) -> Job:
-        """A job for the bench's queue."""
-        return Job(self.describe(settings), partial(self._begin, settings), self.pausable)
+    def job(self, settings: Declared) -> QueuedJob:
+        """A job for the station controller's queue."""
+        return QueuedJob(self.describe(settings), partial(self._begin, settings), self.pausable)
 
-    def jobs(self, settings: Declared, count: int) -> list[Job]:
+    def jobs(self, settings: Declared, count: int) -> list[QueuedJob]:
         """Independent repeats of a job."""
         return [self.job(settings)] * count
 
@@ -67,11 +70,11 @@ class Mode(QWidget, Generic[Declared]):
     def log_warnings(self, event: object) -> None:
         """A listener for the instruments' thread."""
         if isinstance(event, Warned):
-            self.desk.bench.said.emit(logging.WARNING, event.message)
+            self.services.controller.said.emit(logging.WARNING, event.message)
 
     def _begin(self, settings: Declared) -> Work:
         self.began.emit()
         return self.begin(settings)
 
 
-AnyMode = Mode[Any]
+AnyPage = Page[Any]

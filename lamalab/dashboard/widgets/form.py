@@ -8,8 +8,8 @@ from typing import Generic, TypeVar
 from PyQt5.QtCore import Qt, pyqtSignal
 from PyQt5.QtWidgets import QCheckBox, QGridLayout, QLineEdit, QScrollArea, QWidget
 
-from lamalab.dashboard.fields import Field
-from lamalab.dashboard.widgets import Label, Paragraph, column
+from lamalab.dashboard.widgets.basic import Label, Paragraph, column
+from lamalab.dashboard.widgets.setting_editor import SettingEditor
 from lamalab.errors import InputError
 from lamalab.validation import Record
 
@@ -19,7 +19,7 @@ _SIMULATION = "Simulation"
 
 
 class Form(QWidget, Generic[Declared]):
-    """`settings` follows every key stroke, and is None while the text cannot be read."""
+    """Edits settings. `settings` is updated at each key stroke, and is None while invalid."""
 
     changed = pyqtSignal()
 
@@ -33,7 +33,7 @@ class Form(QWidget, Generic[Declared]):
         self._declared, self._simulated = declared, True
         self.settings: Declared | None = None
         self.fields = {
-            name: Field(name, info, (suggestions or {}).get(name, ()))
+            name: SettingEditor(name, info, (suggestions or {}).get(name, ()))
             for name, info in declared.model_fields.items()
             if name not in omit
         }
@@ -82,7 +82,7 @@ class Form(QWidget, Generic[Declared]):
         self._read()
 
     def tell(self, verdict: str = "", problem: str = "") -> None:
-        """Say what the settings come to, or what is wrong and with which of them."""
+        """Show a summary of the settings, or an error and the setting that causes it."""
         named = re.compile(rf"(?:^|(?<=; )|(?<= [+×] ))({'|'.join(self.fields)})(?=: | [+×] )")
         wrong = named.findall(problem)
         for name, field in self.fields.items():

@@ -19,7 +19,7 @@ class _Task(NamedTuple):
 
 
 class WorkerQueue(QObject):
-    """``failed`` hears of the faults of tasks that name no listener of their own."""
+    """One worker thread. ``failed`` gets the errors of tasks that have no handler of their own."""
 
     _finished = pyqtSignal(object)
 
@@ -47,16 +47,16 @@ class WorkerQueue(QObject):
         *,
         topic: str | None = None,
     ) -> None:
-        """Call ``work`` in the lane's thread. It replaces a waiting task on the same ``topic``."""
+        """Call ``work`` in the worker thread. It replaces a waiting task on the same ``topic``."""
         if topic is not None:
             self._waiting = deque(task for task in self._waiting if task.topic != topic)
         self._waiting.append(_Task(work, done, failed or self._failed, topic))
         self._advance()
 
     def close(self, last: Callable[[], object] = lambda: None) -> BaseException | None:
-        """Drop what is waiting, finish the task in hand and then ``last``, and end the thread.
+        """Drop the waiting tasks, finish the current one, call ``last``, and end the thread.
 
-        Returns the fault of either, of which no listener will hear.
+        Returns the error of the current task or of ``last``, because no handler is called any more.
         """
         self.closed = True
         self._waiting.clear()

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 from PyQt5.QtWidgets import QAction, QFileDialog, QMenu, QMenuBar, QMessageBox
 
-from lamalab.dashboard import memory
-from lamalab.dashboard.widgets import slot
+from lamalab.dashboard.widgets.basic import slot
+from lamalab.dashboard.window import saved_state
 from lamalab.version import VERSION
 
 if TYPE_CHECKING:
-    from lamalab.dashboard.window import Window
+    from lamalab.dashboard.window.main_window import Window
 
 _GUIDE = """\
 F5 starts, F6 pauses and resumes, F7 takes one step, F8 aborts, and F9 adds to the queue. \
@@ -24,7 +24,7 @@ Point at a plot's title to learn how to read it, and at a setting to learn what 
 
 def menu_bar(window: "Window") -> QMenuBar:
     """File, Run, View and Help."""
-    bar, look = QMenuBar(), window.desk.look
+    bar, appearance = QMenuBar(), window.services.appearance
     file, run, view, help = (QMenu(name, bar) for name in ("&File", "&Run", "&View", "&Help"))
     for menu in (file, view, help) if window.watching else (file, run, view, help):
         bar.addMenu(menu)
@@ -37,16 +37,16 @@ def menu_bar(window: "Window") -> QMenuBar:
     run.addActions(window.controls.steering)
 
     def switch_theme() -> None:
-        look.set_theme("dark" if look.name == "light" else "light")
+        appearance.set_theme("dark" if appearance.name == "light" else "light")
 
     dark = _add(view, "Dark theme", switch_theme, "Ctrl+D")
     dark.setCheckable(True)
-    look.follow(lambda: dark.setChecked(look.name == "dark"))
+    appearance.follow(lambda: dark.setChecked(appearance.name == "dark"))
     view.addSeparator()
     view.addActions(filter(None, (dock.toggleViewAction() for dock in window.docks.values())))
     view.addSeparator()
-    _add(view, "Reset layout", partial(memory.reset_layout, window))
-    _add(view, "Reset settings", partial(memory.reset_settings, window))
+    _add(view, "Reset layout", partial(saved_state.reset_layout, window))
+    _add(view, "Reset settings", partial(saved_state.reset_settings, window))
 
     title = f"lamalab {VERSION}"
     _add(help, "Keys and mouse", lambda: QMessageBox.information(window, title, _GUIDE), "F1")
@@ -65,7 +65,7 @@ def _choose_database(window: "Window") -> None:
     name, _ = QFileDialog.getSaveFileName(
         window,
         "Choose a database, or name a new one",
-        str(window.desk.bench.db),
+        str(window.services.controller.db),
         "QCoDeS databases (*.db);;All files (*)",
         options=QFileDialog.Option.DontConfirmOverwrite,
     )

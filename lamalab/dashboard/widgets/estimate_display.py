@@ -6,26 +6,26 @@ from collections.abc import Mapping
 from PyQt5.QtGui import QFontMetricsF, QResizeEvent
 from PyQt5.QtWidgets import QFrame, QGridLayout
 
-from lamalab.dashboard.widgets import Line, badge, column, row, tip, typeset
+from lamalab.dashboard.widgets.basic import ElidedLabel, badge, column, row, tip, typeset
 
 _LARGE = 2.9
 _COLUMNS = 3
 
 
-class Readout(QFrame):
-    """``figures`` maps the caption of each small figure to its tool tip."""
+class EstimateDisplay(QFrame):
+    """The estimate and its details. ``figures`` maps each detail's caption to its tool tip."""
 
     def __init__(self, figures: Mapping[str, str]) -> None:
         super().__init__()
         self.setObjectName("card")
-        self.caption, self.remark = Line(tone="muted"), Line(tone="muted")
-        self.value = Line("–", size=_LARGE, bold=True)
+        self.caption, self.remark = ElidedLabel(tone="muted"), ElidedLabel(tone="muted")
+        self.value = ElidedLabel("–", size=_LARGE, bold=True)
         self.value.setFixedHeight(self.value.fontMetrics().height())
         self._full_size = self.value.font()
         self.simulated = badge("SIMULATED", "simulated")
         self.simulated.hide()
-        self.figures = {name: Line("–", size=1.1) for name in figures}
-        self.captions = {name: Line(name, "muted", size=0.9) for name in figures}
+        self.figures = {name: ElidedLabel("–", size=1.1) for name in figures}
+        self.captions = {name: ElidedLabel(name, "muted", size=0.9) for name in figures}
         grid = QGridLayout()
         grid.setSpacing(4)
         for index, (name, help) in enumerate(figures.items()):

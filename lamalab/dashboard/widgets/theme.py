@@ -112,7 +112,7 @@ _PALETTE = {
 }
 
 
-class Look(QObject):
+class Appearance(QObject):
     """The theme and the unit of field, which every view follows."""
 
     restyled = pyqtSignal()

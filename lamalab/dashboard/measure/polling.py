@@ -1,4 +1,4 @@
-"""Keep the measuring page up with a run that another process is taking."""
+"""Update the measuring page with a run that another process is measuring."""
 
 import logging
 from collections.abc import Callable
@@ -6,20 +6,22 @@ from collections.abc import Callable
 from PyQt5.QtCore import QObject, QTimer
 
 from lamalab.dashboard.measure import MeasurePage
-from lamalab.dashboard.measure.following import Follower
-from lamalab.dashboard.mode import Desk
+from lamalab.dashboard.measure.following import RunFollower
+from lamalab.dashboard.page import SharedServices
 
 _PERIOD = 200  # ms; as often as a run writes
 _PATIENCE = 5
 
 
-class Watch(QObject):
+class DatabasePoller(QObject):
     """Polls the database. ``changed`` is called when a run begins or ends."""
 
-    def __init__(self, desk: Desk, page: MeasurePage, changed: Callable[[], object]) -> None:
+    def __init__(
+        self, services: SharedServices, page: MeasurePage, changed: Callable[[], object]
+    ) -> None:
         super().__init__(page)
-        self._desk, self._page, self._changed = desk, page, changed
-        self._follower = Follower(desk.bench.db, lambda: desk.files.closed)
+        self._services, self._page, self._changed = services, page, changed
+        self._follower = RunFollower(services.controller.db, lambda: services.files.closed)
         self._said, self._failures = "", 0
         self._timer = QTimer(self)
         self._timer.setSingleShot(True)
@@ -27,16 +29,16 @@ class Watch(QObject):
         self._timer.start(0)
 
     def _poll(self) -> None:
-        self._desk.files.submit(self._follower.poll, self._polled, self._failed)
+        self._services.files.submit(self._follower.poll, self._polled, self._failed)
 
     def _polled(self, _: None) -> None:
-        self._failures, self._desk.bench.fault = 0, None
-        trace = self._page.trace = self._follower.trace
-        frame = trace.frame()
+        self._failures, self._services.controller.fault = 0, None
+        buffer = self._page.buffer = self._follower.buffer
+        frame = buffer.frame()
         news = f"{frame.name}: {frame.status}" if frame else "Waiting for a run to begin"
         if news != self._said:
             self._said = news
-            self._desk.bench.said.emit(logging.INFO, news)
+            self._services.controller.said.emit(logging.INFO, news)
             self._changed()
         self._timer.start(_PERIOD)
 
@@ -44,6 +46,6 @@ class Watch(QObject):
         """The file may be locked or away for a moment, so keep trying, and say so only once."""
         self._failures += 1
         if self._failures == _PATIENCE:
-            self._said, self._desk.bench.fault = "", error
-            self._desk.bench.report(error)
+            self._said, self._services.controller.fault = "", error
+            self._services.controller.report(error)
         self._timer.start(_PERIOD)

@@ -37,8 +37,8 @@ class Label(QLabel):
         self.setFont(font)
 
 
-class Line(Label):
-    """One line that takes the room it is given. What does not fit ends in an ellipsis."""
+class ElidedLabel(Label):
+    """One line of text. What does not fit is replaced by an ellipsis."""
 
     def minimumSizeHint(self) -> QSize:
         return QSize(0, self.fontMetrics().height())

@@ -1,4 +1,4 @@
-"""What the bench is given to do, and what it tells of itself."""
+"""The jobs that the station controller runs, and the state that it reports."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,8 +14,8 @@ Work = Callable[[Magnetometer, RunControl], str]
 """Runs in the instruments' thread, and returns a line for the log."""
 
 
-class Job(NamedTuple):
-    """``begin`` is called in the GUI thread when the job's turn comes."""
+class QueuedJob(NamedTuple):
+    """A job in the queue. ``begin`` is called in the GUI thread when the job starts."""
 
     title: str
     begin: Callable[[], Work]
@@ -23,7 +23,7 @@ class Job(NamedTuple):
 
 
 class Activity(StrEnum):
-    """What the bench is doing, in the status bar's words."""
+    """What the station controller is doing, in the status bar's words."""
 
     DISCONNECTED = "Not connected"
     CONNECTING = "Connecting"
@@ -34,7 +34,7 @@ class Activity(StrEnum):
 
 
 @dataclass(frozen=True)
-class Connection:
+class StationConnection:
     """What the GUI thread may know of the open station."""
 
     station: str

@@ -6,21 +6,21 @@ from pathlib import Path
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QProgressBar, QSlider, QWidget
 
-from lamalab.dashboard.measure.playback import Scrubber
-from lamalab.dashboard.measure.trace import Frame
-from lamalab.dashboard.mode import Desk
-from lamalab.dashboard.widgets import Label, quiet_button, row, tip
+from lamalab.dashboard.measure.playback import RunPlayback
+from lamalab.dashboard.measure.run_buffer import Frame
+from lamalab.dashboard.page import SharedServices
+from lamalab.dashboard.widgets.basic import Label, quiet_button, row, tip
 
 _TICKS = 1000
 
 
-class Timeline(QWidget):
-    """`follow` says which frame the slider asks for."""
+class ShotSlider(QWidget):
+    """A progress bar or a slider. `follow` returns the frame at the slider's position."""
 
-    def __init__(self, desk: Desk) -> None:
+    def __init__(self, services: SharedServices) -> None:
         super().__init__()
-        self._files = desk.files
-        self._scrubber: Scrubber | None = None
+        self._files = services.files
+        self._playback: RunPlayback | None = None
         self._earlier: Frame | None = None
         self.progress = QProgressBar()
         self.progress.setTextVisible(False)
@@ -42,13 +42,13 @@ class Timeline(QWidget):
         self.slider.setVisible(over)
         self.progress.setVisible(not over)
         if not over:
-            self._scrubber = self._earlier = None
-        elif self._scrubber is None or self._scrubber.last is not latest:
-            self._scrubber = self._earlier = None
+            self._playback = self._earlier = None
+        elif self._playback is None or self._playback.last is not latest:
+            self._playback = self._earlier = None
             self.slider.setRange(0, min(latest.shots, 2**31 - 1))
             self.slider.setPageStep(max(1, latest.shots // 10))
             self.slider.setValue(self.slider.maximum())
-            self._scrubber = Scrubber(db, latest)
+            self._playback = RunPlayback(db, latest)
         frame = self._earlier or latest
         total = latest.shots if over else latest.started.planned_shots
         self.progress.setRange(0, _TICKS)
@@ -61,10 +61,10 @@ class Timeline(QWidget):
         return frame
 
     def _scrub(self, shots: int) -> None:
-        if (scrubber := self._scrubber) is not None:
-            show = partial(self._show, scrubber)
-            self._files.submit(partial(scrubber.at, shots), show, topic="scrub")
+        if (playback := self._playback) is not None:
+            show = partial(self._show, playback)
+            self._files.submit(partial(playback.at, shots), show, topic="scrub")
 
-    def _show(self, scrubber: Scrubber, frame: Frame) -> None:
-        if scrubber is self._scrubber:
+    def _show(self, playback: RunPlayback, frame: Frame) -> None:
+        if playback is self._playback:
             self._earlier = frame

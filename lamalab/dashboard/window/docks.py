@@ -7,7 +7,7 @@ from PyQt5.QtWidgets import QDockWidget, QMainWindow, QTabBar, QTabWidget, QWidg
 
 
 class Docks(dict[str, QDockWidget]):
-    """By title. One that has a tab goes without a title bar, and is dragged by the tab."""
+    """The docks by title. A tabbed dock has no title bar, and is dragged by its tab."""
 
     def __init__(self, window: QMainWindow, panels: Mapping[str, QWidget]) -> None:
         super().__init__({title: QDockWidget(title) for title in panels})

@@ -1,4 +1,4 @@
-"""What the window remembers from one day to the next."""
+"""The user's preferences, which are kept between starts."""
 
 import json
 from pathlib import Path

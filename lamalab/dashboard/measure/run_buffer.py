@@ -26,11 +26,11 @@ from lamalab.sequencer import (
 
 RECENT_SHOTS = 600
 RECENT_STEPS = 200
-_MOST_MOMENTS = 100
+_MOST_SNAPSHOTS = 100
 _CURVE_GROWTH = 1.01
 
 
-class Point(NamedTuple):
+class InformationPoint(NamedTuple):
     """The information (bits) after this many shots and this much phase time (s)."""
 
     shots: int
@@ -38,7 +38,7 @@ class Point(NamedTuple):
     bits: float
 
 
-class Moment(NamedTuple):
+class PosteriorSnapshot(NamedTuple):
     """The posterior after this many shots, in the step counted from 1."""
 
     shots: int
@@ -66,8 +66,8 @@ class Frame:
     shots: int = 0
     phase_time: float = 0.0
     lab_time: float = 0.0
-    curve: tuple[Point, ...] = ()
-    history: tuple[Moment, ...] = ()
+    curve: tuple[InformationPoint, ...] = ()
+    history: tuple[PosteriorSnapshot, ...] = ()
     steps: tuple[StepCounts, ...] = ()
     recent: tuple[Shots, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -102,15 +102,15 @@ class Frame:
         return np.concatenate(points)[-RECENT_SHOTS:], np.concatenate(outcomes)[-RECENT_SHOTS:]
 
 
-class Trace:
-    """A listener for the run's thread; any other thread may ask it for the latest `frame`."""
+class RunBuffer:
+    """Collects a run's events in its thread. Any other thread may read the latest `frame`."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._frame: Frame | None = None
         self._unseen: Measured | None = None
-        self._curve: list[Point] = []
-        self._history: list[Moment] = []
+        self._curve: list[InformationPoint] = []
+        self._history: list[PosteriorSnapshot] = []
         self._steps: deque[StepCounts] = deque(maxlen=RECENT_STEPS)
         self._recent: deque[Shots] = deque()
         self._recent_shots = self._outcomes = 0
@@ -164,15 +164,17 @@ class Trace:
         if self._history and self._history[-1].step == step:
             self._history.pop()
         if step % self._stride == 0:
-            self._history.append(Moment(event.total_shots, step, event.posterior))
-        if len(self._history) > _MOST_MOMENTS:
+            self._history.append(PosteriorSnapshot(event.total_shots, step, event.posterior))
+        if len(self._history) > _MOST_SNAPSHOTS:
             self._stride *= 2
-            self._history = [moment for moment in self._history if moment.step % self._stride == 0]
+            self._history = [
+                snapshot for snapshot in self._history if snapshot.step % self._stride == 0
+            ]
 
     def _change(self, **changes: Any) -> None:
         event, self._unseen = self._unseen, None
         if event is not None:
-            now = Moment(event.total_shots, event.shots.step + 1, event.posterior)
+            now = PosteriorSnapshot(event.total_shots, event.shots.step + 1, event.posterior)
             changes = {
                 "posterior": event.posterior,
                 "next_probe": event.next_probe,
@@ -189,5 +191,5 @@ class Trace:
             self._frame = replace(self._frame, **changes)
 
 
-def _point(event: Measured) -> Point:
-    return Point(event.total_shots, event.phase_time, event.posterior.information)
+def _point(event: Measured) -> InformationPoint:
+    return InformationPoint(event.total_shots, event.phase_time, event.posterior.information)

@@ -8,7 +8,7 @@ from PyQt5.QtCore import QObject, Qt, pyqtSignal
 from PyQt5.QtGui import QWheelEvent
 from PyQt5.QtWidgets import QCheckBox, QComboBox, QLineEdit
 
-from lamalab.dashboard.widgets import set_tone, tip
+from lamalab.dashboard.widgets.basic import set_tone, tip
 from lamalab.units import FieldValue, parse, show
 
 _UNSET = {"Stop rules": "off", "Simulation": "random"}
@@ -20,8 +20,8 @@ _EXAMPLES = {
 }
 
 
-class Choice(QComboBox):
-    """A list that scrolling past does not change."""
+class NoScrollComboBox(QComboBox):
+    """A drop-down list that ignores the mouse wheel."""
 
     def __init__(self, choices: Sequence[str] = ()) -> None:
         super().__init__()
@@ -36,8 +36,8 @@ class Choice(QComboBox):
             event.ignore()
 
 
-class Field(QObject):
-    """A tick, a list where the declaration or ``suggestions`` name choices, or else a line."""
+class SettingEditor(QObject):
+    """Edits one setting, with a check box, a list of choices or a line of text."""
 
     edited = pyqtSignal()
 
@@ -48,12 +48,12 @@ class Field(QObject):
         self.group: str = extra["group"]
         self.unit: str = extra["unit"]
         self.default = info.default
-        self.widget: Choice | QLineEdit | QCheckBox
+        self.widget: NoScrollComboBox | QLineEdit | QCheckBox
         if info.annotation is bool:
             self.widget = QCheckBox(self.title)
             self.widget.toggled.connect(self.edited)
         elif choices := suggestions or _choices(info):
-            self.widget = Choice(choices)
+            self.widget = NoScrollComboBox(choices)
             self.widget.setEditable(bool(suggestions))
             self.widget.currentTextChanged.connect(self.edited)
         else:

@@ -1,4 +1,4 @@
-"""The main window: three pages around one bench."""
+"""The main window: three pages that share one station controller."""
 
 import logging
 from pathlib import Path
@@ -7,23 +7,23 @@ from PyQt5.QtCore import QSize, Qt, QTimer, pyqtSignal
 from PyQt5.QtGui import QCloseEvent
 from PyQt5.QtWidgets import QApplication, QMainWindow, QStackedWidget, QTabBar, QWidget
 
-from lamalab.dashboard import memory
-from lamalab.dashboard.bench import Bench
 from lamalab.dashboard.calibrate import CalibratePage
-from lamalab.dashboard.controls import Controls
-from lamalab.dashboard.docks import Docks
-from lamalab.dashboard.lane import WorkerQueue
 from lamalab.dashboard.measure import MeasurePage
-from lamalab.dashboard.menus import menu_bar
-from lamalab.dashboard.mode import AnyMode, Desk
+from lamalab.dashboard.measure.polling import DatabasePoller
+from lamalab.dashboard.page import AnyPage, SharedServices
 from lamalab.dashboard.panels import LogPanel, QueuePanel, RunsPanel, StationPanel
 from lamalab.dashboard.plots.pictures import KINDS, save_picture
-from lamalab.dashboard.preferences import Preferences
-from lamalab.dashboard.status import Status
-from lamalab.dashboard.theme import Look
 from lamalab.dashboard.track import TrackPage
-from lamalab.dashboard.watching import Watch
-from lamalab.dashboard.widgets import Banner, Label, ask_to_save, column
+from lamalab.dashboard.widgets.basic import Banner, Label, ask_to_save, column
+from lamalab.dashboard.widgets.theme import Appearance
+from lamalab.dashboard.window import saved_state
+from lamalab.dashboard.window.docks import Docks
+from lamalab.dashboard.window.menus import menu_bar
+from lamalab.dashboard.window.preferences import Preferences
+from lamalab.dashboard.window.status_bar import StatusBar
+from lamalab.dashboard.window.toolbar import RunToolBar
+from lamalab.dashboard.workers.station_controller import StationController
+from lamalab.dashboard.workers.worker_queue import WorkerQueue
 from lamalab.errors import LamalabError
 from lamalab.settings import Settings
 
@@ -32,7 +32,10 @@ _FRAME = QSize(0, 40)  # room for the title bar
 
 
 class Window(QMainWindow):
-    """``watching``, it follows another process's runs in ``db`` and opens no instrument."""
+    """The main window.
+
+    With ``watching``, it follows another process's runs in ``db`` and opens no instrument.
+    """
 
     closed = pyqtSignal()
 
@@ -44,26 +47,34 @@ class Window(QMainWindow):
         self.remembers_forms = not watching
         self.last_fault: BaseException | None = None
         """What went wrong while the window closed, too late to be shown in it."""
-        bench = Bench(db, self)
-        lanes = WorkerQueue("files", bench.report, self), WorkerQueue("sums", bench.report, self)
-        self.desk = Desk(bench, Look(self), *lanes)
-        self.measure = MeasurePage(self.desk)
-        self.modes: list[AnyMode] = [self.measure]
+        controller = StationController(db, self)
+        workers = (
+            WorkerQueue("files", controller.report, self),
+            WorkerQueue("computing", controller.report, self),
+        )
+        self.services = SharedServices(controller, Appearance(self), *workers)
+        self.measure = MeasurePage(self.services)
+        self.modes: list[AnyPage] = [self.measure]
         if not watching:
-            self.track, self.calibrate = TrackPage(self.desk), CalibratePage(self.desk)
+            self.track, self.calibrate = TrackPage(self.services), CalibratePage(self.services)
             self.modes += [self.track, self.calibrate]
         self.tabs, self._pages, self._forms = QTabBar(), QStackedWidget(), QStackedWidget()
-        self.controls = Controls(self.desk, self.tabs, lambda: self.mode, watching=watching)
-        self.runs, self.log = RunsPanel(self.desk), LogPanel()
-        self.queue, self.station = QueuePanel(bench, self.controls.add), StationPanel(bench)
-        self.fault, self.status = Banner(fault=True), Status(bench, watching=watching)
+        self.controls = RunToolBar(self.services, self.tabs, lambda: self.mode, watching=watching)
+        self.runs, self.log = RunsPanel(self.services), LogPanel()
+        self.queue, self.station = (
+            QueuePanel(controller, self.controls.add),
+            StationPanel(controller),
+        )
+        self.fault, self.status = Banner(fault=True), StatusBar(controller, watching=watching)
         self._build()
         self._wire()
-        self.watch = Watch(self.desk, self.measure, self.runs.reload) if watching else None
-        self.controls.pace.setCurrentText(memory.DEFAULT_PACE)
-        self.desk.look.follow(self._restyle)
+        self.poller = (
+            DatabasePoller(self.services, self.measure, self.runs.reload) if watching else None
+        )
+        self.controls.pace.setCurrentText(saved_state.DEFAULT_PACE)
+        self.services.appearance.follow(self._restyle)
         if preferences is not None:
-            memory.recall(self, preferences)
+            saved_state.recall(self, preferences)
         self._drawing = True
         self.clock = QTimer(self)
         self.clock.setTimerType(Qt.TimerType.PreciseTimer)
@@ -71,19 +82,23 @@ class Window(QMainWindow):
         self.clock.start(FRAME_PERIOD)
 
     @property
-    def mode(self) -> AnyMode:
+    def mode(self) -> AnyPage:
         """The page in front."""
         return self.modes[self.tabs.currentIndex()]
 
     def settled(self) -> bool:
         """Whether all that is known has been drawn."""
         self._refresh()
-        return not self._drawing and self.desk.sums.idle and (self.watching or self.desk.files.idle)
+        return (
+            not self._drawing
+            and self.services.computing.idle
+            and (self.watching or self.services.files.idle)
+        )
 
     def use_database(self, db: Path) -> None:
         """List the runs of ``db``, and store later runs there."""
-        self.desk.bench.db = db.expanduser().absolute()
-        self.desk.bench.changed.emit()
+        self.services.controller.db = db.expanduser().absolute()
+        self.services.controller.changed.emit()
         self.runs.forget()
 
     def ask_for_picture(self, widget: QWidget) -> None:
@@ -92,19 +107,19 @@ class Window(QMainWindow):
             try:
                 save_picture(widget, path, "" if widget is self else self.mode.caption(), zoom=2)
             except LamalabError as error:
-                self.desk.bench.report(error)
+                self.services.controller.report(error)
             else:
-                self.desk.bench.said.emit(logging.INFO, f"Wrote {path}")
+                self.services.controller.said.emit(logging.INFO, f"Wrote {path}")
 
     def closeEvent(self, event: QCloseEvent | None) -> None:
         if not self.clock.isActive():
             return
         self.clock.stop()
-        self.last_fault = self.desk.bench.close()
-        self.desk.files.close()
-        self.desk.sums.close()
+        self.last_fault = self.services.controller.close()
+        self.services.files.close()
+        self.services.computing.close()
         if self._preferences is not None:
-            memory.remember(self, self._preferences)
+            saved_state.remember(self, self._preferences)
         self.closed.emit()
 
     def _build(self) -> None:
@@ -130,10 +145,10 @@ class Window(QMainWindow):
         self.setMenuBar(menu_bar(self))
 
     def _wire(self) -> None:
-        bench = self.desk.bench
-        bench.said.connect(self._said)
-        bench.changed.connect(self._retitle)
-        bench.connection_changed.connect(self._adapt)
+        controller = self.services.controller
+        controller.said.connect(self._said)
+        controller.changed.connect(self._retitle)
+        controller.connection_changed.connect(self._adapt)
         self.tabs.currentChanged.connect(self._turn_to)
         self.runs.opened.connect(self.measure.open_run)
         self.runs.opened.connect(lambda: self.tabs.setCurrentIndex(0))
@@ -163,7 +178,7 @@ class Window(QMainWindow):
             self.fault.show()
 
     def _adapt(self) -> None:
-        if connection := self.desk.bench.connection:
+        if connection := self.services.controller.connection:
             self.fault.tell([])
             self.station.choose(connection.station, connection.calibration)
             for mode in self.modes:
@@ -180,6 +195,6 @@ class Window(QMainWindow):
 
     def _restyle(self) -> None:
         # A style sheet keeps a widget's palette from its children, but not the application's.
-        QApplication.setPalette(self.desk.look.palette())
+        QApplication.setPalette(self.services.appearance.palette())
         self.ensurePolished()  # or the children that Qt has styled already would stay as they are
-        self.setStyleSheet(self.desk.look.style_sheet())
+        self.setStyleSheet(self.services.appearance.style_sheet())

@@ -4,22 +4,22 @@ from typing import TYPE_CHECKING
 
 from PyQt5.QtCore import QByteArray
 
-from lamalab.dashboard.controls import PACES
-from lamalab.dashboard.preferences import Preferences
-from lamalab.dashboard.quantities import QUANTITIES
-from lamalab.dashboard.theme import THEMES
+from lamalab.dashboard.widgets.quantities import QUANTITIES
+from lamalab.dashboard.widgets.theme import THEMES
+from lamalab.dashboard.window.preferences import Preferences
+from lamalab.dashboard.window.toolbar import PACES
 
 if TYPE_CHECKING:
-    from lamalab.dashboard.window import Window
+    from lamalab.dashboard.window.main_window import Window
 
 DEFAULT_PACE = "10 steps/s"
 
 
 def recall(window: "Window", stored: Preferences) -> None:
-    """Put the window as it was left."""
+    """Restore the window's saved state."""
     for key, choices, choose in (
-        ("theme", THEMES, window.desk.look.set_theme),
-        ("unit", QUANTITIES, window.desk.look.set_unit),
+        ("theme", THEMES, window.services.appearance.set_theme),
+        ("unit", QUANTITIES, window.services.appearance.set_unit),
         ("pace", PACES, window.controls.pace.setCurrentText),
     ):
         if (chosen := stored.read(key, "")) in choices:
@@ -35,10 +35,10 @@ def recall(window: "Window", stored: Preferences) -> None:
 
 
 def remember(window: "Window", stored: Preferences) -> None:
-    """The reverse of `recall`. The station is left out, so that no rack is opened unasked."""
+    """Save the window's state. The station is left out, so that no rack is opened unasked."""
     values: dict[str, object] = {
-        "theme": window.desk.look.name,
-        "unit": window.desk.look.unit,
+        "theme": window.services.appearance.name,
+        "unit": window.services.appearance.unit,
         "geometry": window.saveGeometry(),
         _docks(window): window.saveState(),
     }
@@ -52,7 +52,7 @@ def remember(window: "Window", stored: Preferences) -> None:
 
 
 def reset_layout(window: "Window") -> None:
-    """Docks and plots as on the first day."""
+    """Put the docks and plots back in their default places."""
     window.docks.arrange()
     for mode in window.modes:
         mode.board.arrange()
@@ -60,7 +60,7 @@ def reset_layout(window: "Window") -> None:
 
 def reset_settings(window: "Window") -> None:
     """Every form, the unit and the pace at their defaults."""
-    window.desk.look.set_unit("Hz")
+    window.services.appearance.set_unit("Hz")
     window.controls.pace.setCurrentText(DEFAULT_PACE)
     for mode in window.modes:
         mode.form.set_texts({})

@@ -6,12 +6,12 @@ from pathlib import Path
 from PyQt5.QtCore import QSize, Qt
 from PyQt5.QtWidgets import QAction, QActionGroup, QSizePolicy, QToolBar, QToolButton, QWidget
 
-from lamalab.dashboard.fields import Choice
-from lamalab.dashboard.icons import Icons
-from lamalab.dashboard.jobs import Activity
-from lamalab.dashboard.mode import AnyMode, Desk
-from lamalab.dashboard.quantities import QUANTITIES
-from lamalab.dashboard.widgets import Label, badge, set_tone, slot, tip, typeset
+from lamalab.dashboard.page import AnyPage, SharedServices
+from lamalab.dashboard.widgets.basic import Label, badge, set_tone, slot, tip, typeset
+from lamalab.dashboard.widgets.quantities import QUANTITIES
+from lamalab.dashboard.widgets.setting_editor import NoScrollComboBox
+from lamalab.dashboard.window.icons import Icons
+from lamalab.dashboard.workers.jobs import Activity
 
 PACES = {
     "Full speed": 0.0,
@@ -22,30 +22,37 @@ PACES = {
 }
 
 
-class Controls(QToolBar):
-    """Acts on the bench with the form of whichever page ``mode`` says is in front."""
+class RunToolBar(QToolBar):
+    """Controls the jobs. A new job takes its settings from the page that ``mode`` returns."""
 
     def __init__(
-        self, desk: Desk, tabs: QWidget, mode: Callable[[], AnyMode], *, watching: bool
+        self,
+        services: SharedServices,
+        tabs: QWidget,
+        mode: Callable[[], AnyPage],
+        *,
+        watching: bool,
     ) -> None:
         super().__init__("Controls")
         self.setObjectName("controls")
         self.setMovable(False)
         self.setIconSize(QSize(12, 12))
         self.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
-        self._desk, self._mode, self._watching = desk, mode, watching
-        bench, self._icons = desk.bench, Icons(desk.look)
+        self._services, self._mode, self._watching = services, mode, watching
+        controller, self._icons = services.controller, Icons(services.appearance)
         self.start = self._action("Start", "F5", "Start a run, or the queue.", self._start)
         self.pause = self._action("Pause", "F6", "Switch the outputs off, or go on.", self._pause)
         self.step = self._action("Step", "F7", "Take one step, and pause.", self._step)
-        self.abort = self._action("Abort", "F8", "End the run. Its shots are kept.", bench.abort)
+        self.abort = self._action(
+            "Abort", "F8", "End the run. Its shots are kept.", controller.abort
+        )
         self.enqueue = self._action("Add to queue", "F9", "Queue the form's settings.", self.add)
         self.steering = [self.start, self.pause, self.step, self.abort, self.enqueue]
         self.addActions([] if watching else self.steering)
-        self.pace = Choice(list(PACES))
-        self.pace.setSizeAdjustPolicy(Choice.SizeAdjustPolicy.AdjustToContents)
+        self.pace = NoScrollComboBox(list(PACES))
+        self.pace.setSizeAdjustPolicy(NoScrollComboBox.SizeAdjustPolicy.AdjustToContents)
         self.pace.setToolTip(tip("Slow a simulated station down, so that it can be watched."))
-        self.pace.currentTextChanged.connect(lambda name: bench.set_pace(PACES[name]))
+        self.pace.currentTextChanged.connect(lambda name: controller.set_pace(PACES[name]))
         self._pace_parts = [self.addWidget(Label("  Pace", "muted")), self.addWidget(self.pace)]
         self.addWidget(self._gap())
         self.addWidget(tabs)
@@ -56,14 +63,14 @@ class Controls(QToolBar):
             action.setCheckable(True)
             action.setShortcut(f"Ctrl+{number}")
             action.setToolTip(f"Show the {QUANTITIES[unit].lower()} (Ctrl+{number})")
-            action.triggered.connect(lambda _, unit=unit: self._desk.look.set_unit(unit))
+            action.triggered.connect(lambda _, unit=unit: self._services.appearance.set_unit(unit))
             self.addAction(action)
         self.addSeparator()
         self.station = badge()
         self.addWidget(self.station)
-        self._desk.bench.changed.connect(self.enable)
-        self._desk.look.unit_changed.connect(self.enable)
-        self._desk.look.follow(self._paint_icons)
+        self._services.controller.changed.connect(self.enable)
+        self._services.appearance.unit_changed.connect(self.enable)
+        self._services.appearance.follow(self._paint_icons)
         if not watching:
             set_tone(self.button(self.start), "primary")
             # No button may move from under the pointer when another's words change.
@@ -81,26 +88,26 @@ class Controls(QToolBar):
         """Put the form's settings into the queue."""
         mode = self._mode()
         if mode.form.settings is not None:
-            self._desk.bench.enqueue(*mode.jobs(mode.form.settings, count))
+            self._services.controller.enqueue(*mode.jobs(mode.form.settings, count))
 
     def enable(self) -> None:
-        """Offer what can be done now, and name the station."""
-        bench, mode = self._desk.bench, self._mode()
-        activity, connection = bench.activity, bench.connection
+        """Enable the actions that are possible now, and show the station's name."""
+        controller, mode = self._services.controller, self._mode()
+        activity, connection = controller.activity, controller.connection
         readable = mode.form.settings is not None and not self._watching
-        startable = activity is Activity.IDLE and (readable or bool(bench.queue))
+        startable = activity is Activity.IDLE and (readable or bool(controller.queue))
         going = activity in (Activity.RUNNING, Activity.PAUSED)
         self.start.setEnabled(startable)
-        queued = bench.queue and not bench.busy
+        queued = controller.queue and not controller.busy
         self.start.setText("Start queue" if queued else "Start")
-        self.pause.setEnabled(going and bench.pausable)
+        self.pause.setEnabled(going and controller.pausable)
         self.pause.setText("Resume" if activity is Activity.PAUSED else "Pause")
-        self.step.setEnabled(bench.pausable if going else startable and mode.pausable)
+        self.step.setEnabled(controller.pausable if going else startable and mode.pausable)
         self.abort.setEnabled(going)
         self.enqueue.setEnabled(readable)
         for part in filter(None, self._pace_parts):
             part.setVisible(connection is not None and connection.simulated)
-        self.units[self._desk.look.unit].setChecked(True)
+        self.units[self._services.appearance.unit].setChecked(True)
         if connection is None:
             text, tone = "WATCHING, READ-ONLY" if self._watching else activity.upper(), ""
         else:
@@ -113,17 +120,17 @@ class Controls(QToolBar):
         self._paint_icons()
 
     def _start(self, *, paused: bool = False) -> None:
-        if not self._desk.bench.queue:
+        if not self._services.controller.queue:
             self.add()
-        self._desk.bench.start(paused=paused)
+        self._services.controller.start(paused=paused)
 
     def _pause(self) -> None:
-        bench = self._desk.bench
-        (bench.resume if bench.activity is Activity.PAUSED else bench.pause)()
+        controller = self._services.controller
+        (controller.resume if controller.activity is Activity.PAUSED else controller.pause)()
 
     def _step(self) -> None:
-        if self._desk.bench.busy:
-            self._desk.bench.step()
+        if self._services.controller.busy:
+            self._services.controller.step()
         else:
             self._start(paused=True)
 
@@ -143,7 +150,7 @@ class Controls(QToolBar):
         return gap
 
     def _paint_icons(self) -> None:
-        paused = self._desk.bench.activity is Activity.PAUSED
+        paused = self._services.controller.activity is Activity.PAUSED
         for action, shape, role in (
             (self.start, "start", "on_accent"),
             (self.pause, "start" if paused else "pause", "text"),

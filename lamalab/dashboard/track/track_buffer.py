@@ -17,10 +17,10 @@ from lamalab.tracking.noise import Allan, Spectrum
 RECENT_POINTS = 500
 
 
-class Columns(NamedTuple):
+class ChartColumns(NamedTuple):
     """Points, or groups of them: mean times (s) and detunings (Hz), and the 95 % band's ends.
 
-    ``doubt`` is 1 where any point was in doubt, and ``truth`` is NaN on real instruments.
+    ``doubt`` is 1 where any point is flagged as unreliable. ``truth`` is NaN on real instruments.
     """
 
     time: Floats
@@ -31,7 +31,7 @@ class Columns(NamedTuple):
     doubt: Floats
 
 
-class Noise(NamedTuple):
+class NoiseFigures(NamedTuple):
     """The noise figures, in Hz of detuning."""
 
     allan: Allan
@@ -40,7 +40,7 @@ class Noise(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Chart:
+class TrackFrame:
     """A track at one moment."""
 
     started: TrackStarted
@@ -51,11 +51,11 @@ class Chart:
     warnings: tuple[str, ...] = ()
 
 
-class Strip:
-    """A listener for the track's thread; any other thread may read it."""
+class TrackBuffer:
+    """Collects a track's events in its thread. Any other thread may read it."""
 
     def __init__(self) -> None:
-        self.chart: Chart | None = None
+        self.chart: TrackFrame | None = None
         """Replaced whenever something changes."""
         self._lock = threading.Lock()
         self._history = History()
@@ -67,7 +67,7 @@ class Strip:
         chart = self.chart
         match event:
             case TrackStarted():
-                self.chart = Chart(event)
+                self.chart = TrackFrame(event)
             case Point() if chart:
                 with self._lock:
                     self._add(event)
@@ -81,17 +81,17 @@ class Strip:
                 warnings = tuple(dict.fromkeys([*chart.warnings, *summary.warnings]))
                 self.chart = replace(chart, status=summary.status, warnings=warnings)
 
-    def columns(self, *, whole: bool) -> Columns:
+    def columns(self, *, whole: bool) -> ChartColumns:
         """The latest points, or the ``whole`` track in groups that grow with it."""
         with self._lock:
             rows = list(self._groups if whole else self._recent)
-        return Columns(*np.array(rows).reshape(-1, len(Columns._fields)).T)
+        return ChartColumns(*np.array(rows).reshape(-1, len(ChartColumns._fields)).T)
 
-    def noise(self) -> Noise:
+    def noise(self) -> NoiseFigures:
         """Computed on a copy, so that the track never waits for it."""
         with self._lock:
             history = copy.deepcopy(self._history)
-        return Noise(history.allan_deviation(), history.spectrum(), history.sensitivity())
+        return NoiseFigures(history.allan_deviation(), history.spectrum(), history.sensitivity())
 
     def _add(self, point: Point) -> None:
         self._history.add(point)

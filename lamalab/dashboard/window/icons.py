@@ -3,7 +3,7 @@
 from PyQt5.QtCore import QPointF, QRectF, Qt
 from PyQt5.QtGui import QColor, QIcon, QPainter, QPixmap, QPolygonF
 
-from lamalab.dashboard.theme import Look
+from lamalab.dashboard.widgets.theme import Appearance
 
 _SHAPES: dict[str, tuple[QRectF | QPolygonF, ...]] = {
     "start": (QPolygonF([QPointF(12, 6), QPointF(56, 32), QPointF(12, 58)]),),
@@ -14,18 +14,18 @@ _SHAPES: dict[str, tuple[QRectF | QPolygonF, ...]] = {
 
 
 class Icons:
-    """Each is painted once, because Qt's pixmap cache keeps a copy of every icon ever shown."""
+    """A cache of icons. Each is painted once, because Qt keeps a copy of every icon shown."""
 
-    def __init__(self, look: Look) -> None:
-        self._look = look
+    def __init__(self, appearance: Appearance) -> None:
+        self._appearance = appearance
         self._painted: dict[tuple[str, str, str], QIcon] = {}
 
     def get(self, shape: str, role: str) -> QIcon:
         """The shape in the present theme's colour for ``role``, and faint when disabled."""
-        look = self._look
-        if (key := (shape, role, look.name)) not in self._painted:
-            icon = self._painted[key] = QIcon(_pixmap(shape, look.colour(role)))
-            icon.addPixmap(_pixmap(shape, look.colour("faint")), QIcon.Mode.Disabled)
+        appearance = self._appearance
+        if (key := (shape, role, appearance.name)) not in self._painted:
+            icon = self._painted[key] = QIcon(_pixmap(shape, appearance.colour(role)))
+            icon.addPixmap(_pixmap(shape, appearance.colour("faint")), QIcon.Mode.Disabled)
         return self._painted[key]
 
 

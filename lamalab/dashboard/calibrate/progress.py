@@ -49,7 +49,7 @@ CalibrationSettings = _declared()
 
 
 @dataclass(frozen=True, eq=False)
-class Progress:
+class CalibrationProgress:
     """A calibration at one moment. ``file`` and ``report`` come last, once they are written."""
 
     reports: tuple[RoutineEnded, ...] = ()
@@ -60,11 +60,11 @@ class Progress:
     report: Path | None = None
 
 
-class Course:
-    """A listener for the calibration's thread; any other thread may read `progress`."""
+class CalibrationMonitor:
+    """Collects a calibration's events in its thread. Any other thread may read `progress`."""
 
     def __init__(self) -> None:
-        self.progress = Progress()
+        self.progress = CalibrationProgress()
 
     def __call__(self, event: CalibrationEvent) -> None:
         before = self.progress
@@ -74,9 +74,9 @@ class Course:
             case Acquired():
                 self.progress = replace(before, acquired=event)
             case RoutineEnded():
-                self.progress = Progress((*before.reports, event))
+                self.progress = CalibrationProgress((*before.reports, event))
             case CalibrationEnded():
-                self.progress = Progress(before.reports, ended=event)
+                self.progress = CalibrationProgress(before.reports, ended=event)
 
     def saved(self, file: Path, report: Path) -> None:
         """Note where the result went."""

@@ -1,8 +1,8 @@
-"""What the instruments' thread does for the measuring page. Each returns a line for the log."""
+"""The measuring page's work in the instruments' thread. Each function returns a log line."""
 
 from pathlib import Path
 
-from lamalab.dashboard.measure.trace import Trace
+from lamalab.dashboard.measure.run_buffer import RunBuffer
 from lamalab.errors import InputError
 from lamalab.magnetometer import Magnetometer
 from lamalab.protocols import find_protocol
@@ -13,30 +13,34 @@ from lamalab.storage import replay_run
 from lamalab.units import show_with_error
 
 
-def take(
-    settings: Settings, trace: Trace, log: Listener, magnetometer: Magnetometer, remote: RunControl
-) -> str:
-    """A new run."""
-    return _line(magnetometer.run(settings, trace, log, remote=remote, draw_field=True))
-
-
-def take_rest(
-    db: Path,
-    run_id: int,
-    named: str | None,
-    trace: Trace,
+def acquire(
+    settings: Settings,
+    buffer: RunBuffer,
     log: Listener,
     magnetometer: Magnetometer,
     remote: RunControl,
 ) -> str:
-    """The rest of a stored run. A user's own protocol runs only if it is the one ``named``."""
+    """Measure a new run."""
+    return _line(magnetometer.run(settings, buffer, log, remote=remote, draw_field=True))
+
+
+def acquire_remaining(
+    db: Path,
+    run_id: int,
+    named: str | None,
+    buffer: RunBuffer,
+    log: Listener,
+    magnetometer: Magnetometer,
+    remote: RunControl,
+) -> str:
+    """Resume a stored run. A user's own protocol runs only if it is the one ``named``."""
     run = resumable(db, run_id)
     if run.about.station != magnetometer.station_name:
         raise InputError(f"Run {run_id} was taken on {run.about.station}; connect to that first.")
     protocol = find_protocol(run.settings.protocol) if named == run.settings.protocol else None
-    replay_run(run, trace)
+    replay_run(run, buffer)
     try:
-        return _line(resume(magnetometer, run, trace, log, protocol=protocol, remote=remote))
+        return _line(resume(magnetometer, run, buffer, log, protocol=protocol, remote=remote))
     finally:
         magnetometer.go_to_operating_point()  # the stored run's may have been another
 

@@ -8,16 +8,19 @@ from typing import Any
 
 from PyQt5.QtCore import QObject, pyqtSignal
 
-from lamalab.dashboard.jobs import Activity, Connection, Job, Work
-from lamalab.dashboard.lane import WorkerQueue
+from lamalab.dashboard.workers.jobs import Activity, QueuedJob, StationConnection, Work
+from lamalab.dashboard.workers.worker_queue import WorkerQueue
 from lamalab.errors import LamalabError
 from lamalab.magnetometer import Magnetometer
 from lamalab.sequencer import RunControl
 from lamalab.station import connect
 
 
-class Bench(QObject):
-    """Every method is for the GUI thread and returns at once, except `close`."""
+class StationController(QObject):
+    """Opens the station and runs the queued jobs on it, in a worker thread.
+
+    Call its methods from the GUI thread. They return at once, except `close`.
+    """
 
     changed = pyqtSignal()
     connection_changed = pyqtSignal()
@@ -30,15 +33,15 @@ class Bench(QObject):
         super().__init__(parent)
         self.db = db.expanduser().absolute()
         self.activity = Activity.DISCONNECTED
-        self.connection: Connection | None = None
-        self.queue: list[Job] = []
+        self.connection: StationConnection | None = None
+        self.queue: list[QueuedJob] = []
         self.pausable = True
         """Whether the latest job can be paused."""
         self.fault: BaseException | None = None
         """Why the latest job or attempt to connect failed."""
         self.magnetometer: Magnetometer | None = None
         """For the instruments' thread alone."""
-        self._lane = WorkerQueue("instruments", self.report, self)
+        self._worker = WorkerQueue("instruments", self.report, self)
         self._remote, self._pace = RunControl(), 0.0
 
     @property
@@ -48,11 +51,11 @@ class Bench(QObject):
 
     @property
     def pace(self) -> float:
-        """The seconds that each step is stretched to; real instruments are never held back."""
+        """The shortest duration of a step, in s. It is always 0 on real instruments."""
         return self._pace if self.connection and self.connection.simulated else 0.0
 
     def report(self, error: BaseException) -> None:
-        """Tell the user of a fault."""
+        """Show an error to the user."""
         plain = isinstance(error, LamalabError | OSError)
         self.said.emit(logging.ERROR, str(error) if plain else f"{type(error).__name__}: {error}")
 
@@ -66,13 +69,13 @@ class Bench(QObject):
 
     def take_snapshot(self) -> None:
         """Announce the instruments' settings as last known."""
-        self._lane.submit(self._snapshot, self.snapshot_taken.emit, topic="snapshot")
+        self._worker.submit(self._snapshot, self.snapshot_taken.emit, topic="snapshot")
 
-    def enqueue(self, *jobs: Job) -> None:
+    def enqueue(self, *jobs: QueuedJob) -> None:
         """Add jobs. They wait for `start`, or follow the job that is running."""
         self.rearrange([*self.queue, *jobs])
 
-    def rearrange(self, jobs: list[Job]) -> None:
+    def rearrange(self, jobs: list[QueuedJob]) -> None:
         """Replace the waiting jobs."""
         self.queue = jobs
         self.changed.emit()
@@ -88,7 +91,7 @@ class Bench(QObject):
             self._remote.step()
         self.said.emit(logging.INFO, f"Started: {job.title}")
         work = partial(self._work, job.begin(), self._remote, self.db)
-        self._lane.submit(work, self._ended, self._failed)
+        self._worker.submit(work, self._ended, self._failed)
         self._become(Activity.PAUSED if paused else Activity.RUNNING)
 
     def pause(self) -> None:
@@ -119,7 +122,7 @@ class Bench(QObject):
         Returns what went wrong on the way, such as an AWG that would not stop.
         """
         self._remote.abort()
-        return self._lane.close(self._release)
+        return self._worker.close(self._release)
 
     def _steer(self, command: Callable[[], None], activity: Activity) -> None:
         if self.activity in (Activity.RUNNING, Activity.PAUSED):
@@ -147,13 +150,13 @@ class Bench(QObject):
         self._become(Activity.IDLE)
         self.job_ended.emit()
 
-    def _change_station(self, work: Callable[[], Connection | None]) -> None:
+    def _change_station(self, work: Callable[[], StationConnection | None]) -> None:
         if self.activity in (Activity.IDLE, Activity.DISCONNECTED):
             self.connection, self.fault = None, None
             self._become(Activity.CONNECTING)
-            self._lane.submit(work, self._connected, self._refused)
+            self._worker.submit(work, self._connected, self._refused)
 
-    def _connected(self, connection: Connection | None) -> None:
+    def _connected(self, connection: StationConnection | None) -> None:
         self.connection = connection
         if self.fault is None:
             news = f"Connected to {connection.station}" if connection else "Disconnected"
@@ -182,11 +185,11 @@ class Bench(QObject):
         opened.go_to_operating_point()
         return opened
 
-    def _open(self, station: str, calibration: Path | None) -> Connection:
+    def _open(self, station: str, calibration: Path | None) -> StationConnection:
         self._release()
         opened = self.magnetometer = connect(station, db=self.db, calibration=calibration)
         known = opened.simulated, opened.transmon, opened.calibration, opened.rack.awg.limits
-        return Connection(station, calibration, *known)
+        return StationConnection(station, calibration, *known)
 
     def _release(self) -> None:
         opened, self.magnetometer = self.magnetometer, None

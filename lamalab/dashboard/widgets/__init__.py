@@ -1,0 +1,1 @@
+"""Widgets, colours and number formats that all pages use."""

@@ -1,0 +1,1 @@
+"""The worker threads, and the queue of jobs for the instruments."""
