@@ -19,9 +19,11 @@ from hypothesis import settings
 from qcodes.instrument import Instrument
 
 import lamalab
+import tolerances
 from lamalab.cli import main
 from lamalab.station import find_station
 
+pytest.approx = tolerances.approx
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

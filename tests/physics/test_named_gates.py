@@ -13,7 +13,7 @@ def test_the_solved_pulses_make_the_adaptive_protocols_gates(state, readout, dri
         return pulse.ideal_gate() if drive is None else drive.gates(pulse, np.zeros(1))[0, :3, :3]
 
     gates, wanted = GateSet(3, drive), named_readout(readout, 3)
-    assert wanted @ wanted.conj().T == pytest.approx(np.eye(3))
+    assert wanted @ wanted.conj().T == pytest.approx(np.eye(3), abs=1e-12)
     made = np.vdot(named_state(state, 3), unitary(gates.preparation(state))[:, 0])
     measured = np.diag(unitary(gates.readout(readout)) @ wanted.conj().T)
     assert np.abs([made, *measured]) == pytest.approx(1, abs=1e-3 if drive else 1e-9)

@@ -15,7 +15,7 @@ from lamalab.calibration.plots import Plot
 from lamalab.calibration.report import verdict
 from lamalab.dashboard.calibrate.progress import (
     CalibrationMonitor,
-    CalibrationProgress,
+    CalibrationFrame,
     CalibrationSettings,
 )
 from lamalab.dashboard.calibrate.routines import RoutineList
@@ -56,7 +56,7 @@ class CalibratePage(Page[Any]):
         self.setLayout(column(heading, self.banner, (row(self.routines, (self.board, 1)), 1)))
 
         self.monitor = CalibrationMonitor()
-        self.shown: CalibrationProgress | None = None
+        self.shown: CalibrationFrame | None = None
         self._measured_on: StationConnection | None = None
         self._total = len(ROUTINES)
         self.routines.plan(list(ROUTINES))
@@ -131,7 +131,7 @@ class CalibratePage(Page[Any]):
             self.board.splits[1].setVisible(len(plots) > 1)
             self.sweeps[2].setVisible(len(plots) > 2)
 
-    def _summarise(self, progress: CalibrationProgress) -> None:
+    def _summarise(self, progress: CalibrationFrame) -> None:
         controller, ended, current = self.services.controller, progress.ended, progress.current
         connection = controller.connection
         self.simulated.setVisible(

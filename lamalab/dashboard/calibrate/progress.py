@@ -49,7 +49,7 @@ CalibrationSettings = _declared()
 
 
 @dataclass(frozen=True, eq=False)
-class CalibrationProgress:
+class CalibrationFrame:
     """A calibration at one moment. ``file`` and ``report`` come last, once they are written."""
 
     reports: tuple[RoutineEnded, ...] = ()
@@ -64,7 +64,7 @@ class CalibrationMonitor:
     """Collects a calibration's events in its thread. Any other thread may read `progress`."""
 
     def __init__(self) -> None:
-        self.progress = CalibrationProgress()
+        self.progress = CalibrationFrame()
 
     def __call__(self, event: CalibrationEvent) -> None:
         before = self.progress
@@ -74,9 +74,9 @@ class CalibrationMonitor:
             case Acquired():
                 self.progress = replace(before, acquired=event)
             case RoutineEnded():
-                self.progress = CalibrationProgress((*before.reports, event))
+                self.progress = CalibrationFrame((*before.reports, event))
             case CalibrationEnded():
-                self.progress = CalibrationProgress(before.reports, ended=event)
+                self.progress = CalibrationFrame(before.reports, ended=event)
 
     def saved(self, file: Path, report: Path) -> None:
         """Note where the result went."""

@@ -5,7 +5,7 @@ from PyQt5.QtWidgets import QFrame, QListWidget, QListWidgetItem, QPlainTextEdit
 
 from lamalab.calibration import ROUTINES
 from lamalab.calibration.events import RoutineEnded
-from lamalab.dashboard.calibrate.progress import CalibrationProgress
+from lamalab.dashboard.calibrate.progress import CalibrationFrame
 from lamalab.dashboard.widgets.basic import Label, column
 from lamalab.dashboard.widgets.theme import Appearance
 
@@ -47,12 +47,12 @@ class RoutineList(QFrame):
         for _ in names:
             QListWidgetItem(self.list)
 
-    def chosen(self, progress: CalibrationProgress) -> RoutineEnded | None:
+    def chosen(self, progress: CalibrationFrame) -> RoutineEnded | None:
         """The finished routine that the user picked."""
         name = self._names[self.list.currentRow()] if self.list.currentRow() >= 0 else None
         return next((report for report in progress.reports if report.name == name), None)
 
-    def draw(self, progress: CalibrationProgress) -> None:
+    def draw(self, progress: CalibrationFrame) -> None:
         """Mark each routine, and give the figures of the one picked or finished last."""
         states: dict[str, str] = {
             r.name: "doubtful" if r.status == "ok" and r.finding.warnings else r.status
