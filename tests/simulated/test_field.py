@@ -6,7 +6,7 @@ import lamalab
 from lamalab.errors import InputError
 from lamalab.sequencer import Measured, RunControl
 from lamalab.settings import Settings
-from lamalab_drivers.simulated.field import Course, Profile
+from lamalab_drivers.simulated.field import FieldTrajectory, FieldProfile
 
 EVERYTHING = {
     "random_walk": "2 MHz",
@@ -17,7 +17,7 @@ EVERYTHING = {
 
 
 def course(profile, seed=0):
-    return Course(Profile.read(profile), 4.8e-10, np.random.SeedSequence(seed))
+    return FieldTrajectory(FieldProfile.read(profile), 4.8e-10, np.random.SeedSequence(seed))
 
 
 def with_field(edited_station, text):

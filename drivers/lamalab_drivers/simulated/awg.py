@@ -1,7 +1,7 @@
 """Simulated AWGs: one with a sample clock and a DAC, and the paper's ideal one."""
 
-from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -15,27 +15,31 @@ from lamalab.units import Hertz, Seconds
 from lamalab.validation import Record
 from lamalab_drivers.identity import Identified
 from lamalab_drivers.simulated.chip import SimulatedChip
-from lamalab_drivers.simulated.signals import Signals
-
-Playlist = deque[tuple[Signals, int]]
-"""The shots not played yet, each with its number of repeats."""
+from lamalab_drivers.simulated.signals import Playlist, Signals
 
 _MOST_SHOTS = 4096
 
 
-class _Options(Record):
+class SimulatedAwgOptions(Record):
     drive_lo: Hertz = Field(gt=0)
     readout_lo: Hertz = Field(gt=0)
     sample_rate: Hertz = Field(2.5e9, ge=1e8, le=1e11)
     bits: int = Field(14, ge=2, le=32)
     longest_shot: Seconds = Field(200e-6, gt=0)
+    upload_time: Seconds = Field(0.0, ge=0)
+    start_time: Seconds = Field(0.0, ge=0)
 
 
 class SimulatedAwg(Identified, Awg):
-    """Two IQ outputs wired through ideal mixers to a simulated chip."""
+    """Two IQ outputs wired through ideal mixers to a simulated chip.
+
+    Each upload and each start advances the chip's clock, by ``upload_time`` and ``start_time``.
+    """
+
+    plays_rounds = True
 
     def __init__(self, name: str, chip: str | SimulatedChip, **options: Any) -> None:
-        self._options = _Options.read(options)
+        self._options = SimulatedAwgOptions.read(options)
         self.chip = find_part("chip", chip, SimulatedChip)
         super().__init__(name, metadata=self._options.model_dump())
         self.drive_lo, self.readout_lo = (
@@ -48,12 +52,14 @@ class SimulatedAwg(Identified, Awg):
         self.on_start: Callable[[Playlist], None] | None = None
         """The trigger cable: an armed digitizer leaves its end of it here."""
         self._on: bool = False
-        self._loaded: list[tuple[Signals, int]] = []
-        self._playing: Playlist = deque()
+        self._loaded: tuple[Program, list[Signals]] | None = None
+        self._playing: Playlist | None = None
 
     @property
     def limits(self) -> AwgLimits:
-        return AwgLimits(1 / self._options.sample_rate, self._options.longest_shot, _MOST_SHOTS)
+        options = self._options
+        latency = options.upload_time + options.start_time
+        return AwgLimits(1 / options.sample_rate, options.longest_shot, _MOST_SHOTS, 0.0, latency)
 
     @property
     def simulation(self) -> SimulatedChip:
@@ -62,22 +68,28 @@ class SimulatedAwg(Identified, Awg):
     def now(self) -> float:
         return self.chip.clock
 
+    def dead_time(self) -> float:
+        return self._options.start_time
+
     def check(self, program: Program) -> None:
         self.signals(program)
 
     def upload(self, program: Program) -> None:
-        self._loaded = list(zip(self.signals(program), program.repeats, strict=True))
+        self._loaded = program, self.signals(program)
+        self.chip.wait(self._options.upload_time)
 
     def start(self) -> None:
         if not self._loaded:
             raise InstrumentError(f"{self.name} was started without a program")
-        self._on, self._playing = True, deque(self._loaded)
+        self._on, self._playing = True, Playlist(*self._loaded)
+        self.chip.wait(self._options.start_time)
         if self.on_start:
             self.on_start(self._playing)
 
     def stop(self) -> None:
         self._on = False
-        self._playing.clear()
+        if self._playing:
+            self._playing.stop()
 
     def signals(self, program: Program) -> list[Signals]:
         """What each shot of the program sends down the lines."""
@@ -102,7 +114,7 @@ class IdealAwg(SimulatedAwg):
 
     @property
     def limits(self) -> AwgLimits:
-        return AwgLimits(0.0, self._options.longest_shot, _MOST_SHOTS)
+        return replace(super().limits, grid=0.0)
 
     def _drive(self, pulses: tuple[Pulse, ...]) -> tuple[Pulse, ...]:
         if any(pulse.duration for pulse in pulses):
@@ -111,7 +123,7 @@ class IdealAwg(SimulatedAwg):
 
 
 @lru_cache(maxsize=_MOST_SHOTS)
-def _played(pulses: tuple[Pulse, ...], carrier: float, options: _Options) -> Waveform:
+def _played(pulses: tuple[Pulse, ...], carrier: float, options: SimulatedAwgOptions) -> Waveform:
     """The samples as the DAC rounds them."""
     codes = 2 ** (options.bits - 1) - 1
     exact = render(pulses, options.sample_rate, carrier)

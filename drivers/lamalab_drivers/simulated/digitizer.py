@@ -1,24 +1,25 @@
 """A simulated digitizer, triggered by a simulated AWG."""
 
-from collections import deque
 from typing import Any
 
 from pydantic import Field
 
 from lamalab.arrays import Complexes
-from lamalab.control import Digitizer, Program, Pulse, demodulate, find_part
+from lamalab.control import Digitizer, Program, Pulse, find_part
 from lamalab.errors import InputError, InstrumentError
 from lamalab.units import Hertz, show
 from lamalab.validation import Record
 from lamalab_drivers.identity import Identified
-from lamalab_drivers.simulated.awg import Playlist, SimulatedAwg
-from lamalab_drivers.simulated.signals import Signals
+from lamalab_drivers.simulated.awg import SimulatedAwg
+from lamalab_drivers.simulated.readout import Acquisition
+from lamalab_drivers.simulated.signals import Playlist
 
 _BUFFER_SAMPLES = 400_000
-_BUFFER_SHOTS = 100  # different ones, each of which the chip has to solve
+_BUFFER_POINTS = 8192  # where the chip draws points and no traces
+_BUFFER_SHOTS = 100  # new ones, each of which the chip has to solve
 
 
-class _Options(Record):
+class SimulatedDigitizerOptions(Record):
     sample_rate: Hertz = Field(250e6, ge=1e6, le=1e11)
 
 
@@ -28,12 +29,14 @@ class SimulatedDigitizer(Identified, Digitizer):
     The shots are simulated as they are fetched, a buffer at a time.
     """
 
+    plays_rounds = True
+
     def __init__(self, name: str, awg: str | SimulatedAwg, **options: Any) -> None:
-        self._options = _Options.read(options)
+        self._options = SimulatedDigitizerOptions.read(options)
         self._awg = find_part("awg", awg, SimulatedAwg)
         super().__init__(name, metadata=self._options.model_dump())
-        self._expected: deque[tuple[Pulse, int]] = deque()
-        self._playing: Playlist = deque()
+        self._expected: Program | None = None
+        self._playing: Playlist | None = None
 
     def check(self, program: Program) -> None:
         for shot in program.shots:
@@ -42,22 +45,23 @@ class SimulatedDigitizer(Identified, Digitizer):
     def arm(self, program: Program) -> None:
         self.disarm()
         self.check(program)
-        for shot, repeats in zip(program.shots, program.repeats, strict=True):
-            self._expected.append((shot.readout, repeats))
+        self._expected = program
         self._awg.on_start = self._connect
 
     def fetch(self) -> Complexes:
-        if not (self._expected and self._playing):
+        expected, playing, chip = self._expected, self._playing, self._awg.chip
+        if not (expected and playing and playing.left and playing.played < expected.triggers):
             raise InstrumentError(f"{self.name} got no trigger; arm it first, then start the AWG")
-        pulse, rate = self._expected[0][0], self._options.sample_rate
+        pulse = expected.shots[expected.entries(playing.played, 1)[0]].readout
+        rate = self._options.sample_rate
         length = round(pulse.duration * rate)
-        shots, repeats = self._take(max(1, _BUFFER_SAMPLES // length))
-        traces = self._awg.chip.answer(shots, repeats, rate, length)
-        return demodulate(traces, rate, pulse.frequency - self._awg.readout_lo.cache.get())
+        room = max(1, _BUFFER_SAMPLES // length) if chip.steady else _BUFFER_POINTS
+        shots, order = playing.take(min(room, expected.triggers - playing.played), _BUFFER_SHOTS)
+        intermediate = pulse.frequency - self._awg.readout_lo.cache.get()
+        return chip.points(shots, order, Acquisition(rate, length, intermediate))
 
     def disarm(self) -> None:
-        self._awg.on_start = None
-        self._expected, self._playing = deque(), deque()
+        self._awg.on_start = self._expected = self._playing = None
 
     def _check(self, pulse: Pulse) -> None:
         rate = self._options.sample_rate
@@ -71,21 +75,3 @@ class SimulatedDigitizer(Identified, Digitizer):
 
     def _connect(self, playing: Playlist) -> None:
         self._playing = playing
-
-    def _take(self, room: int) -> tuple[list[Signals], list[int]]:
-        """The next buffer's shots, which all have the same readout pulse."""
-        readout = self._playing[0][0].readout
-        shots: list[Signals] = []
-        repeats = []
-        while room and self._playing and self._expected and len(shots) < _BUFFER_SHOTS:
-            if self._playing[0][0].readout is not readout:
-                break
-            (shot, left), (pulse, _) = self._playing.popleft(), self._expected.popleft()
-            count = min(left, room)
-            if left > count:
-                self._playing.appendleft((shot, left - count))
-                self._expected.appendleft((pulse, left - count))
-            shots.append(shot)
-            repeats.append(count)
-            room -= count
-        return shots, repeats

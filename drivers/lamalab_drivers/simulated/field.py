@@ -1,7 +1,9 @@
 """A field that changes with laboratory time: the chip's ``field`` section of a station file."""
 
+import itertools
 import math
-from collections.abc import Callable, Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Self
 
 import numpy as np
@@ -16,7 +18,7 @@ _TICK = 5e-6  # noise is drawn on this grid of times, so that it does not depend
 _TICKS = 4096  # drawn at once
 _POLES_PER_DECADE = 2
 
-Shape = Callable[[Floats], Floats]
+TimeFunction = Callable[[Floats], Floats]
 
 
 class Sine(Record):
@@ -27,7 +29,7 @@ class Sine(Record):
     phase: float = 0.0
 
 
-class Jump(Record):
+class FieldStep(Record):
     """The field changes by ``size`` at ``time``."""
 
     time: Seconds = Field(ge=0)
@@ -48,30 +50,32 @@ class Flicker(Record):
         return self
 
 
-class Profile(Record):
+class FieldProfile(Record):
     """What is added to the steady field. ``random_walk`` is the r.m.s. change in one second."""
 
     random_walk: AnyField | None = None
     sine: Sine | None = None
-    steps: tuple[Jump, ...] = ()
+    steps: tuple[FieldStep, ...] = ()
     flicker: Flicker | None = None
 
 
-class Course:
+class FieldTrajectory:
     """One draw of a profile, as a function of times (s) that never go back."""
 
-    def __init__(self, profile: Profile, loop_area: float, seed: np.random.SeedSequence) -> None:
+    def __init__(
+        self, profile: FieldProfile, loop_area: float, seed: np.random.SeedSequence
+    ) -> None:
         walk, flicker = map(np.random.default_rng, seed.spawn(2))
         self._loop_area = loop_area
-        self._parts: list[tuple[FieldValue, Shape]] = [
+        self._parts: list[tuple[FieldValue, TimeFunction]] = [
             (step.size, _step(step.time)) for step in profile.steps
         ]
         if profile.random_walk is not None:
-            self._parts.append((profile.random_walk, _Noise(_walk(walk))))
+            self._parts.append((profile.random_walk, _RandomWalk(walk)))
         if profile.sine is not None:
             self._parts.append((profile.sine.amplitude, _sine(profile.sine)))
         if profile.flicker is not None:
-            noise = _Noise(_flicker(profile.flicker, flicker))
+            noise = _FlickerProcess(profile.flicker, flicker)
             self._parts.append((profile.flicker.amplitude, noise))
 
     @property
@@ -87,52 +91,80 @@ class Course:
         return totals["Φ0"] + totals["T"] * self._loop_area / FLUX_QUANTUM, totals["Hz"]
 
 
-class _Noise:
-    """Looks up a process that comes in blocks of ticks, and keeps only the latest block."""
+class _BlockProcess(ABC):
+    """A random process, drawn in blocks of ticks. Only the latest block is kept."""
 
-    def __init__(self, blocks: Iterator[Floats]) -> None:
-        self._blocks, self._number, self._block = blocks, 0, next(blocks)
+    def __init__(self) -> None:
+        self._number, self._block = 0, self._draw_block()
 
     def __call__(self, times: Floats) -> Floats:
         numbers, ticks = np.divmod((times / _TICK).astype(np.int64), _TICKS)
         values = np.empty(len(times))
-        for number in np.unique(numbers):
-            while self._number < number:
-                self._number, self._block = self._number + 1, next(self._blocks)
-            values[numbers == number] = self._block[ticks[numbers == number]]
+        edges = [0, *(np.flatnonzero(np.diff(numbers)) + 1).tolist(), len(times)]
+        for first, last in itertools.pairwise(edges):
+            number = int(numbers[first])
+            if number > self._number + 1:
+                self._skip((number - self._number - 1) * _TICKS * _TICK)
+            if number > self._number:
+                self._number, self._block = number, self._draw_block()
+            values[first:last] = self._block[ticks[first:last]]
         return values
 
+    @abstractmethod
+    def _draw_block(self) -> Floats:
+        """The values at the next block's ticks."""
 
-def _step(time: float) -> Shape:
+    @abstractmethod
+    def _skip(self, seconds: float) -> None:
+        """Advance over blocks that no shot falls into, in one exact step."""
+
+
+class _RandomWalk(_BlockProcess):
+    """Changes by 1 r.m.s. in a second."""
+
+    def __init__(self, rng: np.random.Generator) -> None:
+        self._rng, self._last = rng, 0.0
+        super().__init__()
+
+    def _draw_block(self) -> Floats:
+        path = np.cumsum(np.r_[self._last, self._rng.normal(0, math.sqrt(_TICK), _TICKS)])
+        self._last = path[-1]
+        return path[:-1]
+
+    def _skip(self, seconds: float) -> None:
+        self._last += self._rng.normal(0, math.sqrt(seconds))
+
+
+class _FlickerProcess(_BlockProcess):
+    """Relaxation processes with corners a factor r apart, each of variance ln r, add up to 1/f."""
+
+    def __init__(self, flicker: Flicker, rng: np.random.Generator) -> None:
+        width = math.log(flicker.highest / flicker.lowest)
+        count = math.ceil(_POLES_PER_DECADE * width / math.log(10))
+        self._rates = 2 * np.pi * flicker.lowest * np.exp(width * (np.arange(count) + 0.5) / count)
+        self._rng, self._size = rng, math.sqrt(width / count)
+        self._states = rng.normal(size=count)
+        super().__init__()
+
+    def _draw_block(self) -> Floats:
+        from scipy.signal import lfilter  # slow to import, and few stations need it
+
+        total = np.zeros(_TICKS)
+        for index, memory in enumerate(np.exp(-self._rates * _TICK)):
+            kicks = self._rng.normal(0, math.sqrt(1 - memory**2), _TICKS)
+            path, _ = lfilter([1.0], [1.0, -memory], kicks, zi=[memory * self._states[index]])
+            self._states[index] = path[-1]
+            total += path
+        return total * self._size
+
+    def _skip(self, seconds: float) -> None:
+        memories = np.exp(-self._rates * seconds)
+        self._states = self._rng.normal(memories * self._states, np.sqrt(1 - memories**2))
+
+
+def _step(time: float) -> TimeFunction:
     return lambda times: (times >= time).astype(float)
 
 
-def _sine(sine: Sine) -> Shape:
+def _sine(sine: Sine) -> TimeFunction:
     return lambda times: np.sin(2 * np.pi * sine.frequency * times + sine.phase)
-
-
-def _walk(rng: np.random.Generator) -> Iterator[Floats]:
-    last = 0.0
-    while True:
-        path = np.cumsum(np.r_[last, rng.normal(0, math.sqrt(_TICK), _TICKS)])
-        last = path[-1]
-        yield path[:-1]
-
-
-def _flicker(flicker: Flicker, rng: np.random.Generator) -> Iterator[Floats]:
-    """Relaxation processes with corners a factor r apart, each of variance ln r, add up to 1/f."""
-    from scipy.signal import lfilter  # slow to import, and few stations need it
-
-    width = math.log(flicker.highest / flicker.lowest)
-    count = math.ceil(_POLES_PER_DECADE * width / math.log(10))
-    corners = flicker.lowest * np.exp(width * (np.arange(count) + 0.5) / count)
-    memories = np.exp(-2 * np.pi * corners * _TICK)
-    states = rng.normal(size=count)
-    while True:
-        total = np.zeros(_TICKS)
-        for index, memory in enumerate(memories):
-            kicks = rng.normal(0, math.sqrt(1 - memory**2), _TICKS)
-            path, _ = lfilter([1.0], [1.0, -memory], kicks, zi=[memory * states[index]])
-            states[index] = path[-1]
-            total += path
-        yield total * math.sqrt(width / count)

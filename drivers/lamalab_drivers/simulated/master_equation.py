@@ -7,8 +7,8 @@ only the dissipator acts between pulses, and takes fourth-order Magnus steps ins
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Sequence
-from functools import lru_cache
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,21 +16,21 @@ from scipy.linalg import expm
 
 from lamalab.arrays import Complexes, Floats
 from lamalab.control import Pulse, Waveform
+from lamalab_drivers.simulated.parameters import ChipParameters
 from lamalab_drivers.simulated.signals import Signals
-from lamalab_drivers.simulated.truth import Truth
 
 LEVELS = 4
 
 _N = np.arange(LEVELS)
 _GAUSS = np.array([-1, 1]) / math.sqrt(12)  # the two nodes, in steps from a step's middle
 _LONGEST_STEP = 0.25e-9
-_CHUNK = 8  # Magnus steps between applications of the dissipator
+CHUNK = 8  # Magnus steps between applications of the dissipator
 _STRONGEST = 0.07  # coupling × step, up to which four terms of exp(Ω) err by under 1e-7
 _IMPULSE_STEPS = 48
 _BATCH = 2000  # Magnus steps solved at once, few enough to stay in the cache
 
 
-class _Stretch(NamedTuple):
+class Stretch(NamedTuple):
     """A stretch of drive: ⟨k+1|H|k⟩·dt at both Gauss nodes of each step; shape (2, 3, steps)."""
 
     start: float
@@ -39,30 +39,35 @@ class _Stretch(NamedTuple):
 
 
 class Solver:
-    """The populations that shots leave behind, for one chip."""
+    """The populations that shots leave behind, for one chip.
 
-    def __init__(self, truth: Truth) -> None:
+    ``t1_factor`` multiplies the lifetime of every level, and leaves the pure dephasing as it is.
+    """
+
+    def __init__(self, truth: ChipParameters, t1_factor: float = 1.0) -> None:
         self._truth = truth
         rates = truth.coherence.decoherence
-        self.decay_rates = np.array([0, rates.gamma_10, rates.gamma_21, 1.5 * rates.gamma_21])
+        decay = np.array([0, rates.gamma_10, rates.gamma_21, 1.5 * rates.gamma_21])
+        self.decay_rates = decay / t1_factor
         basis = np.eye(LEVELS)
         jumps = [self.decay_rates[k] ** 0.5 * np.outer(basis[k - 1], basis[k]) for k in _N[1:]]
         dissipator = sum(map(_dissipator, [*jumps, rates.gamma_phi**0.5 * np.diag(_N)]))
-        self._damping = lru_cache(maxsize=4096)(lambda time: expm(dissipator * time).T + 0j)
+        self.damping = lru_cache(maxsize=4096)(lambda time: expm(dissipator * time).T + 0j)
+        """The matrix that a flattened ρ is multiplied by, from the right, in a time (s)."""
         boltzmann = truth.thermal_population**_N
         self._at_rest = np.diag(boltzmann / boltzmann.sum()).astype(complex)
 
     def populations(self, shots: Sequence[Signals], frequencies: Sequence[float]) -> Floats:
         """Each level's probability at each shot's trigger, given f01 (Hz) during that shot."""
         result = np.empty((len(shots), LEVELS))
-        waiting: dict[tuple[tuple[int, float], ...], dict[int, list[_Stretch]]] = defaultdict(dict)
+        waiting: dict[tuple[tuple[int, float], ...], dict[int, list[Stretch]]] = defaultdict(dict)
 
-        def solve(group: dict[int, list[_Stretch]]) -> None:
+        def solve(group: dict[int, list[Stretch]]) -> None:
             triggers = np.array([shots[index].trigger for index in group])
             result[list(group)] = self._evolve(list(group.values()), triggers)
 
         for index, (shot, frequency) in enumerate(zip(shots, frequencies, strict=True)):
-            stretches = self._stretches(shot.drive, frequency + self._truth.anharmonicity * _N[:-1])
+            stretches = self.stretches(shot.drive, frequency + self._truth.anharmonicity * _N[:-1])
             form = tuple((stretch.couplings.shape[-1], stretch.duration) for stretch in stretches)
             waiting[form][index] = stretches
             if len(waiting[form]) * sum(steps for steps, _ in form) >= _BATCH:
@@ -71,17 +76,17 @@ class Solver:
             solve(group)
         return result
 
-    def _evolve(self, shots: list[list[_Stretch]], triggers: Floats) -> Floats:
+    def _evolve(self, shots: list[list[Stretch]], triggers: Floats) -> Floats:
         """Shots whose stretches have the same lengths, side by side."""
         rho = np.repeat(self._at_rest[None], len(shots), axis=0)
         now = np.array([shot[0].start for shot in shots]) if shots[0] else triggers
         columns = list(zip(*shots, strict=True))
-        for stretches, chunks in zip(columns, _unitaries_of(columns), strict=True):
-            span = stretches[0].duration * _CHUNK / stretches[0].couplings.shape[-1]
+        for stretches, chunks in zip(columns, unitaries_of(columns), strict=True):
+            span = stretches[0].duration * CHUNK / stretches[0].couplings.shape[-1]
             starts = np.array([stretch.start for stretch in stretches])
             # Each chunk's unitary acts at its middle, with the damping in between.
             rho = self._damp(rho, starts + span / 2 - now)
-            between = self._damping(span)
+            between = self.damping(span)
             for index, (unitary, adjoint) in enumerate(zip(chunks, chunks.conj().mT, strict=True)):
                 if index:
                     rho = rho.reshape(-1, LEVELS**2).dot(between).reshape(rho.shape)
@@ -91,27 +96,34 @@ class Solver:
         return diagonal / diagonal.sum(axis=1, keepdims=True)
 
     def _damp(self, rho: Complexes, times: Floats) -> Complexes:
-        maps = np.array([self._damping(time) for time in times.round(15).tolist()])
+        maps = np.array([self.damping(time) for time in times.round(15).tolist()])
         return (rho.reshape(-1, 1, LEVELS**2) @ maps).reshape(rho.shape)
 
-    def _stretches(
-        self, drive: Waveform | tuple[Pulse, ...], transitions: Floats
-    ) -> list[_Stretch]:
+    def stretches(self, drive: Waveform | tuple[Pulse, ...], transitions: Floats) -> list[Stretch]:
+        """Each burst's couplings, in the frame that turns with these ``transitions`` (Hz)."""
         if not isinstance(drive, Waveform):
-            return [_impulse(pulses, transitions) for pulses in _simultaneous(drive)]
+            return [_impulse(pulses, transitions) for pulses in simultaneous(drive)]
         substeps = math.ceil(1 / (drive.sample_rate * _LONGEST_STEP) - 1e-9)
         step = 1 / (drive.sample_rate * substeps)
         strength = np.pi * self._truth.rabi_01 * step * np.sqrt(_N[1:, None])
         beats = 2j * np.pi * (transitions - drive.carrier)[:, None]
         stretches = []
         for burst in drive.bursts:
-            signal = _reconstruct(burst.samples, substeps)
+            signal = _reconstruct(burst.samples, substeps, partial(self._line_gain, drive))
             start = burst.start / drive.sample_rate
             middles = np.exp(beats * (start + step * (np.arange(signal.shape[-1]) + 0.5)))
             nodes = strength * np.exp(beats * step * _GAUSS[:, None, None])
             couplings = nodes * middles * signal.conj()[:, None]
-            stretches.append(_Stretch(start, step * signal.shape[-1], couplings))
+            stretches.append(Stretch(start, step * signal.shape[-1], couplings))
         return stretches
+
+    def _line_gain(self, drive: Waveform, size: int) -> Floats | float:
+        """The drive line's gain at each frequency of a Fourier transform of ``size`` samples."""
+        if (line := self._truth.drive_line) is None:
+            return 1.0
+        frequencies = drive.carrier + np.fft.fftfreq(size, 1 / drive.sample_rate)
+        offsets = np.clip((frequencies - line.reference_frequency) / 1e9, -1, 1)
+        return 10 ** (line.gain_slope_db_per_ghz * offsets / 20)
 
 
 def _dissipator(jump: Floats) -> Floats:
@@ -119,10 +131,12 @@ def _dissipator(jump: Floats) -> Floats:
     return np.kron(jump, jump) - (np.kron(loss, one) + np.kron(one, loss)) / 2
 
 
-def _reconstruct(samples: Complexes, substeps: int) -> Complexes:
-    """The band-limited signal through the samples, at both Gauss nodes of each step."""
+def _reconstruct(
+    samples: Complexes, substeps: int, gain: Callable[[int], Floats | float]
+) -> Complexes:
+    """The band-limited signal through the samples, filtered, at both Gauss nodes of each step."""
     size = 1 << (len(samples) + 32).bit_length()
-    shifted = np.fft.ifft(np.fft.fft(samples, size) * _shifts(size, substeps))
+    shifted = np.fft.ifft(np.fft.fft(samples, size) * gain(size) * _shifts(size, substeps))
     return shifted[..., : len(samples)].swapaxes(1, 2).reshape(2, -1)
 
 
@@ -132,7 +146,7 @@ def _shifts(size: int, substeps: int) -> Complexes:
     return np.exp(2j * np.pi * offsets[..., None] * np.fft.fftfreq(size))
 
 
-def _simultaneous(pulses: tuple[Pulse, ...]) -> list[list[Pulse]]:
+def simultaneous(pulses: tuple[Pulse, ...]) -> list[list[Pulse]]:
     """Impulses in the order given. A gate ends where the time changes or the tones start over."""
     gates = [[pulses[0]]] if pulses else []
     for earlier, pulse in itertools.pairwise(pulses):
@@ -143,7 +157,7 @@ def _simultaneous(pulses: tuple[Pulse, ...]) -> list[list[Pulse]]:
     return gates
 
 
-def _impulse(pulses: list[Pulse], transitions: Floats) -> _Stretch:
+def _impulse(pulses: list[Pulse], transitions: Floats) -> Stretch:
     """Tones of no duration, each felt only by the nearer of the qutrit's transitions."""
     progress = (np.arange(_IMPULSE_STEPS) + 0.5 + _GAUSS[:, None]) / _IMPULSE_STEPS
     couplings = np.zeros((2, LEVELS - 1, _IMPULSE_STEPS), dtype=complex)
@@ -153,19 +167,19 @@ def _impulse(pulses: list[Pulse], transitions: Floats) -> _Stretch:
         phase = pulse.phase + 2 * np.pi * offsets[nearer] * pulse.start
         turn = np.exp(-1j * (phase + pulse.twist * (progress - 0.5)))
         couplings[:, nearer] += np.pi * pulse.amplitude / _IMPULSE_STEPS * turn
-    return _Stretch(pulses[0].start, 0.0, couplings)
+    return Stretch(pulses[0].start, 0.0, couplings)
 
 
-def _unitaries_of(columns: list[tuple[_Stretch, ...]]) -> list[Complexes]:
+def unitaries_of(columns: list[tuple[Stretch, ...]]) -> list[Complexes]:
     """The chunks of each column of equally long stretches, all solved in one pass."""
     if not columns:
         return []
     steps = [column[0].couplings.shape[-1] for column in columns]
-    edges = [0, *itertools.accumulate(-(-count // _CHUNK) for count in steps)]
-    couplings = np.zeros((2, LEVELS - 1, len(columns[0]), _CHUNK * edges[-1]), dtype=complex)
+    edges = [0, *itertools.accumulate(-(-count // CHUNK) for count in steps)]
+    couplings = np.zeros((2, LEVELS - 1, len(columns[0]), CHUNK * edges[-1]), dtype=complex)
     for column, count, edge in zip(columns, steps, edges, strict=False):
         for shot, stretch in enumerate(column):
-            couplings[:, :, shot, _CHUNK * edge : _CHUNK * edge + count] = stretch.couplings
+            couplings[:, :, shot, CHUNK * edge : CHUNK * edge + count] = stretch.couplings
     chunks = _chunk_unitaries(couplings)
     return [chunks[first:last] for first, last in itertools.pairwise(edges)]
 
@@ -195,7 +209,7 @@ def _chunk_unitaries(couplings: Complexes) -> Complexes:
     unitaries[_N, _N] += 1
     for _ in range(squarings):
         unitaries = _product(unitaries, unitaries)
-    for _ in range(_CHUNK.bit_length() - 1):
+    for _ in range(CHUNK.bit_length() - 1):
         unitaries = _product(unitaries[..., 1::2], unitaries[..., ::2])
     return np.ascontiguousarray(unitaries.transpose(3, 2, 0, 1))
 

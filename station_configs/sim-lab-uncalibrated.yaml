@@ -1,0 +1,89 @@
+# The chip of `sim-lab`, known only as well as a data sheet would tell. Run `lamalab calibrate` on it.
+# docs/stations.md and docs/simulation.md explain every key.
+instruments:
+  # What the chip truly is. The application never reads this.
+  chip:
+    type: lamalab_drivers.simulated.SimulatedChip
+    init:
+      max_frequency: 6 GHz
+      anharmonicity: -250 MHz
+      asymmetry: 0.2
+      sweet_spot_bias: 0.15
+      bias_per_flux_quantum: 2.5
+      rabi_01: 100 MHz
+      thermal_population: 0.01
+      coherence: {t1: 30 us, t1_21: 15 us, t2: 40 us}
+      resonator:
+        frequency: 7.2 GHz
+        linewidth: 8 MHz
+        shift: -5 MHz
+        gain: 100 mV
+        phase: 0.6
+        noise_density: 7.5e-6
+        follows_f01: {coupling: 100 MHz, reference_frequency: 5.401027972 GHz}
+      # The sensor's own noise, which is never part of the applied field.
+      noise:
+        flux: 4.0e-6  # Φ0/√Hz at 1 Hz, one-sided
+        parity: {dwell_time: 1 ms}
+      drive_line: {gain_slope_db_per_ghz: 4, reference_frequency: 5.401027972 GHz}
+      memory: true
+      leakage: 0.01
+
+  awg:
+    type: lamalab_drivers.simulated.SimulatedAwg
+    init:
+      chip: chip
+      drive_lo: 5.5 GHz
+      readout_lo: 7.145 GHz
+      sample_rate: 2.5 GHz
+      bits: 14
+      longest_shot: 1 ms
+      upload_time: 150 ms
+      start_time: 10 ms
+
+  digitizer:
+    type: lamalab_drivers.simulated.SimulatedDigitizer
+    init: {awg: awg, sample_rate: 250 MHz}
+
+  flux_source:
+    type: lamalab_drivers.simulated.SimulatedFluxSource
+    init: {chip: chip}
+
+  # What the application believes: design values, and guesses where there are none.
+  magnetometer:
+    type: lamalab.Magnetometer
+    init:
+      awg: awg
+      digitizer: digitizer
+      flux_source: flux_source
+      transmon:
+        calibrated: false
+        frequency: 5.416 GHz
+        anharmonicity: -240 MHz
+        coherence: {t1: 10 us, t1_21: 7 us, t2: 10 us}
+        drive:
+          gate_duration: 24 ns
+          rabi_01: 120 MHz
+          rabi_12: 113 MHz
+        readout:
+          frequency: 7.19 GHz
+          amplitude: 0.5
+          duration: 400 ns
+          reset_time: 30 us
+          # Placeholders: nobody has seen the clouds yet.
+          centres:
+            - [50 mV, 0 mV]
+            - [-25 mV, 43 mV]
+            - [-25 mV, -43 mV]
+          noise: 10 mV
+          assignment:
+            - [0.90, 0.05, 0.05]
+            - [0.05, 0.90, 0.05]
+            - [0.05, 0.05, 0.90]
+        flux:
+          max_frequency: 6.05 GHz
+          asymmetry: 0.1
+          sweet_spot_bias: 0.2
+          bias_per_flux_quantum: 2.7
+          bias: -0.35
+          loop_area: 4.8e-10  # m², from the layout; no routine can measure it
