@@ -16,6 +16,7 @@ from lamalab.errors import InputError
 
 FIELD_UNITS = ("Hz", "Φ0", "T")
 
+_LARGEST_FIELD = 1e15  # in any of the units; it keeps the arithmetic from overflowing
 _SPELLINGS = {"Φ0": ("Φ0", "Phi0", "phi0", "φ0")}
 _EXAMPLES = {"s": "15ns or 2.5 µs", "Hz": "3.2MHz or 5e9", "Φ0": "1e-4Phi0", "T": "40nT"}
 # Stricter than QuantiPhy, which reads "1,5" as 15 and "5 T" as 5e12.
@@ -78,7 +79,10 @@ class FieldValue:
     @classmethod
     def parse(cls, given: object) -> "FieldValue":
         """Read a text such as ``40nT``; a bare number is in Hz."""
-        return given if isinstance(given, cls) else cls(*_split(given, FIELD_UNITS))
+        field = given if isinstance(given, cls) else cls(*_split(given, FIELD_UNITS))
+        if abs(field.value) > _LARGEST_FIELD:
+            raise InputError(f"{field} is far beyond the range of any transmon")
+        return field
 
     def __str__(self) -> str:
         return f"{self.value!r} {self.unit}"

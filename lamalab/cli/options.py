@@ -28,6 +28,7 @@ CalibrationFile = Annotated[
 ]
 Database = Annotated[Path, typer.Option(metavar="FILE", help="The QCoDeS database.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object a line, and no more.")]
+Repeat = Annotated[int, typer.Option(min=1, max=1_000_000, metavar="N", help="Independent runs.")]
 RunId = Annotated[int, typer.Argument(metavar="ID", help="The run's number in the database.")]
 
 _POWER_OF_TEN = re.compile(r"\d+(\.\d+)?[eE]\+?\d{1,2}")

@@ -36,7 +36,9 @@ def calibrate(
     ] = 1.0,
     seed: Annotated[
         int | None,
-        typer.Option(min=0, metavar="N", help="The same seed gives the same simulated shots."),
+        typer.Option(
+            min=0, max=2**64 - 1, metavar="N", help="The same seed gives the same simulated shots."
+        ),
     ] = None,
     db: Database = DATABASE,
     as_json: Json = False,

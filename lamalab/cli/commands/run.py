@@ -1,12 +1,17 @@
 """``lamalab run``."""
 
 import itertools
-from typing import Annotated
-
-import typer
 
 from lamalab.cli.interruption import aborting_on_signals
-from lamalab.cli.options import DATABASE, CalibrationFile, Database, Json, Station, with_settings
+from lamalab.cli.options import (
+    DATABASE,
+    CalibrationFile,
+    Database,
+    Json,
+    Repeat,
+    Station,
+    with_settings,
+)
 from lamalab.settings import Settings
 
 
@@ -16,7 +21,7 @@ def run(
     station: Station = "sim",
     calibration: CalibrationFile = None,
     db: Database = DATABASE,
-    repeat: Annotated[int, typer.Option(min=1, metavar="N", help="Independent runs.")] = 1,
+    repeat: Repeat = 1,
     as_json: Json = False,
 ) -> None:
     """Measure the field and store the run.
