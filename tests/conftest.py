@@ -1,10 +1,6 @@
 """Fixtures for all tests, and the guard that keeps them on this machine."""
 
-import os
-
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
-os.environ.setdefault("MPLBACKEND", "Agg")
+import machine  # isort: skip
 
 import contextlib
 import gc
@@ -26,6 +22,12 @@ from lamalab.station import find_station
 pytest.approx = tolerances.approx
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_addoption(pluginmanager):
+    # The earliest hook. pytest-qt would end the whole session if it could not import Qt.
+    if machine.why_qt_cannot_load():
+        pluginmanager.set_blocked("pytest-qt")
 
 
 @pytest.fixture(autouse=True)

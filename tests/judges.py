@@ -23,7 +23,7 @@ def outside_data(name):
 
 
 def reference(section):
-    return json.loads(outside_data("reference.json").read_text())[section]
+    return json.loads(outside_data("reference.json").read_text(encoding="utf-8"))[section]
 
 
 def holds(region, truth):

@@ -49,7 +49,7 @@ def test_a_refused_trace_gives_no_number_but_is_drawn(cli):
     ],
 )
 def test_bad_input_is_named(cli, words, content, cause):
-    Path("t.csv").write_text(content)
+    Path("t.csv").write_text(content, encoding="utf-8")
     answer = cli(f"fit {words}")
     assert answer.status == 2
     assert cause in answer.err

@@ -3,8 +3,16 @@
 import gc
 from pathlib import Path
 
+import matplotlib
 import pytest
+
+import machine
+
+if reason := machine.why_qt_cannot_load():
+    pytest.skip(f"Qt cannot be loaded: {reason}", allow_module_level=True)
+
 from PyQt5.QtCore import QEvent, QSettings, Qt
+from PyQt5.QtGui import QFont, QFontDatabase
 from PyQt5.QtWidgets import QAction, QFileDialog
 from qcodes.instrument import Instrument
 
@@ -76,7 +84,13 @@ class User:
 
 @pytest.fixture(scope="session")
 def qapp():
-    return app.application()
+    """With the font that Matplotlib ships, since the layout depends on the font."""
+    application = app.application()
+    for name in ("DejaVuSans.ttf", "DejaVuSans-Bold.ttf"):
+        file = Path(matplotlib.get_data_path(), "fonts", "ttf", name)
+        assert QFontDatabase.addApplicationFont(str(file)) >= 0
+    application.setFont(QFont("DejaVu Sans", 9))
+    return application
 
 
 @pytest.fixture(autouse=True)

@@ -9,6 +9,7 @@ import pytest
 from PyQt5.QtCore import QLibraryInfo
 from PyQt5.QtGui import QImage
 
+from lamalab.dashboard import display
 from lamalab.errors import LamalabError
 from lamalab.storage import list_runs, load_run
 
@@ -44,39 +45,45 @@ def test_bad_input_is_named(cli, launch, words, message):
 
 
 @on_linux
-@pytest.mark.parametrize(
-    ("variables", "message"),
-    [
-        ({}, "there is no display"),
-        ({"QT_QPA_PLATFORM": "xcb"}, "ssh -X|apt install"),
-        ({"QT_QPA_PLATFORM": "nonsense"}, "Qt cannot start: .*nonsense"),
-    ],
-)
-def test_without_a_display_the_command_says_what_to_do(monkeypatch, variables, message):
-    from lamalab.dashboard.display import require_display
-
+def test_without_a_display_the_command_says_what_to_do(cli, monkeypatch):
     for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"):
         monkeypatch.delenv(name, raising=False)
-    for name, value in variables.items():
-        monkeypatch.setenv(name, value)
-    with pytest.raises(LamalabError, match=message):
-        require_display()
+    assert "there is no display" in cli("dashboard").err
+
+
+def test_a_display_that_refuses_is_named(monkeypatch):
+    monkeypatch.setenv("DISPLAY", ":7")
+    from_qt = (
+        "could not connect to display :7\n"
+        'Could not load the Qt platform plugin "xcb" in "" even though it was found.\n'
+    )
+    assert display._explain(from_qt).startswith("the display :7 cannot be opened")
 
 
 @on_linux
-def test_a_missing_xcb_library_is_named(cli, monkeypatch, tmp_path):
-    # A copy of Qt's own plugin, which asks for a library that no system has.
+@pytest.mark.parametrize(
+    ("platform", "cause", "advice"),
+    [
+        ("xcb", "cannot load the system library libxcb-absen.so.5", "apt install"),
+        ("nonsense", "names the platform 'nonsense'", "offscreen"),
+    ],
+)
+def test_a_missing_library_is_blamed_only_if_it_is_the_cause(
+    cli, monkeypatch, tmp_path, platform, cause, advice
+):
+    # A copy of Qt's own plugin, whose first dependency is a library that no system has.
     plugin = Path(QLibraryInfo.location(QLibraryInfo.PluginsPath), "platforms", "libqxcb.so")
     Path("platforms").mkdir()
     broken = plugin.read_bytes().replace(b"libQt5XcbQpa.so.5", b"libxcb-absen.so.5")
     Path("platforms", plugin.name).write_bytes(broken)
     monkeypatch.setenv("QT_PLUGIN_PATH", str(tmp_path))
-    monkeypatch.setenv("QT_QPA_PLATFORM", "xcb")
-    monkeypatch.delenv("DISPLAY", raising=False)
+    monkeypatch.setenv("QT_QPA_PLATFORM", platform)
+    for name in ("DISPLAY", "WAYLAND_DISPLAY", "XDG_SESSION_TYPE"):
+        monkeypatch.delenv(name, raising=False)
     answer = cli("dashboard")
     assert answer.status == 1
-    assert "cannot load the system library libxcb-" in answer.err
-    assert "apt install" in answer.err
+    assert cause in answer.err
+    assert advice in answer.err
 
 
 def test_the_other_commands_load_no_qt():

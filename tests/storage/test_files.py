@@ -103,7 +103,7 @@ def test_a_plain_table_gives_the_dense_grids_posterior(cli, protocol, state):
     ],
 )
 def test_impossible_shots_are_refused(cli, text, options, message):
-    Path("shots.csv").write_text(text)
+    Path("shots.csv").write_text(text, encoding="utf-8")
     answer = cli(f"analyse shots.csv {options}")
     assert answer.status == 2
     assert message in answer.err

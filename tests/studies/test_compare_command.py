@@ -78,7 +78,7 @@ def test_the_files_hold_what_is_printed(cli):
     assert "Phase time" in Path("plot.svg").read_text(encoding="utf-8")
 
     cli(words, "--out", "curves.json")
-    saved = json.loads(Path("curves.json").read_text())
+    saved = json.loads(Path("curves.json").read_text(encoding="utf-8"))
     assert saved["protocols"][0].pop("settings")["steps"] == 3
     assert (saved["station"], saved["protocols"][0]) == ("paper", lama)
 
