@@ -1,3 +1,4 @@
+import allantools
 import numpy as np
 import pytest
 from scipy.signal import welch
@@ -39,6 +40,19 @@ def test_the_allan_deviation_of_a_ramp_is_its_closed_form():
     taus, deviations, _ = noise.allan_deviation(times, 7 * times)
     assert taus == pytest.approx(PERIOD * 2 ** np.arange(len(taus)))
     assert deviations == pytest.approx(7 * taus / np.sqrt(2))
+
+
+@pytest.mark.parametrize("count", [64, 1000])
+@pytest.mark.parametrize("kind", ["white", "random walk", "sine"])
+def test_the_allan_deviation_is_that_of_allantools(kind, count):
+    times, white = PERIOD * np.arange(count), np.random.default_rng(6).normal(size=count)
+    shapes = {"white": white, "random walk": white.cumsum(), "sine": np.sin(100 * np.pi * times)}
+    tesla = 2e-9 + 1e-12 * shapes[kind]
+    found = noise.allan_deviation(times, tesla)
+    taus, deviations, *_ = allantools.oadev(tesla, 1 / PERIOD, data_type="freq", taus="octave")
+    assert len(found.taus) >= len(taus) - 1 >= 4
+    assert found.taus == pytest.approx(taus[: len(found.taus)])
+    assert found.deviations == pytest.approx(deviations[: len(found.taus)])
 
 
 def test_white_noise_averages_down_in_spite_of_gaps():
