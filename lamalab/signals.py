@@ -6,6 +6,13 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from lamalab.console_closing import delaying_console_close
+
+TERMINATION_SIGNALS: tuple[int, ...] = tuple(
+    getattr(signal, name) for name in ("SIGTERM", "SIGBREAK") if hasattr(signal, name)
+)
+"""Requests to end the process. Windows never sends SIGTERM; its Ctrl-Break is SIGBREAK."""
+
 PATIENCE = 2.0
 """Seconds after which a further signal takes the run for stuck, and interrupts it at once."""
 
@@ -28,7 +35,8 @@ def caught_signals(abort: Callable[[], None]) -> Iterator[list[int]]:
 
     before = {number: signal.signal(number, handle) for number in _catchable()}
     try:
-        yield caught
+        with delaying_console_close(abort):
+            yield caught
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)

@@ -1,10 +1,8 @@
 """Show that a track's memory and time per point stay flat: ``benchmark_tracking.py [POINTS]``.
 
 It prints the processor time per point and the peak memory for each tenth of one track.
-The peak comes from the operating system, so this needs Linux or macOS.
 """
 
-import resource
 import sys
 import tempfile
 import time
@@ -16,7 +14,17 @@ from lamalab.tracking.session import track
 from lamalab.tracking.settings import TrackSettings
 from lamalab.tracking.simulated_field import FieldKnob
 
-BYTES = 1 if sys.platform == "darwin" else 1024
+
+def peak_memory() -> int:
+    """The most memory, in bytes, that this process has held so far."""
+    if sys.platform == "win32":
+        import psutil
+
+        return psutil.Process().memory_info().peak_wset
+    import resource
+
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
 
 
 def main(points: int) -> None:
@@ -28,7 +36,7 @@ def main(points: int) -> None:
         nonlocal since
         if isinstance(event, Point) and (event.point + 1) % tenth == 0:
             each, since = (time.process_time() - since) / tenth, time.process_time()
-            memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * BYTES
+            memory = peak_memory()
             print(f"{event.point + 1:>8} points {1e3 * each:6.1f} ms each {memory / 1e6:7.1f} MB")
 
     with (

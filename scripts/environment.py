@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import signal
 import subprocess
 import sys
 import venv
@@ -19,7 +20,7 @@ def prepare(*extras: str) -> Path:
     python = home / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
     wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
     stamps = [home / f"installed-{name}" for name in ("lamalab", *extras)]
-    if python.exists() and all(s.exists() and s.read_text() == wanted for s in stamps):
+    if python.exists() and all(s.exists() and s.read_text("ascii") == wanted for s in stamps):
         return python
 
     print(f"Installing lamalab into {home.name}; this takes a minute or two.", file=sys.stderr)
@@ -35,18 +36,16 @@ def prepare(*extras: str) -> Path:
             "Ubuntu, the package python3-venv must be installed."
         )
     for stamp in stamps:
-        stamp.write_text(wanted)
+        stamp.write_text(wanted, "ascii")
     return python
 
 
 def hand_over(python: Path, *arguments: str) -> None:
-    """Become the command, so that it gets the signals and gives the exit status."""
+    """Run the command in place of this process, with the same signals and exit status."""
     command = [str(python), *arguments]
-    if os.name != "nt":
-        os.execv(python, command)
-    with subprocess.Popen(command) as process:  # Windows cannot replace a process
-        while True:
-            try:
-                sys.exit(process.wait())
-            except KeyboardInterrupt:
-                continue  # the command got the Ctrl-C too, and is winding down
+    if sys.platform == "win32":  # it cannot replace a process
+        # The command gets Ctrl-C and Ctrl-Break too, and needs time to switch the outputs off.
+        for number in (signal.SIGINT, signal.SIGBREAK):
+            signal.signal(number, lambda *_: None)
+        sys.exit(subprocess.call(command))
+    os.execv(python, command)

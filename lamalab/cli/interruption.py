@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import typer
 
-from lamalab.signals import caught_signals
+from lamalab.signals import TERMINATION_SIGNALS, caught_signals
 
 
 @contextmanager
@@ -20,14 +20,17 @@ def aborting_on_signals(abort: Callable[[], None]) -> Iterator[None]:
 
 @contextmanager
 def sigterm_as_interrupt(then_exit: bool) -> Iterator[None]:
-    """Outside a run too, SIGTERM unwinds the stack, so that instruments are closed.
+    """Outside a run too, SIGTERM and Ctrl-Break unwind the stack, so that instruments close.
 
     If the process is about to exit, a late signal is not allowed to change its status.
     """
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    before = {
+        number: signal.signal(number, signal.default_int_handler) for number in TERMINATION_SIGNALS
+    }
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, signal.SIG_IGN if then_exit else before)
+        for number, handler in before.items():
+            signal.signal(number, signal.SIG_IGN if then_exit else handler)
         if then_exit:
             signal.signal(signal.SIGINT, signal.SIG_IGN)

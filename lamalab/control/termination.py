@@ -1,9 +1,11 @@
-"""SIGTERM as an orderly exit, so that outputs go off and acquired shots are stored."""
+"""SIGTERM or Ctrl-Break as an orderly exit, so that outputs go off and shots are stored."""
 
 import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+from lamalab.signals import TERMINATION_SIGNALS
 
 _STATUS = 128 + signal.SIGTERM
 _terminated = threading.Event()
@@ -11,13 +13,13 @@ _terminated = threading.Event()
 
 @contextmanager
 def exiting_on_sigterm() -> Iterator[None]:
-    """While inside, SIGTERM raises `SystemExit`, unless the program handles it itself."""
-    ours = _replace(signal.SIG_DFL, _exit)
+    """While inside, these signals raise `SystemExit`, unless the program handles them itself."""
+    ours = [number for number in TERMINATION_SIGNALS if _replace(number, signal.SIG_DFL, _exit)]
     try:
         yield
     finally:
-        if ours:
-            _replace(_exit, signal.SIG_DFL)
+        for number in ours:
+            _replace(number, _exit, signal.SIG_DFL)
 
 
 def leave_if_terminated() -> None:
@@ -31,8 +33,8 @@ def _exit(*_: object) -> None:
     raise SystemExit(_STATUS)
 
 
-def _replace(old: object, new: "signal._HANDLER") -> bool:
+def _replace(number: int, old: object, new: "signal._HANDLER") -> bool:
     in_main_thread = threading.current_thread() is threading.main_thread()
-    if replacing := in_main_thread and signal.getsignal(signal.SIGTERM) is old:
-        signal.signal(signal.SIGTERM, new)
+    if replacing := in_main_thread and signal.getsignal(number) is old:
+        signal.signal(number, new)
     return replacing

@@ -6,6 +6,8 @@ Each instrument's address has a lock, which the operating system releases when i
 import hashlib
 import os
 import re
+import subprocess
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -67,7 +69,9 @@ def _identity(keys: dict[str, Any], kind: type[Instrument]) -> str | None:
     given = next((keys[key] for key in _ADDRESS_KEYS if keys.get(key) is not None), None)
     if given is None:
         return None
-    address = str(given).strip().lower()
+    address = re.sub(
+        r"^(?:asrl)?com(\d+)(?:::instr)?$", r"asrl\1::instr", str(given).strip().lower()
+    )
     if network := _NETWORK.fullmatch(address):
         host, device = network["host"], network["device"] or ""
     elif "::" in address:
@@ -84,6 +88,12 @@ def _make_folder() -> None:
     with suppress(FileExistsError):
         _FOLDER.mkdir()
         _FOLDER.chmod(0o777)
+        if sys.platform == "win32":
+            # There, only its creator may open a lock file for writing, unless the folder lets
+            # the group Users (this SID) modify all that is in it.
+            grant = ["icacls", str(_FOLDER), "/grant", "*S-1-5-32-545:(OI)(CI)M"]
+            with suppress(OSError):
+                subprocess.run(grant, capture_output=True, check=False)
 
 
 def _holder(note: Path) -> str:

@@ -1,12 +1,14 @@
 """Open a QCoDeS database and start datasets in it, leaving QCoDeS's own defaults alone."""
 
 import os
+import secrets
+import shutil
 import sqlite3
-import tempfile
+import sys
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from os import PathLike
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 from urllib.parse import quote
 
@@ -90,24 +92,52 @@ def _connect(file: Path, write: bool) -> AtomicConnection:
 def _location(file: Path, write: bool) -> str:
     """What follows ``file:`` in SQLite's URI, where QCoDeS puts the name as it is."""
     file = file.resolve()
-    location = quote(file.as_posix(), safe="/:")
+    location = _uri_path(file)
     if write:
         return location
     # A reader needs a file of its own beside the database, unless nobody can be writing to it.
-    archived = not (os.access(file.parent, os.W_OK) or Path(f"{file}-wal").exists())
+    archived = not (_is_writable(file.parent) or Path(f"{file}-wal").exists())
     return location + ("?immutable=1" if archived else "?mode=ro")
+
+
+def _uri_path(file: PurePath) -> str:
+    path = quote(file.as_posix(), safe="/:")
+    # Windows resolves a network drive to //server/share, and SQLite would take that for a host.
+    return f"//{path}" if path.startswith("//") else path
+
+
+def _is_writable(folder: Path) -> bool:
+    if sys.platform != "win32":
+        return os.access(folder, os.W_OK)
+    try:  # there, os.access calls every folder writable
+        with _scratch_folder(folder):
+            return True
+    except OSError:
+        return False
+
+
+@contextmanager
+def _scratch_folder(parent: Path) -> Iterator[Path]:
+    # Not tempfile's: on Windows, that tries billions of names in a folder that it may not write to.
+    folder = parent / f".lamalab-{secrets.token_hex(6)}"
+    folder.mkdir()
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def _create(file: Path) -> None:
     """Build the database aside, so that no crash or rival leaves half of one under its name."""
-    with tempfile.TemporaryDirectory(prefix=".lamalab-", dir=file.parent) as folder:
-        draft = Path(folder, "draft.db")
+    with _scratch_folder(file.parent) as folder:
+        draft = folder / "draft.db"
         _connect(draft, write=True).close()
         try:
             file.hardlink_to(draft)
         except OSError:  # another process was first, or the file system has no links
             if not file.exists():
-                draft.rename(file)
+                with suppress(FileExistsError):  # Windows, if a rival came in between
+                    draft.rename(file)
 
 
 def _refuse_foreign(file: Path) -> None:

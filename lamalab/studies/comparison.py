@@ -3,9 +3,11 @@
 import itertools
 import math
 import time
-from collections.abc import Callable, Sequence
-from concurrent.futures import as_completed
+from collections.abc import Callable, Collection, Iterator, Sequence
+from concurrent.futures import Future
+from contextlib import suppress
 from pathlib import Path
+from queue import Empty, SimpleQueue
 from typing import Self
 
 from lamalab.studies.case import Case
@@ -53,7 +55,7 @@ class Comparison:
         else:
             with pool.open(self.cases) as (executor, parcel):
                 futures = {executor.submit(_run_batch, parcel, *batch): batch for batch in work}
-                for future in as_completed(futures):
+                for future in _as_completed(futures):
                     keep(*futures[future], future.result())
         return self
 
@@ -76,6 +78,18 @@ class Comparison:
             size = math.ceil(min(_BATCH_SECONDS / cost, self.runs / _FEWEST_BATCHES))
             work += [(which, left[start : start + size]) for start in range(0, len(left), size)]
         return sorted(work, key=lambda batch: batch[1].start)
+
+
+def _as_completed(futures: Collection[Future[list[Trial]]]) -> Iterator[Future[list[Trial]]]:
+    """Wait in short turns, because on Windows Ctrl-C does not interrupt a wait."""
+    done: SimpleQueue[Future[list[Trial]]] = SimpleQueue()
+    for future in futures:
+        future.add_done_callback(done.put)
+    left = len(futures)
+    while left:
+        with suppress(Empty):
+            yield done.get(timeout=0.2)
+            left -= 1
 
 
 def _run_batch(parcel: bytes | Path, which: int, indices: range) -> list[Trial]:
