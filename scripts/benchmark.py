@@ -1,4 +1,4 @@
-"""Measure lamalab's speed beside its rivals': ``python scripts/benchmark.py [PART ...]``."""
+"""Compare lamalab's speed with other methods: ``python scripts/benchmark.py [PART ...]``."""
 
 import os
 import sys

@@ -1,4 +1,4 @@
-"""What a table says about itself: NetCDF attributes, or rows of ``# key,value`` above it."""
+"""A table's metadata: NetCDF attributes, or rows of ``# key,value`` above it."""
 
 import csv
 import re
@@ -14,7 +14,7 @@ _MOST_LINES = 100
 
 
 def read_annotations(path: Path) -> dict[str, Any]:
-    """The keys and values, also after a spreadsheet has saved them its own way."""
+    """Read the keys and values, also after a spreadsheet has changed their quoting."""
     if is_netcdf(path):
         with opened_netcdf(path) as dataset:
             return dict(dataset.attrs)

@@ -30,7 +30,7 @@ _SUFFIXED = re.compile(r"(.*?)[\s_,.-]+(?:in[\s_]+)?([^\s_]+)")
 
 
 def fold(text: str) -> str:
-    """Text without its letter case, its padding and its look-alike characters."""
+    """Normalise text for comparing: letter case, padding and look-alike characters."""
     return unicodedata.normalize("NFKC", text).strip(" \t'\"\ufeff\u200b").casefold()
 
 
@@ -60,5 +60,5 @@ class Field:
 
     @property
     def example(self) -> str:
-        """A heading that would do."""
+        """An example of a valid heading, for error messages."""
         return f"{self.name}_{self.unit.lower()}" if self.unit else self.name

@@ -14,7 +14,7 @@ _SIGNATURES = (b"\x89HDF", b"CDF\x01", b"CDF\x02")
 
 
 def is_netcdf(path: Path) -> bool:
-    """By the file's first bytes, whatever its name."""
+    """Whether the file's first bytes mark it as NetCDF, whatever its name."""
     try:
         with path.open("rb") as file:
             return file.read(4) in _SIGNATURES

@@ -1,4 +1,4 @@
-"""Cells as numbers: with decimal points or commas, and never with a guess between them."""
+"""Read cells as numbers, with decimal points or commas. Ambiguous cells are refused."""
 
 import re
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,4 @@
-"""Cut a table's text into headings and rows, whatever its delimiter and its decoration."""
+"""Split a table's text into headings and rows, for any delimiter, skipping titles and comments."""
 
 import csv
 import re

@@ -147,7 +147,7 @@ def _locate(where: str, headings: Sequence[str], fields: Sequence[Field]) -> dic
 
 
 def _scale_of(where: str, field: Field, unit: str | None) -> float | None:
-    """What turns the column into SI units; None if its unit is wanted and not stated."""
+    """The factor from the column's unit to SI; None if a required unit is not stated."""
     if not field.unit:
         return 1.0
     if unit and unit not in SCALES[field.unit]:
@@ -162,7 +162,7 @@ def _bare(cell: str) -> str:
 
 
 def _is_row_of_units(cells: dict[Field, str]) -> bool:
-    """It names a unit that is due, or holds words alone: neither a number nor a missing one."""
+    """Whether the row names an expected unit, or holds only words and no numbers or gaps."""
     if any(_bare(cell) in SCALES.get(field.unit, ()) for field, cell in cells.items()):
         return True
     words = {_bare(cell) for cell in cells.values()}

@@ -15,7 +15,7 @@ _RETRIES, _RETRY_SECONDS = 10, 0.1
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Yield a draft to write; it takes the place of ``path`` only once it is complete."""
+    """Yield a temporary path to write to. It replaces ``path`` only once it is complete."""
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(f"{path} cannot be written: it is a folder, or its folder does not exist")
     draft = path.with_name(f".{secrets.token_hex(4)}-draft{path.suffix}")

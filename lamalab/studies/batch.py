@@ -1,4 +1,4 @@
-"""Steps that are taken without waiting for an outcome, and their outcomes at a true field."""
+"""Steps that do not depend on earlier outcomes, simulated together."""
 
 from collections.abc import Sequence
 

@@ -36,7 +36,7 @@ class Case:
     """All the steps of a run, if they are the same in every run."""
 
     def schedule(self, seed: int | None = None) -> Schedule:
-        """A run before its first shot. Its protocol is made afresh, and finds ``seed`` set."""
+        """The schedule of a new run. Its protocol is created anew, and is given ``seed``."""
         settings = self.settings.model_copy(update={"seed": seed})
         context = Context(settings, self.posterior(), self.timing)
         return Schedule(find_protocol(self.protocol), context, self.precision)

@@ -1,4 +1,4 @@
-"""Share the runs of several cases among workers, and gather them in order."""
+"""Distribute the runs of several cases among workers, and collect them in order."""
 
 import itertools
 import math
@@ -20,11 +20,11 @@ _BATCH_SECONDS = 0.25
 _FEWEST_BATCHES = 8
 
 Progress = Callable[[int, int], None]
-"""Hears the position of a case, and how many of its runs are done."""
+"""Called with the index of a case and the number of its finished runs."""
 
 
 class Comparison:
-    """``runs`` simulated runs of each case. How they are shared out never changes the result."""
+    """``runs`` simulated runs of each case. The result does not depend on the workers."""
 
     def __init__(self, cases: Sequence[Case], runs: int) -> None:
         self.cases, self.runs = cases, runs
@@ -53,8 +53,8 @@ class Comparison:
             for which, indices in work:
                 keep(which, indices, run_trials(self.cases[which], indices))
         else:
-            with pool.open(self.cases) as (executor, parcel):
-                futures = {executor.submit(_run_batch, parcel, *batch): batch for batch in work}
+            with pool.open(self.cases) as (executor, packed):
+                futures = {executor.submit(_run_batch, packed, *batch): batch for batch in work}
                 for future in _as_completed(futures):
                     keep(*futures[future], future.result())
         return self
@@ -62,7 +62,7 @@ class Comparison:
     def curves(self) -> list[Curve]:
         """The curves of the runs so far, also after an interruption.
 
-        Runs beyond a gap are left out: those that end soonest are no fair sample.
+        Runs after the first unfinished one are left out, because the fastest are a biased sample.
         """
         curves = []
         for case, trials in zip(self.cases, self._trials, strict=True):
@@ -92,5 +92,5 @@ def _as_completed(futures: Collection[Future[list[Trial]]]) -> Iterator[Future[l
             left -= 1
 
 
-def _run_batch(parcel: bytes | Path, which: int, indices: range) -> list[Trial]:
-    return run_trials(unpack(parcel)[which], indices)
+def _run_batch(packed: bytes | Path, which: int, indices: range) -> list[Trial]:
+    return run_trials(unpack(packed)[which], indices)

@@ -1,4 +1,4 @@
-"""What many runs of one protocol show together."""
+"""Statistics over many simulated runs of one protocol."""
 
 import math
 from collections import Counter
@@ -60,7 +60,7 @@ class Curve:
         return self.case.label
 
     def columns(self) -> dict[str, list[Any]]:
-        """The values that there is one of for each point, under their public names."""
+        """The arrays with one value for each point, under their public names."""
         columns = {
             "step": self.step,
             "shots": self.shots,
@@ -114,7 +114,7 @@ def _counted(trials: Sequence[Trial]) -> list[str]:
 
 
 def _tidy(times: Floats) -> Floats:
-    """Without the rounding noise of a long sum."""
+    """Remove the rounding noise of a long sum."""
     return np.array([float(f"{time:.12g}") for time in times])
 
 

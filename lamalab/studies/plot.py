@@ -1,4 +1,4 @@
-"""The picture of a comparison."""
+"""Plot a comparison of protocols."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -53,7 +53,7 @@ def plot_comparison(path: Path, curves: Sequence[Curve], title: str) -> None:
 
 
 def looks(curves: Sequence[Curve]) -> Iterator[dict[str, Any]]:
-    """A protocol keeps its colour from plot to plot, and no two curves share a marker."""
+    """Each curve's style. A protocol has the same colour in every plot, and its own marker."""
     names = [curve.case.settings.protocol for curve in curves]
     spare = itertools.cycle([style.ORANGE, *(c for n, c in _COLOURS.items() if n not in names)])
     for index, (name, marker) in enumerate(zip(names, itertools.cycle(_MARKERS))):
@@ -69,7 +69,7 @@ def draw(panel: Axes, x: Floats, y: Floats, error: Floats, look: dict[str, Any])
 
 
 def mark_limits(panel: Axes) -> None:
-    """Set a panel up for the scaling exponent, with the two limits that it is judged by."""
+    """Prepare a panel for the scaling exponent, with the shot-noise and Heisenberg limits."""
     panel.set_ylabel("Scaling exponent α")
     panel.set_ylim(0, max(1.15, min(panel.get_ylim()[1], 2.0)))
     for level, name in ((1.0, "Heisenberg"), (0.5, "shot noise")):

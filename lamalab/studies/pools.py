@@ -12,14 +12,13 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, ProcessPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import lru_cache, partial
-from multiprocessing.connection import Connection
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from lamalab.errors import InputError, LamalabError
 
-_WORTH_WORKERS = 2.0  # s of work, below which starting processes costs more than it saves
+_LEAST_WORK_FOR_WORKERS = 2.0  # s of work, below which starting processes costs more than it saves
 _CONNECT_TIMEOUT = 10.0
 _MOST_ON_WINDOWS = 61
 
@@ -39,14 +38,14 @@ class Pool(NamedTuple):
     least_work: float = 0.0
 
 
-def unpack(parcel: bytes | Path) -> Any:
-    """The shared value. Each thread of a worker has one copy, whose caches last."""
-    return _unpacked(parcel, threading.get_ident())
+def unpack(packed: bytes | Path) -> Any:
+    """The shared value. Each worker thread keeps one copy, so that its caches are reused."""
+    return _unpacked(packed, threading.get_ident())
 
 
 @lru_cache(maxsize=32)
-def _unpacked(parcel: bytes | Path, thread: int) -> Any:
-    return pickle.loads(parcel.read_bytes() if isinstance(parcel, Path) else parcel)
+def _unpacked(packed: bytes | Path, thread: int) -> Any:
+    return pickle.loads(packed.read_bytes() if isinstance(packed, Path) else packed)
 
 
 def choose_pool(workers: int | None = None, scheduler: str | None = None) -> Pool | None:
@@ -58,7 +57,11 @@ def choose_pool(workers: int | None = None, scheduler: str | None = None) -> Poo
     count = workers or _cores()
     if sys.platform == "win32":
         count = min(count, _MOST_ON_WINDOWS)
-    return Pool(partial(_processes, count), 0 if workers else _WORTH_WORKERS) if count > 1 else None
+    return (
+        Pool(partial(_processes, count), 0 if workers else _LEAST_WORK_FOR_WORKERS)
+        if count > 1
+        else None
+    )
 
 
 def _cores() -> int:
@@ -69,18 +72,18 @@ def _cores() -> int:
 
 @contextmanager
 def _processes(count: int, shared: object) -> Iterator[Workers]:
-    """Workers that live only while this process holds one end of a pipe, however it ends."""
+    """Worker processes. They watch a pipe, and exit when this process ends in any way."""
     context = multiprocessing.get_context("spawn")
-    lifeline, held = context.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(count, context, _enlist, (lifeline,))
-    with TemporaryDirectory(prefix="lamalab-") as folder, lifeline, pool, held:
-        parcel = Path(folder, "shared")
-        parcel.write_bytes(pickle.dumps(shared))
-        with _deaf_to_interrupts():
+    parent_pipe, parent_end = context.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(count, context, _start_worker, (parent_pipe,))
+    with TemporaryDirectory(prefix="lamalab-") as folder, parent_pipe, pool, parent_end:
+        packed = Path(folder, "shared")
+        packed.write_bytes(pickle.dumps(shared))
+        with _ignoring_ctrl_c():
             for _ in range(count):
                 pool.submit(int)
         try:
-            yield pool, parcel
+            yield pool, packed
         except BrokenExecutor:
             raise LamalabError(
                 "a worker process died, perhaps for want of memory; try fewer --workers"
@@ -89,8 +92,8 @@ def _processes(count: int, shared: object) -> Iterator[Workers]:
 
 
 @contextmanager
-def _deaf_to_interrupts() -> Iterator[None]:
-    """A process started in here inherits this, so Ctrl-C draws no traceback from its imports."""
+def _ignoring_ctrl_c() -> Iterator[None]:
+    """Processes started inside ignore Ctrl-C, so it prints no traceback while they import."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -101,15 +104,21 @@ def _deaf_to_interrupts() -> Iterator[None]:
         signal.signal(signal.SIGINT, before)
 
 
-def _enlist(lifeline: Connection) -> None:
-    def exit_when_cut() -> None:
+class _Pipe(Protocol):
+    """The reading end of a pipe, whose class differs between Windows and other systems."""
+
+    def recv(self) -> object: ...
+
+
+def _start_worker(parent_pipe: _Pipe) -> None:
+    def exit_with_parent() -> None:
         with suppress(EOFError, OSError):
-            lifeline.recv()
+            parent_pipe.recv()
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     sys.stdout = sys.stderr  # what a protocol prints is no result
-    threading.Thread(target=exit_when_cut, daemon=True).start()
+    threading.Thread(target=exit_with_parent, daemon=True).start()
 
 
 @contextmanager
@@ -130,9 +139,9 @@ def _cluster(address: str, shared: object) -> Iterator[Workers]:
         if not client.nthreads():
             logging.getLogger(__name__).warning("The cluster has no workers yet; waiting for one.")
             client.wait_for_workers(1)
-        parcel = client.scatter(pickle.dumps(shared), broadcast=True, hash=False)
+        packed = client.scatter(pickle.dumps(shared), broadcast=True, hash=False)
         try:
-            yield client.get_executor(pure=False), parcel
+            yield client.get_executor(pure=False), packed
         except (distributed.KilledWorker, CancelledError) as error:
             raise LamalabError(
                 f"the cluster lost its workers or its scheduler: {error!r}"

@@ -66,7 +66,7 @@ def _run(case: Case, index: int) -> Trial:
 
 
 def _scheduled(schedule: Schedule, truth: float, rng: np.random.Generator) -> Iterator[_Taken]:
-    """The protocol hears of each step after the caller has learnt from it."""
+    """Yield each step. The protocol gets the outcomes after the caller has used them."""
     while steps := schedule.upcoming(READ_AHEAD):
         drawn = Batch(schedule.context.model, steps).draw(truth, rng)
         for step, counts in zip(steps, drawn, strict=True):

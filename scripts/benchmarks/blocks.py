@@ -11,7 +11,7 @@ import numpy as np
 from qcodes.dataset import Measurement, connect, load_or_create_experiment
 
 import lamalab
-from benchmarks.race import Row, race, seconds
+from benchmarks.timing import Row, median_cpu_times, seconds
 from lamalab.control import Compiler, Program, discriminate
 from lamalab.inference import Posterior
 from lamalab.measurement.analysis import Analysis
@@ -87,7 +87,7 @@ def measure() -> Iterator[Row]:
         process(setup, blocks[:50], ours)  # creates the database, and solves the pulses
         bare_write(rows[:50], theirs)
         short, long, bare_short, bare_long = np.array(
-            race(
+            median_cpu_times(
                 partial(process, setup, blocks[:100], ours),
                 partial(process, setup, blocks, ours),
                 partial(bare_write, rows[:100], theirs),

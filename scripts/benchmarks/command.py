@@ -7,7 +7,7 @@ import platform
 import sys
 from importlib.metadata import version
 
-from benchmarks.race import HEADING
+from benchmarks.timing import HEADING
 
 PARTS = ("inference", "simulation", "blocks", "start")
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.race import Row, cpu_time, faster, race, seconds, within
+from benchmarks.timing import Row, cpu_time, faster, median_cpu_times, seconds, within
 from lamalab.arrays import Floats
 from lamalab.inference import (
     Distribution,
@@ -75,7 +75,7 @@ def measure() -> Iterator[Row]:
         return lambda: list(map(infer, shots))
 
     # The median of three rounds leaves out the first, in which a model's memory fills.
-    times = race(
+    times = median_cpu_times(
         each(plain_grid, runs),
         each(lambda run: refining_grid(IdealModel(3, DECOHERENCE), run), runs),
         each(partial(refining_grid, model), runs),
@@ -112,7 +112,7 @@ def _choice(model: Model, fields: list[float], lama: list[int], rng: np.random.G
             counts = np.bincount([_draw(model, probe, field, rng)], minlength=3)
             context.posterior.update(probe, counts)
             schedule.record(counts)
-    ours, plain = race(
+    ours, plain = median_cpu_times(
         lambda: [choose(context, menu, menu.gains(known)) for context, menu, known in moments],
         partial(plain_grid, lama),
     )
@@ -132,7 +132,9 @@ def _gain_curve(model: Model, outcomes: list[int]) -> Row:
     for probe, outcome in zip(LAMA[:25], outcomes, strict=False):
         posterior.observe(probe, outcome)
     probes = [Probe(delay) for delay in np.linspace(4e-9, 5e-6, 300).tolist()]
-    (time,) = race(partial(expected_gain, model, posterior.distribution, probes), rounds=3)
+    (time,) = median_cpu_times(
+        partial(expected_gain, model, posterior.distribution, probes), rounds=3
+    )
     return Row("Exact expected gain at 300 delays on `sim`, mid-run", seconds(time), "", "")
 
 

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 import lamalab
-from benchmarks.race import Row, faster, race, within
+from benchmarks.timing import Row, faster, median_cpu_times, within
 from lamalab.arrays import Complexes, Floats
 from lamalab.control import Compiler, Program, Shot, Transmon
 from lamalab.physics import Probe
@@ -104,7 +104,7 @@ def measure() -> Iterator[Row]:
         fresh = iter([new_shots(_PROGRAM) for _ in range(_ROUNDS)])
         programs = iter([[shot for shot, _ in new_shots(_PROGRAM)] for _ in range(_ROUNDS)])
         single, batch, usual, helped = np.array(
-            race(
+            median_cpu_times(
                 lambda: one_by_one(next(fresh)),
                 lambda: chip(next(programs), rng.normal(0, 11e6)),
                 partial(by_qutip, shots, loosest(False), False),

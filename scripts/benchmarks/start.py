@@ -6,7 +6,7 @@ import sys
 import time
 from collections.abc import Iterator
 
-from benchmarks.race import Row, seconds
+from benchmarks.timing import Row, seconds
 
 _HEAVY = {"qcodes", "scipy", "PyQt5", "pyqtgraph"}
 

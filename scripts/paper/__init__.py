@@ -1,4 +1,4 @@
 """The figures and claims of Perelshtein et al., "Linear Ascending Metrological Algorithm".
 
-Each part is a function that takes a `Job`, draws its figures and yields its claims.
+Each part is a function that takes a `PaperContext`, draws its figures and yields its claims.
 """

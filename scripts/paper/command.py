@@ -12,7 +12,7 @@ from rich.text import Text
 from lamalab.cli import terminal
 from lamalab.studies import choose_pool
 from paper import comparison, first_steps, formulas, fourier, increment, oscillations, pulses, steps
-from paper.job import Claim, Job, Part
+from paper.context import Claim, PaperContext, Part
 
 PARTS: dict[str, Part] = {
     "formulas": formulas.check_formulas,
@@ -39,11 +39,11 @@ def reproduce(
     """Draw the figures of the LAMA paper, and set each of its claims beside what lamalab finds."""
     if unknown := set(parts or ()) - PARTS.keys():
         raise typer.BadParameter(f"{min(unknown)!r} is unknown; choose from {', '.join(PARTS)}")
-    job, found = Job(out, runs, seed, choose_pool(workers)), {}
+    context, found = PaperContext(out, runs, seed, choose_pool(workers)), {}
     try:
         out.mkdir(parents=True, exist_ok=True)
         for name in parts or PARTS:
-            claims = list(PARTS[name](job))
+            claims = list(PARTS[name](context))
             terminal.out.print(_table(name, claims))
             found[name] = [{**claim._asdict(), "holds": bool(claim.holds)} for claim in claims]
             record = json.dumps(

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from lamalab.arrays import Floats
 from lamalab.studies import Curve, data_file, style
 from lamalab.studies.plot import MICRO, draw, mark_limits
+from paper.context import Claim, Claims, PaperContext
 from paper.ideal import listed
-from paper.job import Claim, Claims, Job
 
 _COHERENCE_TIME = 5e-6
 _KITAEV = {"5": "o", "10": "s", "30": "^"}  # Tc in µs, and the paper's marker for it
@@ -24,12 +24,12 @@ _PROTOCOLS = (
 )
 
 
-def compare_protocols(job: Job) -> Claims:
+def compare_protocols(context: PaperContext) -> Claims:
     """The paper's two panels, and a third with the scaling exponent that it reads off them."""
-    curves = job.compare(_PROTOCOLS)
-    data_file.write_data(job.folder / "4-comparison.csv", curves, {})
+    curves = context.compare(_PROTOCOLS)
+    data_file.write_data(context.folder / "4-comparison.csv", curves, {})
     lama, classical, kitaev, fourier = curves[0], curves[1:3], curves[3:6], curves[6:]
-    with job.figure("4-comparison", style.PAGE, 3.1) as figure:
+    with context.figure("4-comparison", style.PAGE, 3.1) as figure:
         linear, logarithmic, exponent = panels = figure.subplots(1, 3)
         shown = [
             (classical[0], style.BLACK, "none", "classical", panels),

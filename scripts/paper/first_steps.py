@@ -7,6 +7,7 @@ from scipy.signal import find_peaks
 
 from lamalab.physics import named_state
 from lamalab.studies import style
+from paper.context import Claim, Claims, PaperContext
 from paper.ideal import (
     FIRST_DELAY,
     GAIN_LABEL,
@@ -14,12 +15,11 @@ from paper.ideal import (
     MEGA,
     NANO,
     TURNS,
-    Stage,
+    IdealStep,
     first_stage,
     listed,
     walk,
 )
-from paper.job import Claim, Claims, Job
 from paper.pulses import transverse_spin
 
 _DELAYS = NANO * np.linspace(0, 80, 321)
@@ -28,12 +28,12 @@ _ON_PLATEAU = 45 * NANO
 _FAR = [500 * NANO]
 
 
-def first_step(job: Job) -> Claims:
+def first_step(context: PaperContext) -> Claims:
     """The XY state against the balanced one."""
     xy, balanced = first_stage("xy"), first_stage("balanced")
     (high,), (low,) = xy.gains(_FAR), balanced.gains(_FAR)
     gains = xy.gains(_DELAYS)
-    with job.figure("1-first-step", style.COLUMN, 2.5) as figure:
+    with context.figure("1-first-step", style.COLUMN, 2.5) as figure:
         panel = figure.subplots()
         panel.plot(_DELAYS / NANO, gains, color=style.VERMILION, label="XY state")
         panel.plot(
@@ -72,7 +72,7 @@ def first_step(job: Job) -> Claims:
     )
 
 
-def second_step(job: Job) -> Claims:
+def second_step(context: PaperContext) -> Claims:
     """The second step's gain after each outcome of the first.
 
     The paper puts the first delay both at 15 ns and on the plateau, so both are drawn.
@@ -82,7 +82,7 @@ def second_step(job: Job) -> Claims:
         [walk("lama", [outcome, 0], delay)[1] for outcome in range(3)]
         for delay in (FIRST_DELAY, _ON_PLATEAU)
     )
-    with job.figure("2-second-step", style.PAGE, 2.5) as figure:
+    with context.figure("2-second-step", style.PAGE, 2.5) as figure:
         panels, times = figure.subplots(1, 2, sharey=True), _LONGER / NANO
         for panel, (after_0, after_1, _) in zip(panels, (seconds, later), strict=True):
             panel.plot(times, first.gains(_LONGER), color=style.BLUE, label="step 1")
@@ -122,7 +122,7 @@ def second_step(job: Job) -> Claims:
     yield from _further_peaks(seconds[0], later[0])
 
 
-def _further_peaks(*seconds: Stage) -> Claims:
+def _further_peaks(*seconds: IdealStep) -> Claims:
     below, near = [], []
     for second in seconds:
         first_delay = second.probe.delay - INCREMENT

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from lamalab.physics import Decoherence, IdealModel, Probe
-from paper.job import Claim, Claims, Job
+from paper.context import Claim, Claims, PaperContext
 
 _COHERENCE_TIME = 5e-6
 
 
-def check_formulas(job: Job) -> Claims:
+def check_formulas(context: PaperContext) -> Claims:
     """Evaluate them one coherence time after the balanced state is prepared."""
     time, rates = _COHERENCE_TIME, Decoherence.of_paper(_COHERENCE_TIME)
     g10, g21, dephasing = rates.gamma_10, rates.gamma_21, rates.gamma_phi

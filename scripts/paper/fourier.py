@@ -3,8 +3,8 @@
 import numpy as np
 
 from lamalab.studies import style
+from paper.context import Claim, Claims, PaperContext
 from paper.ideal import FIRST_DELAY, GAIN_LABEL, MEGA, NANO, TRIT, listed, walk
-from paper.job import Claim, Claims, Job
 from paper.stacks import stack_distributions, stack_gains
 
 # The paper gives neither delays nor outcomes. Six steps that end at Ts leave a single peak.
@@ -14,7 +14,7 @@ _SEVEN_STEPS = 3 * FIRST_DELAY * 3**6
 _TWO_STEPS = 300 * NANO
 
 
-def fourier_procedure(job: Job) -> Claims:
+def fourier_procedure(context: PaperContext) -> Claims:
     """Its distributions, its gains, and its second step from either state."""
     stages = walk("fourier", [0] * 6, _SIX_STEPS)
     trits = [stage.gain / TRIT for stage in walk("fourier", [0] * 7, _SEVEN_STEPS)]
@@ -23,7 +23,7 @@ def fourier_procedure(job: Job) -> Claims:
     gains = standard.gains(near), modified.gains(near)
     wide = NANO * np.r_[np.geomspace(5, 100, 100), np.arange(102.5, 4500, 2.5)]
 
-    with job.figure("6-fourier", style.PAGE, 6.4) as figure:
+    with context.figure("6-fourier", style.PAGE, 6.4) as figure:
         upper, lower = figure.subfigures(2, height_ratios=(2, 1), squeeze=False).flat
         left, right = upper.subfigures(1, 2)
         fields = stack_distributions(left, stages, 25 * MEGA)

@@ -25,7 +25,7 @@ TURNS = np.linspace(0, 2 * np.pi / 3, 24, endpoint=False)
 GAIN_LABEL = "Expected gain (bits)"
 
 
-class Stage(NamedTuple):
+class IdealStep(NamedTuple):
     """One step: what it measures, and the field's distribution before and after it."""
 
     probe: Probe
@@ -46,8 +46,8 @@ class Stage(NamedTuple):
 
 def walk(
     protocol: str, outcomes: Sequence[int], first_delay: float = FIRST_DELAY, prior: Prior = PRIOR
-) -> list[Stage]:
-    """The steps that a protocol takes if these are its outcomes."""
+) -> list[IdealStep]:
+    """The steps that a protocol takes for these outcomes."""
     settings = Settings.read({"steps": len(outcomes), "first_delay": first_delay})
     posterior = Posterior(MODEL, prior, resolution=2)
     schedule = Schedule(find_protocol(protocol), Context(settings, posterior))
@@ -57,11 +57,11 @@ def walk(
         counts = np.bincount([outcome], minlength=MODEL.outcomes)
         posterior.update(owed.probe, counts)
         schedule.record(counts)
-        stages.append(Stage(owed.probe, before, posterior.recomputed(16)))
+        stages.append(IdealStep(owed.probe, before, posterior.recomputed(16)))
     return stages
 
 
-def first_stage(state: str, prior: Prior = PRIOR) -> Stage:
+def first_stage(state: str, prior: Prior = PRIOR) -> IdealStep:
     """A first step with Fourier readout, from the state ``xy`` or ``balanced``."""
     return walk({"xy": "lama", "balanced": "fourier"}[state], [0], prior=prior)[0]
 

@@ -7,17 +7,17 @@ import numpy as np
 from lamalab.arrays import Floats
 from lamalab.studies import Curve, style
 from lamalab.studies.plot import draw
+from paper.context import Claim, Claims, PaperContext
 from paper.ideal import FIRST_DELAY, GAIN_LABEL, MODEL, PRIOR, SIGMA, gaussian_weights, walk
-from paper.job import Claim, Claims, Job
 
 _FACTORS = np.array([0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 4.5, 5, 6, 7, 8, 10])
 _SHOTS = 50
 _PHASE_TIME = 5e-6
 
 
-def increment_scan(job: Job) -> Claims:
+def increment_scan(context: PaperContext) -> Claims:
     """The paper does not say what its optimum maximises, so three readings are scanned."""
-    curves = job.compare(
+    curves = context.compare(
         [f"lama first-delay={FIRST_DELAY} increment={factor / SIGMA}" for factor in _FACTORS]
     )
     fine = np.linspace(0, _FACTORS[-1], 201)
@@ -25,7 +25,7 @@ def increment_scan(job: Job) -> Claims:
     by_shots = np.array([curve.bits[:, _SHOTS - 1] for curve in curves])
     by_time = np.array([_each_run_at(curve, _PHASE_TIME) for curve in curves])
 
-    with job.figure("increment-scan", style.PAGE, 2.4) as figure:
+    with context.figure("increment-scan", style.PAGE, 2.4) as figure:
         panels = figure.subplots(1, 3, sharex=True)
         panels[0].plot(fine, second, color=style.VERMILION)
         panels[0].set_ylabel(GAIN_LABEL)

@@ -10,8 +10,8 @@ from lamalab.inference import GaussianPrior, UniformPrior
 from lamalab.physics import Probe
 from lamalab.studies import style
 from paper import ideal
+from paper.context import Claim, Claims, PaperContext
 from paper.ideal import MEGA, NANO, PRIOR, first_stage, listed
-from paper.job import Claim, Claims, Job
 
 # The paper does not give its values.
 _WIDTHS = MEGA * np.array([25, 50, 100])
@@ -22,7 +22,7 @@ _SPAN = 8 * PRIOR.std
 _LOOKS = ((style.BLUE, "-"), (style.VERMILION, "--"), (style.GREEN, "-."))
 
 
-def three_kinds(job: Job) -> Claims:
+def three_kinds(context: PaperContext) -> Claims:
     """One panel for each kind, and the law that its period follows."""
     times = [NANO * np.linspace(0, end, 1201) for end in (150, 30, 300)]
     uniform = [UniformPrior(0.0, width / math.sqrt(12)) for width in _WIDTHS]
@@ -36,7 +36,7 @@ def three_kinds(job: Job) -> Claims:
         [f"centre {centre / MEGA:.0f} MHz" for centre in _CENTRES],
         [f"M = {points}" for points in _POINTS],
     )
-    with job.figure("5-oscillations", style.PAGE, 2.5) as figure:
+    with context.figure("5-oscillations", style.PAGE, 2.5) as figure:
         panels = figure.subplots(1, 3)
         families = zip(panels, times, (edges, shifted, discrete), labels, strict=True)
         for panel, delays, family, names in families:

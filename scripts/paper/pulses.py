@@ -8,6 +8,7 @@ from scipy.optimize import minimize
 
 from lamalab.arrays import Complexes, Floats
 from lamalab.studies import style
+from paper.context import Claim, Claims, PaperContext
 from paper.ideal import (
     GAIN_LABEL,
     NANO,
@@ -18,7 +19,6 @@ from paper.ideal import (
     listed,
     summed_gain,
 )
-from paper.job import Claim, Claims, Job
 
 _DELAYS = NANO * np.array([2.5, 5, 7.5, 10, 12.5, 15, 20, 25, 30, 40, 60])
 _STARTS = 60
@@ -54,7 +54,7 @@ def transverse_spin(state: Complexes) -> float:
 
 
 def search(delay: float, starts: Floats) -> Optimum:
-    """Climb from each row of six parameters, and keep the highest summit."""
+    """Optimise from each row of six starting parameters, and keep the best maximum."""
     turns = np.exp(-2j * np.pi * delay * np.outer(np.arange(3), _FIELDS))
 
     def tried(six: Floats) -> Optimum:
@@ -68,9 +68,9 @@ def search(delay: float, starts: Floats) -> Optimum:
     return max(map(tried, summits), key=lambda optimum: optimum.gain)
 
 
-def pulse_search(job: Job) -> Claims:
+def pulse_search(context: PaperContext) -> Claims:
     """The optimum at each delay, beside the XY state with Fourier readout."""
-    rng = np.random.default_rng(job.seed)
+    rng = np.random.default_rng(context.seed)
     scouted = [search(delay, rng.uniform(-np.pi, np.pi, (_STARTS, 6))) for delay in _DELAYS]
     # There are many summits, and the best at one delay is a good start at the others.
     optima = [search(delay, np.array([o.parameters for o in scouted])) for delay in _DELAYS]
@@ -80,7 +80,7 @@ def pulse_search(job: Job) -> Claims:
     uneven = np.array([optimum.unevenness for optimum in optima])
     fine = np.linspace(0, _DELAYS[-1], 121)
 
-    with job.figure("pulse-search", style.PAGE, 2.4) as figure:
+    with context.figure("pulse-search", style.PAGE, 2.4) as figure:
         gain, spin, gate = panels = figure.subplots(1, 3, sharex=True)
         gain.plot(fine / NANO, _best_xy(fine), color=style.VERMILION, label="XY and Fourier")
         for panel, values in zip(panels, (best, spins, uneven), strict=True):

@@ -9,10 +9,10 @@ from matplotlib.figure import SubFigure
 from lamalab.arrays import Floats
 from lamalab.studies import style
 from lamalab.studies.lineup import described_transmon
-from paper.ideal import GAIN_LABEL, MEGA, NANO, Stage
+from paper.ideal import GAIN_LABEL, MEGA, NANO, IdealStep
 
 
-def stack_distributions(figure: SubFigure, stages: Sequence[Stage], reach: float) -> list[Axes]:
+def stack_distributions(figure: SubFigure, stages: Sequence[IdealStep], reach: float) -> list[Axes]:
     """The distribution after each step, scaled to its own peak, for detunings within ±reach."""
     panels = _rows(figure, len(stages), "Probability density (scaled)")
     for number, (panel, stage) in enumerate(zip(panels, stages, strict=True), 1):
@@ -34,7 +34,7 @@ def stack_distributions(figure: SubFigure, stages: Sequence[Stage], reach: float
 
 
 def stack_gains(
-    figure: SubFigure, stages: Sequence[Stage], delays: Floats, top: float
+    figure: SubFigure, stages: Sequence[IdealStep], delays: Floats, top: float
 ) -> list[Axes]:
     """The expected gain before each step against its delay, with the delay taken marked."""
     panels = _rows(figure, len(stages), GAIN_LABEL)

@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 
 from lamalab.studies import style
+from paper.context import Claim, Claims, PaperContext
 from paper.ideal import MEGA, NANO, listed, walk
-from paper.job import Claim, Claims, Job
 from paper.stacks import stack_distributions, stack_gains
 
 OUTCOMES = {
@@ -18,11 +18,11 @@ OUTCOMES = {
 _DELAYS = NANO * np.linspace(0, 500, 501)
 
 
-def lama_steps(job: Job) -> Claims:
+def lama_steps(context: PaperContext) -> Claims:
     """The distributions and expected gains along each list."""
     runs = [walk("lama", outcomes) for outcomes in OUTCOMES.values()]
     for (name, outcomes), stages in zip(OUTCOMES.items(), runs, strict=True):
-        with job.figure(name, style.PAGE, 4.2) as figure:
+        with context.figure(name, style.PAGE, 4.2) as figure:
             left, right = figure.subfigures(1, 2, squeeze=False).flat
             fields = stack_distributions(left, stages, 45 * MEGA)
             rows = stack_gains(right, stages, _DELAYS, 1.6)

@@ -14,8 +14,8 @@ from lamalab.calibration.events import CalibrationEvent, RoutineEnded
 from lamalab.calibration.plots import Plot
 from lamalab.calibration.report import verdict
 from lamalab.dashboard.calibrate.progress import (
-    CalibrationMonitor,
     CalibrationFrame,
+    CalibrationMonitor,
     CalibrationSettings,
 )
 from lamalab.dashboard.calibrate.routines import RoutineList

@@ -1,4 +1,4 @@
-"""Time rivals side by side, and set the findings out as a table."""
+"""Time several methods side by side, and format the results as a table."""
 
 import statistics
 import time
@@ -13,7 +13,7 @@ class Row(NamedTuple):
 
     what: str
     ours: str
-    rival: str
+    reference: str
     result: str
     target: str = ""
     met: bool | None = None
@@ -26,28 +26,32 @@ class Row(NamedTuple):
 HEADING = "| What | lamalab | Beside | Result | Target |\n|---|---|---|---|---|"
 
 
-def race(*rivals: Callable[[], object], rounds: int = 5) -> list[float]:
-    """Each rival's median CPU time (s), of all threads. They take turns, to share any noise."""
-    times = [[cpu_time(rival) for rival in rivals] for _ in range(rounds)]
+def median_cpu_times(*methods: Callable[[], object], rounds: int = 5) -> list[float]:
+    """Each method's median CPU time (s), of all threads. They alternate, to share any noise."""
+    times = [[cpu_time(method) for method in methods] for _ in range(rounds)]
     return [statistics.median(own) for own in zip(*times, strict=True)]
 
 
 def cpu_time(work: Callable[[], object]) -> float:
-    """What one call takes."""
+    """The CPU time (s) of one call."""
     began = time.process_time()
     work()
     return time.process_time() - began
 
 
 def seconds(value: float) -> str:
-    """A time, to the digits that a benchmark can vouch for."""
+    """Format a time, with only as many digits as a benchmark can resolve."""
     return show(value, "s", 2 if f"{value:e}"[0] > "2" else 3)
 
 
-def faster(what: str, ours: float, rival: float, name: str, least: float | None = None) -> Row:
+def faster(what: str, ours: float, reference: float, name: str, least: float | None = None) -> Row:
     """The row for a speed-up, which is to be at least ``least``."""
-    row = Row(what, seconds(ours), f"{name}, {seconds(rival)}", f"{rival / ours:.0f}× faster")
-    return row if least is None else row._replace(target=f"{least:g}×", met=rival >= least * ours)
+    row = Row(
+        what, seconds(ours), f"{name}, {seconds(reference)}", f"{reference / ours:.0f}× faster"
+    )
+    return (
+        row if least is None else row._replace(target=f"{least:g}×", met=reference >= least * ours)
+    )
 
 
 def within(what: str, name: str, error: float, most: float, unit: str = "") -> Row:

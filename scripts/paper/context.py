@@ -1,4 +1,4 @@
-"""What every part is given, and what it yields."""
+"""The options that each part of the reproduction gets, and the claims that it yields."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
@@ -23,7 +23,7 @@ class Claim(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Job:
+class PaperContext:
     """Where the figures go, and how the Monte-Carlo studies are run."""
 
     folder: Path
@@ -44,4 +44,4 @@ class Job:
 
 
 Claims = Iterator[Claim]
-Part = Callable[[Job], Claims]
+Part = Callable[[PaperContext], Claims]
