@@ -28,7 +28,7 @@ class TrackSettings(Record):
     )
     levels: int = _as_for_a_run("levels")
     max_delay: Seconds | None = setting(
-        None, "Protocol", "The longest delay. By default the most sensitive one.", "s", gt=0
+        None, "Protocol", "The longest delay. By default the most sensitive one.", "s", ge=1e-9
     )
     prior: Literal["gaussian", "uniform"] = _as_for_a_run("prior")
     prior_mean: AnyField = _as_for_a_run("prior_mean")

@@ -30,3 +30,9 @@ def test_an_absurd_number_is_refused_at_once(cli, words):
     answer = cli(words)
     assert answer.status == 2
     assert words.split()[1] in answer.err
+
+
+def test_a_track_refuses_a_vanishing_delay(cli):
+    answer = cli("track --max-delay 1e-300")
+    assert answer.status == 2
+    assert "--max-delay" in answer.err
