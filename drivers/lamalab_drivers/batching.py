@@ -20,8 +20,22 @@ from lamalab_drivers.identity import Identified
 BATCH_TIME = 0.1
 """Seconds of playing between two checks."""
 
+_LONGEST_ROUND = 2.0  # s; a round that is looped over is never cut, so a batch may last this long
 _LONGEST_WAIT = 0.15
 _POLL = 1e-3
+
+
+def round_fits(program: Program, most_triggers: int) -> bool:
+    """Whether one whole round of the program may be a batch."""
+    short = program.duration / program.rounds <= _LONGEST_ROUND
+    return short and sum(program.repeats) <= most_triggers
+
+
+def written_out(program: Program) -> Program:
+    """The same playings in the same order, as a program of one round."""
+    if len(program.shots) == 1:
+        return Program(program.shots, (program.triggers,))
+    return Program(program.shots * program.rounds, program.repeats * program.rounds)
 
 
 class BatchedAwg(Identified, Awg):
@@ -121,7 +135,7 @@ class BatchedDigitizer(Identified, Digitizer):
 
     def __init__(self, name: str, awg: BatchedAwg, cable_delay: float, **keywords: Any) -> None:
         super().__init__(name, **keywords)
-        self._pacer, self._cable_delay = awg, cable_delay
+        self._batched_awg, self._cable_delay = awg, cable_delay
         self._due: deque[Program] = deque()
         self._wanted = 0
         self._between_batches = False
@@ -133,7 +147,7 @@ class BatchedDigitizer(Identified, Digitizer):
     def arm(self, program: Program) -> None:
         self.disarm()
         self.check(program)
-        batches = self._pacer.batches(program)
+        batches = self._batched_awg.batches(program)
         self._begin(batches)
         self._due, self._wanted, self._between_batches = deque(batches), program.triggers, False
 
@@ -154,8 +168,8 @@ class BatchedDigitizer(Identified, Digitizer):
         if self._between_batches:
             self._between_batches = False
             self._expect(self._due[0])
-            self._pacer.play_next()
-        if not self._pacer.finished():
+            self._batched_awg.play_next()
+        if not self._batched_awg.finished():
             return np.empty(0, dtype=complex)
         points = self._collect(self._due.popleft())[: self._wanted]
         self._wanted -= len(points)

@@ -15,7 +15,7 @@ from lamalab_drivers.identity import Identified
 from lamalab_drivers.references import find_parameter
 
 
-class _Options(Record):
+class RampOptions(Record):
     limits: tuple[float, float]
     step: float = Field(gt=0)
     rate: float = Field(gt=0)
@@ -35,7 +35,7 @@ class RampedBias(Identified, FluxSource):
     """
 
     def __init__(self, name: str, parameter: str | Parameter, **options: Any) -> None:
-        self._options = _Options.read(options)
+        self._options = RampOptions.read(options)
         self._source = source = find_parameter("parameter", parameter)
         if not source.settable:
             raise InputError(f"parameter: {source.full_name} cannot be set")

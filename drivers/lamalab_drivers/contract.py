@@ -19,9 +19,8 @@ from numpy.typing import NDArray
 import lamalab
 from lamalab import InputError, InstrumentError, Magnetometer
 from lamalab.arrays import Complexes
-from lamalab.control import Compiler, Program, Shot, discriminate
+from lamalab.control import Compiler, Program, Setup, Shot, discriminate
 from lamalab.physics import Probe
-from lamalab.sequencer import Setup
 from lamalab.settings import Settings
 
 _SIGMAS = 5
@@ -58,7 +57,21 @@ class RackContract:
         expected = np.repeat([1, 0] * 3, repeats)
         assert len(points) == len(expected), "points are missing"
         # Noise may hide the odd shot, but a shift by one would misplace five.
-        wrong = np.flatnonzero(_echoes(magnetometer, points) != expected)
+        wrong = np.flatnonzero(_reflected(magnetometer, points) != expected)
+        assert len(wrong) <= 3, f"points {wrong} do not belong to their shots"
+
+    def test_rounds_are_played_in_order(self, magnetometer: Magnetometer) -> None:
+        """Instruments that do not say that they `plays_rounds` get the rounds written out."""
+        rack, loud = magnetometer.rack, _ground(magnetometer)
+        program = Program((loud, _muted(loud), loud, _muted(loud)), (2, 1, 1, 3), rounds=9)
+        rack.check(program)
+        found, entries = [], []
+        for part in rack.parts(program):
+            found.append(_acquire(magnetometer, part.program))
+            entries.append(part.entries[part.program.entries(0, part.program.triggers)])
+        points, expected = np.concatenate(found), np.concatenate(entries) % 2 == 0
+        assert len(points) == program.triggers, "points are missing"
+        wrong = np.flatnonzero(_reflected(magnetometer, points) != expected)
         assert len(wrong) <= 3, f"points {wrong} do not belong to their shots"
 
     def test_an_abandoned_program_leaves_nothing_behind(self, magnetometer: Magnetometer) -> None:
@@ -70,7 +83,7 @@ class RackContract:
         time.sleep(abandoned.duration)
         rack.switch_off()
         points = _acquire(magnetometer, Program((_muted(loud),), (40,)))
-        assert _echoes(magnetometer, points).mean() < 0.3, "stale points came back"
+        assert _reflected(magnetometer, points).mean() < 0.3, "stale points came back"
 
     def test_shots_may_differ_in_their_readout(self, magnetometer: Magnetometer) -> None:
         shot, readout = _ground(magnetometer), magnetometer.transmon.readout
@@ -83,7 +96,9 @@ class RackContract:
         centre = complex(*readout.centres[0])
         tolerance = _SIGMAS * readout.noise / 10 + _MODEL_ERROR * abs(centre)
         assert abs(full.mean() - centre) < tolerance, "the ground state's cloud has moved"
-        assert abs(halved.mean() - centre / 2) < tolerance, "the echo does not follow the amplitude"
+        assert abs(halved.mean() - centre / 2) < tolerance, (
+            "the reflection does not follow the amplitude"
+        )
 
     def test_the_tones_are_phase_coherent(self, magnetometer: Magnetometer) -> None:
         """A mirrored sideband, or a tone whose phase restarts with each pulse, fails here."""
@@ -145,7 +160,7 @@ def _acquire(magnetometer: Magnetometer, program: Program) -> Complexes:
     return np.concatenate(list(magnetometer.rack.stream(program)))
 
 
-def _echoes(magnetometer: Magnetometer, points: Complexes) -> NDArray[np.bool_]:
+def _reflected(magnetometer: Magnetometer, points: Complexes) -> NDArray[np.bool_]:
     """Whether each point is nearer the ground state's cloud than the origin."""
     return abs(points - complex(*magnetometer.transmon.readout.centres[0])) < abs(points)
 

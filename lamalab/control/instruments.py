@@ -57,6 +57,12 @@ class Awg(Instrument):
     plays_rounds = False
     """Whether it can loop over a program whose ``rounds`` is more than 1."""
 
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        # An `upload` of its own may have been written before programs had rounds.
+        if "upload" in vars(cls) and "plays_rounds" not in vars(cls):
+            cls.plays_rounds = False
+
     @property
     @abstractmethod
     def limits(self) -> AwgLimits:
@@ -78,6 +84,10 @@ class Awg(Instrument):
     def check(self, program: Program) -> None:
         """Raise `InputError` unless the program can be played exactly. Touches no output."""
         self.limits.check(program)
+
+    def can_loop(self, program: Program) -> bool:
+        """Whether it can loop over this program's rounds. If not, they are written out."""
+        return self.plays_rounds
 
     def preload(self, shots: Iterable[Shot]) -> None:
         """Hear of shots that later programs may hold, the soonest first. Free to ignore them."""
@@ -105,6 +115,12 @@ class Digitizer(Instrument):
 
     plays_rounds = False
     """Whether it can record a program whose ``rounds`` is more than 1."""
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        # An `arm` of its own may have been written before programs had rounds.
+        if "arm" in vars(cls) and "plays_rounds" not in vars(cls):
+            cls.plays_rounds = False
 
     def __init__(self, name: str, **keywords: Any) -> None:
         super().__init__(name, **keywords)
@@ -154,7 +170,7 @@ class Rack:
 
     def parts(self, program: Program) -> Iterator[ProgramPart]:
         """The uploads that play a program: itself, or its rounds written out one by one."""
-        if program.rounds == 1 or (self.awg.plays_rounds and self.digitizer.plays_rounds):
+        if program.rounds == 1 or (self.digitizer.plays_rounds and self.awg.can_loop(program)):
             yield ProgramPart(program, np.arange(len(program.shots)))
             return
         limits = self.awg.limits

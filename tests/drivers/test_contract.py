@@ -1,8 +1,11 @@
 import numpy as np
 import pytest
 
+import lamalab
 from lamalab.control import Program
+from lamalab_drivers import simulated
 from lamalab_drivers.contract import RackContract
+from lamalab_drivers.simulated import SimulatedAwg
 
 
 class TestSimulated(RackContract):
@@ -10,6 +13,22 @@ class TestSimulated(RackContract):
     def magnetometer(self, sim):
         sim.rack.awg.chip.seed(1)
         return sim
+
+
+class FirstReleaseAwg(SimulatedAwg):
+    """Knows only a program's shots and repeats."""
+
+    def upload(self, program):
+        super().upload(Program(program.shots, program.repeats))
+
+
+class TestFirstRelease(RackContract):
+    @pytest.fixture
+    def magnetometer(self, edited_station, monkeypatch):
+        monkeypatch.setattr(simulated, "FirstReleaseAwg", FirstReleaseAwg, raising=False)
+        magnetometer = lamalab.connect(edited_station(("SimulatedAwg", "FirstReleaseAwg")))
+        magnetometer.rack.awg.chip.seed(1)
+        return magnetometer
 
 
 class TestLaboratory(RackContract):
@@ -41,3 +60,15 @@ def test_the_contract_catches_a_shift_by_one(sim, monkeypatch):
     )
     with pytest.raises(AssertionError, match="do not belong"):
         RackContract().test_each_trigger_gives_one_point_in_order(sim)
+
+
+def test_the_contract_catches_rounds_that_are_played_as_blocks(sim, monkeypatch):
+    upload = sim.rack.awg.upload
+    sim.rack.awg.chip.seed(1)
+
+    def in_blocks(program):
+        upload(Program(program.shots, tuple(program.rounds * n for n in program.repeats)))
+
+    monkeypatch.setattr(sim.rack.awg, "upload", in_blocks)
+    with pytest.raises(AssertionError, match="do not belong"):
+        RackContract().test_rounds_are_played_in_order(sim)

@@ -6,7 +6,7 @@ import lamalab
 from lamalab.errors import InputError
 from lamalab.sequencer import Measured, RunControl
 from lamalab.settings import Settings
-from lamalab_drivers.simulated.field import FieldTrajectory, FieldProfile
+from lamalab_drivers.simulated.field import FieldProfile, FieldTrajectory
 
 EVERYTHING = {
     "random_walk": "2 MHz",

@@ -66,17 +66,19 @@ class Api(SimulatedATS9360API):
         self.posted.pop(0)
         return super().wait_async_buffer_complete(handle, buffer, timeout_in_ms)
 
-    def trigger(self, shot, count, level):
-        """Record the chip's answers to ``count`` playings, if the card sees their triggers."""
+    def trigger(self, shots, count, level):
+        """Record the chip's answers to ``count`` rounds of shots, if the card sees the triggers."""
         bench = Bench.current
         if not self.armed or level < (self.driver.trigger_level1() - 128) / 127 * 2.5:
             return
-        traces = np.zeros((count, self.samples), np.complex64)
-        if shot.readout.bursts:
-            bench.played.append(shot)
+        traces = np.zeros((count * len(shots), self.samples), np.complex64)
+        if shots[0].readout.bursts:
+            bench.played += shots
             late = round(CABLE_DELAY * self.rate) - self.driver.trigger_delay()
-            assert 0 <= late < self.samples, "the record misses the echo"
-            traces[:, late:] = bench.chip.answer([shot], [count], self.rate, self.samples - late)
+            assert 0 <= late < self.samples, "the record misses the reflection"
+            for index, shot in enumerate(shots):
+                answers = bench.chip.answer([shot], [count], self.rate, self.samples - late)
+                traces[index :: len(shots), late:] = answers
             if bench.strikes("lost trigger"):
                 traces, bench.fault = traces[1:], None
             if bench.strikes("stray trigger"):

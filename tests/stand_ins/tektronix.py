@@ -1,5 +1,6 @@
 """An AWG5208 that plays the uploaded .seqx to the chip, and refuses what breaks its limits."""
 
+import itertools
 import re
 
 import numpy as np
@@ -157,10 +158,16 @@ class TektronixBench(Bench):
         if key not in self._shots:
             parts = self.sequences[step.assets[0]] if step.nested else [step._replace(repeats=1)]
             samples, markers = zip(*(self._channel(n, parts) for n in (1, 2, 3, 4)), strict=True)
-            (edge,) = np.flatnonzero(markers[2] & ~np.roll(markers[2], 1))
+            edges = np.flatnonzero(markers[2] & ~np.roll(markers[2], 1))
             drive, readout = samples[0] + 1j * samples[1], samples[2] + 1j * samples[3]
+            # A shot is cut off where the readout line falls silent after its trigger.
+            silent = np.flatnonzero((readout == 0) & ~markers[2])
+            cuts = [0, *silent[np.searchsorted(silent, edges[:-1])], len(drive)]
             rate = self.setting("CLO:SRA")
-            self._shots[key] = self.signals(drive, readout, int(edge), rate, carriers)
+            self._shots[key] = [
+                self.signals(drive[a:b], readout[a:b], int(edge - a), rate, carriers)
+                for edge, (a, b) in zip(edges, itertools.pairwise(cuts), strict=True)
+            ]
         if self.setting("SOU3:DAC:RES") < 16:  # a marker costs a bit
             self.card.trigger(self._shots[key], step.repeats, self.setting("SOU3:MAR1:VOL:HIG"))
 

@@ -28,7 +28,7 @@ _REARMING = 256  # samples after a record in which the card may miss a trigger
 _TRANSFER_TIME = 1e-3  # s for the last record to reach the buffer
 
 
-class _Options(Record):
+class AlazarOptions(Record):
     sample_rate: Hertz = Field(500e6, ge=1e6, le=1.8e9)
     reference: Literal["external", "internal"] = "external"
     trigger_level: Volts = Field(0.5, gt=0, lt=_TRIGGER_RANGE)
@@ -44,10 +44,12 @@ class AlazarDigitizer(BatchedDigitizer):
     full, and after one more trigger it must be.
     """
 
+    plays_rounds = True
+
     def __init__(
         self, name: str, driver: str | AlazarTechATS9360, awg: str | MarkerAwg, **options: Any
     ) -> None:
-        self._options = _Options.read(options)
+        self._options = AlazarOptions.read(options)
         self._card = find_part("driver", driver, AlazarTechATS9360)
         self._awg = find_part("awg", awg, MarkerAwg)
         delay = round(self._options.cable_delay * self._options.sample_rate)
@@ -113,12 +115,14 @@ class AlazarDigitizer(BatchedDigitizer):
             self._awg.send_trigger()
             self._capture.wait(self._options.timeout)
         pulses = (shot.readout._replace(start=0.0) for shot in batch.shots)
+        records = self._capture.records[: batch.triggers]
+        rounds = records.reshape(batch.rounds, -1, *records.shape[1:])
         points, first = [], 0
         for pulse, alike in itertools.groupby(zip(pulses, batch.repeats, strict=True), _pulse):
             count = sum(repeats for _, repeats in alike)
-            points.append(self._points(self._capture.records[first : first + count], pulse))
+            points.append(self._points(rounds[:, first : first + count], pulse))
             first += count
-        return np.concatenate(points)
+        return np.concatenate(points, axis=1).ravel()
 
     def _end(self) -> None:
         if self._capture is not None:
@@ -128,7 +132,7 @@ class AlazarDigitizer(BatchedDigitizer):
 
     def _points(self, records: NDArray[np.uint16], pulse: Pulse) -> Complexes:
         rate = self._options.sample_rate
-        codes = records[:, self._skipped : self._skipped + round(pulse.duration * rate)] >> 4
+        codes = records[:, :, self._skipped : self._skipped + round(pulse.duration * rate)] >> 4
         if codes.min() == 0 or codes.max() == _TOP_CODE:
             self.warnings.add(saturation_warning(self._card.name))
         volts = (codes.astype(np.float32) - _TOP_CODE / 2) * (2 * _RANGE / _TOP_CODE)
@@ -151,7 +155,7 @@ def _pulse(entry: tuple[Pulse, int]) -> Pulse:
     return entry[0]
 
 
-def _settings(options: _Options, trigger_delay: int) -> dict[str, object]:
+def _settings(options: AlazarOptions, trigger_delay: int) -> dict[str, object]:
     external, rate = options.reference == "external", round(options.sample_rate)
     return {
         "clock_source": "EXTERNAL_CLOCK_10MHz_REF" if external else "INTERNAL_CLOCK",

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -13,11 +14,11 @@ from lamalab.control.program import Tone
 from lamalab.errors import InputError, InstrumentError
 from lamalab.units import Hertz, Seconds
 from lamalab.validation import Record
-from lamalab_drivers.batching import BATCH_TIME, BatchedAwg
+from lamalab_drivers.batching import BATCH_TIME, BatchedAwg, round_fits, written_out
 from lamalab_drivers.mixer import Mixer
-from lamalab_drivers.qblox.sequencer import Sequencer, find_module, talking_to
+from lamalab_drivers.qblox.sequencer import QbloxSequencer, cluster_errors, find_module
 from lamalab_drivers.qblox.sequences import (
-    Sequence,
+    SequenceDict,
     TooLargeError,
     integration_length,
     tone_sequence,
@@ -29,20 +30,20 @@ _MOST_PER_BATCH = 16_384  # of the 131,072 bins
 _QRM_SWITCH = 0b11  # marker bits close the switch before an RF output
 
 
-class _Line(Record):
+class _ModuleOptions(Record):
     slot: int = Field(ge=1, le=20)
     lo: Hertz = Field(ge=2e9, le=18e9)
     attenuation: int = Field(ge=0, le=60, multiple_of=2)
     mixer: Mixer = Mixer()
 
 
-class _Drive(_Line):
+class _DriveModuleOptions(_ModuleOptions):
     output: int = Field(0, ge=0, le=1)
 
 
-class _Options(Record):
-    drive: _Drive
-    readout: _Line
+class QbloxAwgOptions(Record):
+    drive: _DriveModuleOptions
+    readout: _ModuleOptions
     longest_shot: Seconds = Field(1e-3, gt=0, le=1)
     timeout: Seconds = Field(5.0, gt=0)
 
@@ -50,16 +51,18 @@ class _Options(Record):
 class QbloxAwg(BatchedAwg):
     """Wraps the vendor's ``Cluster``, named by ``driver``. Each tone has a sequencer of its own."""
 
+    plays_rounds = True
+
     def __init__(self, name: str, driver: str | Instrument, **keywords: Any) -> None:
-        self._options = options = _Options.read(keywords)
+        self._options = options = QbloxAwgOptions.read(keywords)
         self.cluster: Any = find_part("driver", driver, Instrument)
         qcm = find_module(self.cluster, "drive", options.drive.slot, "QCM")
         self.qrm = find_module(self.cluster, "readout", options.readout.slot, "QRM")
         super().__init__(name, options.timeout, metadata=options.model_dump())
-        self._sequencers: dict[Tone, Sequencer] = {
-            "01": Sequencer(qcm.sequencer0),
-            "12": Sequencer(qcm.sequencer1),
-            "readout": Sequencer(self.qrm.sequencer0),
+        self._sequencers: dict[Tone, QbloxSequencer] = {
+            "01": QbloxSequencer(qcm.sequencer0),
+            "12": QbloxSequencer(qcm.sequencer1),
+            "readout": QbloxSequencer(self.qrm.sequencer0),
         }
         output = options.drive.output
         drive_lo, readout_lo = qcm.parameters[f"out{output}_lo_freq"], self.qrm.out0_in0_lo_freq
@@ -67,7 +70,7 @@ class QbloxAwg(BatchedAwg):
         self.readout_lo = self.add_parameter("readout_lo", unit="Hz", get_cmd=readout_lo.get)
         self.output = self.add_parameter("output", label="Outputs on", get_cmd=self._any_output_on)
         self._on = False
-        with talking_to(self.cluster):
+        with cluster_errors(self.cluster):
             self.cluster.clear_error_queue()
             self._take_over(qcm)
             _set_up(qcm, "drive", options.drive, output, f"out{output}", qcm.sequencers[:2])
@@ -80,20 +83,38 @@ class QbloxAwg(BatchedAwg):
     def check(self, program: Program) -> None:
         self.limits.check(program)
         if not self._on:
-            with talking_to(self.cluster):
+            with cluster_errors(self.cluster):
                 self.drive_lo.get()
                 self.readout_lo.get()
         self.batches(program)
 
+    def can_loop(self, program: Program) -> bool:
+        self.limits.check(program)
+        return self.plays_rounds and (len(program.shots) == 1 or self._loops(program))
+
     def batches(self, program: Program) -> list[Program]:
         period = max(shot.period for shot in program.shots)
         size = max(1, min(int(2 * BATCH_TIME / period), _MOST_PER_BATCH))
+        if program.rounds > 1 and self._loops(program):
+            most, rounds = max(1, size // sum(program.repeats)), program.rounds
+            return [replace(program, rounds=min(most, left)) for left in range(rounds, 0, -most)]
         return [
             batch
-            for alike in _by_integration_length(program)
+            for alike in _by_integration_length(written_out(program))
             for piece in alike.split(size)
             for batch in self._fitting(piece)
         ]
+
+    def _loops(self, program: Program) -> bool:
+        """Whether batches are whole rounds. The rounds of a single shot are simply its repeats."""
+        lengths = set(map(integration_length, program.shots))
+        if len(program.shots) == 1 or len(lengths) > 1 or not round_fits(program, _MOST_PER_BATCH):
+            return False
+        try:
+            self._sequences(program)
+        except TooLargeError:
+            return False
+        return True
 
     def _fitting(self, batch: Program) -> list[Program]:
         """The batch, halved until each part fits the sequencers' memory."""
@@ -107,22 +128,22 @@ class QbloxAwg(BatchedAwg):
             return [fitting for one in halves for fitting in self._fitting(one)]
         return [batch]
 
-    def _sequences(self, batch: Program) -> dict[Tone, Sequence]:
+    def _sequences(self, batch: Program) -> dict[Tone, SequenceDict]:
         return _compiled(batch, self.drive_lo.cache.get(), self.readout_lo.cache.get())
 
     def _load(self, batches: list[Program]) -> None:
-        with talking_to(self.cluster):
+        with cluster_errors(self.cluster):
             for tone, sequence in self._sequences(batches[0]).items():
                 self._sequencers[tone].load(sequence)
 
     def _play(self, batch: Program) -> None:
         self._load([batch])
-        with talking_to(self.cluster):
+        with cluster_errors(self.cluster):
             for sequencer in self._sequencers.values():
                 sequencer.start()
 
     def _idle(self) -> bool:
-        with talking_to(self.cluster):
+        with cluster_errors(self.cluster):
             # All are asked, since one that waits may be held up by another's fault.
             if False in [sequencer.stopped() for sequencer in self._sequencers.values()]:
                 return False
@@ -134,13 +155,13 @@ class QbloxAwg(BatchedAwg):
     def _switch_on(self) -> None:
         if not self._on:
             self._on = True
-            with talking_to(self.cluster):
+            with cluster_errors(self.cluster):
                 self._sequencers["01"].channel.marker_ovr_value(1 << self._options.drive.output)
                 self._sequencers["readout"].channel.marker_ovr_value(_QRM_SWITCH)
 
     def _switch_off(self) -> None:
         if self._on:
-            with talking_to(self.cluster):
+            with cluster_errors(self.cluster):
                 self.cluster.clear_error_queue()
                 for sequencer in self._sequencers.values():
                     sequencer.channel.marker_ovr_value(0)
@@ -148,7 +169,7 @@ class QbloxAwg(BatchedAwg):
             self._on = False
 
     def _any_output_on(self) -> bool:
-        with talking_to(self.cluster):
+        with cluster_errors(self.cluster):
             return any(one.channel.marker_ovr_value() for one in self._sequencers.values())
 
     def _take_over(self, qcm: Any) -> None:
@@ -169,7 +190,7 @@ class QbloxAwg(BatchedAwg):
 
 
 @lru_cache(maxsize=64)
-def _compiled(batch: Program, drive_lo: float, readout_lo: float) -> dict[Tone, Sequence]:
+def _compiled(batch: Program, drive_lo: float, readout_lo: float) -> dict[Tone, SequenceDict]:
     carriers: dict[Tone, float] = {"01": drive_lo, "12": drive_lo, "readout": readout_lo}
     return {tone: tone_sequence(batch, tone, carrier) for tone, carrier in carriers.items()}
 
@@ -181,7 +202,9 @@ def _by_integration_length(program: Program) -> Iterator[Program]:
         yield Program(*zip(*alike, strict=True))
 
 
-def _set_up(module: Any, key: str, line: _Line, output: int, lo: str, channels: list[Any]) -> None:
+def _set_up(
+    module: Any, key: str, line: _ModuleOptions, output: int, lo: str, channels: list[Any]
+) -> None:
     for path, name in enumerate(("offset_i", "offset_q")):
         offset = module.parameters[f"out{output}_offset_path{path}"]
         millivolts = 1e3 * getattr(line.mixer, name)

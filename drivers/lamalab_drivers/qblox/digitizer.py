@@ -14,13 +14,13 @@ from lamalab.validation import Record
 from lamalab_drivers.batching import BatchedDigitizer
 from lamalab_drivers.faults import saturation_warning
 from lamalab_drivers.qblox.awg import QbloxAwg
-from lamalab_drivers.qblox.sequencer import Sequencer, talking_to
+from lamalab_drivers.qblox.sequencer import QbloxSequencer, cluster_errors
 from lamalab_drivers.qblox.sequences import ACQUISITION, acquisition_sequence, integration_length
 
 _FULL_SCALE = 0.5  # V, nominally, at the converter
 
 
-class _Options(Record):
+class QbloxDigitizerOptions(Record):
     attenuation: int = Field(0, ge=0, le=30, multiple_of=2)
     cable_delay: Seconds = Field(0.0, ge=0, le=1e-4)
     timeout: Seconds = Field(1.0, gt=0)
@@ -29,14 +29,16 @@ class _Options(Record):
 class QbloxDigitizer(BatchedDigitizer):
     """Acquires on the module that plays the ``awg``'s readout, with a sequencer of its own."""
 
+    plays_rounds = True
+
     def __init__(self, name: str, awg: str | QbloxAwg, **options: Any) -> None:
-        self._options = _Options.read(options)
+        self._options = QbloxDigitizerOptions.read(options)
         self._awg = find_part("awg", awg, QbloxAwg)
         metadata = self._options.model_dump()
         super().__init__(name, self._awg, self._options.cable_delay, metadata=metadata)
         module = self._awg.qrm
-        self._sequencer, self._acquiring = Sequencer(module.sequencer1), False
-        with talking_to(self._awg.cluster):
+        self._sequencer, self._acquiring = QbloxSequencer(module.sequencer1), False
+        with cluster_errors(self._awg.cluster):
             module.in0_att(self._options.attenuation)
             module.sequencer1.connect_acq("in0")
             module.sequencer1.demod_en_acq(True)
@@ -54,7 +56,7 @@ class QbloxDigitizer(BatchedDigitizer):
     def _expect(self, batch: Program) -> None:
         channel, carrier = self._sequencer.channel, self._awg.readout_lo.cache.get()
         self._acquiring = True
-        with talking_to(self._awg.cluster):
+        with cluster_errors(self._awg.cluster):
             self._sequencer.load(acquisition_sequence(batch, carrier, self._options.cable_delay))
             channel.integration_length_acq(integration_length(batch.shots[0]))
             channel.delete_acquisition_data(all=True)
@@ -62,7 +64,7 @@ class QbloxDigitizer(BatchedDigitizer):
 
     def _collect(self, batch: Program) -> Complexes:
         channel, deadline = self._sequencer.channel, time.monotonic() + self._options.timeout
-        with talking_to(self._awg.cluster):
+        with cluster_errors(self._awg.cluster):
             while not (self._sequencer.stopped() and channel.get_acquisition_status()):
                 if time.monotonic() > deadline:
                     raise InstrumentError(f"{channel.full_name} has not finished its acquisition")
@@ -87,6 +89,6 @@ class QbloxDigitizer(BatchedDigitizer):
 
     def _end(self) -> None:
         if self._acquiring:
-            with talking_to(self._awg.cluster):
+            with cluster_errors(self._awg.cluster):
                 self._sequencer.stop()
             self._acquiring = False

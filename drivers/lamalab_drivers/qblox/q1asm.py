@@ -17,7 +17,7 @@ _LEAD = 20  # ns for the oscillator to take its frequency and phase
 _SHORTEST_PERIOD = 1000  # ns; the processor must keep ahead of the real-time queue
 
 
-class Operation(NamedTuple):
+class TimedInstruction(NamedTuple):
     """At ``time`` ns into the shot, ``instruction`` makes the ``settings`` take effect.
 
     The instruction lacks its last argument, the time until the next one.
@@ -34,21 +34,22 @@ def nanoseconds(time: float) -> int:
     return round(time * 1e9)
 
 
-class Assembly:
-    """A program that starts with all others in the cluster, and loops over each shot."""
+class Q1asmProgram:
+    """A program that starts with all others in the cluster, and loops over shots and rounds."""
 
-    def __init__(self, first: Shot) -> None:
+    def __init__(self, first: Shot, rounds: int) -> None:
         # A program that was stopped within a pulse has left its level on; the transmon must relax.
         self.lines = [f"move 0,{BIN}", "wait_sync 4", "set_awg_offs 0,0"]
         self._hold("upd_param", max(nanoseconds(first.reset_time), _SHORTEST_PERIOD))
+        self.lines += [f"move {rounds},R3", "nop", "round: nop"]
 
     def add(
-        self, shot: Shot, repeats: int, intermediate: float, operations: Iterable[Operation]
+        self, shot: Shot, repeats: int, intermediate: float, operations: Iterable[TimedInstruction]
     ) -> None:
         """Each playing restarts the oscillator at ``intermediate`` Hz, 20 ns ahead of the shot."""
         label = f"shot{len(self.lines)}"
         self.lines += [f"move {repeats},R0", f"set_freq {round(4 * intermediate)}", f"{label}: nop"]
-        timeline = [Operation(-_LEAD, "upd_param", ("reset_ph",)), *operations]
+        timeline = [TimedInstruction(-_LEAD, "upd_param", ("reset_ph",)), *operations]
         ends = [operation.time for operation in timeline[1:]] + [_period(shot) - _LEAD]
         for operation, end in zip(timeline, ends, strict=True):
             if end - operation.time < SHORTEST:
@@ -63,7 +64,7 @@ class Assembly:
     @property
     def text(self) -> str:
         """The whole program."""
-        return "\n".join([*self.lines, "stop"])
+        return "\n".join([*self.lines, "loop R3,@round", "stop"])
 
     def _hold(self, instruction: str, duration: int) -> None:
         """One instruction waits for 65 µs at most, and a loop does the rest."""

@@ -6,21 +6,21 @@ from typing import Any
 
 from lamalab.errors import InputError, InstrumentError
 from lamalab_drivers.faults import reporting
-from lamalab_drivers.qblox.sequences import Sequence
+from lamalab_drivers.qblox.sequences import SequenceDict
 
 _FATAL = ("FORCED_STOP", "OUTPUT_OVERFLOW", "CLOCK_INSTABILITY")  # even as mere warnings
 _SATURATION = ("ACQ_INTEGRATOR_OUT_OF_RANGE", "ACQ_SCOPE_OUT_OF_RANGE")
 
 
-class Sequencer:
+class QbloxSequencer:
     """``channel`` is the vendor's object for it."""
 
     def __init__(self, channel: Any) -> None:
         self.channel = channel
         self.saturated = False
-        self._loaded: Sequence | None = None
+        self._loaded: SequenceDict | None = None
 
-    def load(self, sequence: Sequence) -> None:
+    def load(self, sequence: SequenceDict) -> None:
         """Upload the sequence, unless the sequencer holds it already."""
         if sequence != self._loaded:
             self._loaded = None
@@ -34,7 +34,7 @@ class Sequencer:
         self.channel.start_sequencer()
 
     def stop(self) -> None:
-        """Stop, and trust no longer in what it holds."""
+        """Stop, and upload the next sequence even if it is the same."""
         self._loaded = None
         self.channel.stop_sequencer()
 
@@ -61,7 +61,7 @@ def find_module(cluster: Any, key: str, slot: int, kind: str) -> Any:
 
 
 @contextmanager
-def talking_to(cluster: Any) -> Iterator[None]:
+def cluster_errors(cluster: Any) -> Iterator[None]:
     """Report a lost connection, and whatever is in the cluster's error queue afterwards."""
     with reporting(f"{cluster.name} reports an error"):
         try:

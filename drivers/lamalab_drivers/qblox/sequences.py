@@ -16,9 +16,16 @@ from lamalab.control import Program, Pulse, Shot, render
 from lamalab.control.program import Tone
 from lamalab.errors import InputError
 from lamalab.units import show
-from lamalab_drivers.qblox.q1asm import BIN, SHORTEST, Assembly, Operation, lead_phase, nanoseconds
+from lamalab_drivers.qblox.q1asm import (
+    BIN,
+    SHORTEST,
+    Q1asmProgram,
+    TimedInstruction,
+    lead_phase,
+    nanoseconds,
+)
 
-Sequence = dict[str, Any]
+SequenceDict = dict[str, Any]
 ACQUISITION = "shots"
 
 _SAMPLE_RATE = 1e9
@@ -33,7 +40,7 @@ class TooLargeError(InputError):
     """The batch does not fit a sequencer's memory; a part of it may."""
 
 
-class _Stroke(NamedTuple):
+class _ToneSegment(NamedTuple):
     """A stretch of one tone: ``envelope`` has a peak of 1, or is None for a level."""
 
     start: int
@@ -42,18 +49,18 @@ class _Stroke(NamedTuple):
     envelope: tuple[complex, ...] | None
 
 
-def tone_sequence(batch: Program, tone: Tone, carrier: float) -> Sequence:
+def tone_sequence(batch: Program, tone: Tone, carrier: float) -> SequenceDict:
     """The program and the waveforms that play one tone around a local oscillator (Hz)."""
-    assembly = Assembly(batch.shots[0])
+    assembly = Q1asmProgram(batch.shots[0], batch.rounds)
     envelopes: dict[tuple[complex, ...], int] = {}
     for shot, repeats in zip(batch.shots, batch.repeats, strict=True):
         pulses = tuple(pulse for pulse in (*shot.drive, shot.readout) if pulse.tone == tone)
         intermediate = _intermediate(pulses[0], carrier) if pulses else 0.0
-        strokes = _strokes(pulses, carrier + intermediate)
+        segments = _segments(pulses, carrier + intermediate)
         # A drive's phase counts from the shot's start, and a sample's time is its middle. The
         # readout's counts from the oscillator that also demodulates it.
         origin = math.pi * intermediate / _SAMPLE_RATE - lead_phase(intermediate)
-        operations = _operations(strokes, 0.0 if tone == "readout" else origin, envelopes)
+        operations = _operations(segments, 0.0 if tone == "readout" else origin, envelopes)
         assembly.add(shot, repeats, intermediate, operations)
     paths = (list(path) for shape in envelopes for path in (np.real(shape), np.imag(shape)))
     waveforms = {f"w{i}": {"data": list(map(float, p)), "index": i} for i, p in enumerate(paths)}
@@ -65,12 +72,12 @@ def tone_sequence(batch: Program, tone: Tone, carrier: float) -> Sequence:
     return _sequence(assembly, waveforms=waveforms)
 
 
-def acquisition_sequence(batch: Program, carrier: float, cable_delay: float) -> Sequence:
-    """The program that integrates each playing's echo into a bin of its own."""
-    assembly = Assembly(batch.shots[0])
+def acquisition_sequence(batch: Program, carrier: float, cable_delay: float) -> SequenceDict:
+    """The program that integrates each playing's reflection into a bin of its own."""
+    assembly = Q1asmProgram(batch.shots[0], batch.rounds)
     for shot, repeats in zip(batch.shots, batch.repeats, strict=True):
         time = nanoseconds(shot.readout.start + cable_delay)
-        acquire = Operation(time, f"acquire 0,{BIN}", afterwards=(f"add {BIN},1,{BIN}",))
+        acquire = TimedInstruction(time, f"acquire 0,{BIN}", afterwards=(f"add {BIN},1,{BIN}",))
         assembly.add(shot, repeats, _intermediate(shot.readout, carrier), [acquire])
     return _sequence(assembly, acquisitions={ACQUISITION: {"num_bins": batch.triggers, "index": 0}})
 
@@ -80,8 +87,8 @@ def integration_length(shot: Shot) -> int:
     return nanoseconds(shot.readout.duration) // SHORTEST * SHORTEST
 
 
-def _sequence(assembly: Assembly, **memories: dict[str, Any]) -> Sequence:
-    if len(assembly.lines) >= _MOST_INSTRUCTIONS:
+def _sequence(assembly: Q1asmProgram, **memories: dict[str, Any]) -> SequenceDict:
+    if len(assembly.lines) + 1 >= _MOST_INSTRUCTIONS:
         raise TooLargeError(
             f"a shot needs more than a sequencer's {_MOST_INSTRUCTIONS} instructions"
         )
@@ -106,36 +113,38 @@ def _intermediate(pulse: Pulse, carrier: float) -> float:
 
 
 @lru_cache(maxsize=4096)
-def _strokes(pulses: tuple[Pulse, ...], frequency: float) -> list[_Stroke]:
-    strokes = []
+def _segments(pulses: tuple[Pulse, ...], frequency: float) -> list[_ToneSegment]:
+    segments = []
     for burst in render(pulses, _SAMPLE_RATE, frequency).bursts:
         peak = complex(burst.samples[np.abs(burst.samples).round(9).argmax()])
         shape = burst.samples / peak if peak else np.ones_like(burst.samples)
         flat = len(shape) >= _SHORTEST_LEVEL and np.abs(shape - 1).max() < 1e-4
         envelope = None if flat else tuple(shape.round(5).tolist())
-        strokes.append(_Stroke(burst.start, burst.stop, peak, envelope))
-    return strokes
+        segments.append(_ToneSegment(burst.start, burst.stop, peak, envelope))
+    return segments
 
 
 def _operations(
-    strokes: list[_Stroke], origin: float, envelopes: dict[tuple[complex, ...], int]
-) -> list[Operation]:
-    operations: list[Operation] = []
-    for stroke in strokes:
-        # A level that ends just here is switched off by this stroke's own instruction.
+    segments: list[_ToneSegment], origin: float, envelopes: dict[tuple[complex, ...], int]
+) -> list[TimedInstruction]:
+    operations: list[TimedInstruction] = []
+    for segment in segments:
+        # A level that ends just here is switched off by this segment's own instruction.
         ending = (
-            operations.pop().settings if operations and operations[-1].time == stroke.start else ()
+            operations.pop().settings if operations and operations[-1].time == segment.start else ()
         )
-        turns = (cmath.phase(stroke.peak) + origin) / (2 * math.pi)
+        turns = (cmath.phase(segment.peak) + origin) / (2 * math.pi)
         phase = f"set_ph {round(turns * _TURN) % _TURN}"
-        level = round(abs(stroke.peak) * _FULL_SCALE)
-        if stroke.envelope is None:
+        level = round(abs(segment.peak) * _FULL_SCALE)
+        if segment.envelope is None:
             operations += [
-                Operation(stroke.start, "upd_param", (phase, f"set_awg_offs {level},0")),
-                Operation(stroke.stop, "upd_param", ("set_awg_offs 0,0",)),
+                TimedInstruction(segment.start, "upd_param", (phase, f"set_awg_offs {level},0")),
+                TimedInstruction(segment.stop, "upd_param", ("set_awg_offs 0,0",)),
             ]
         else:
-            index = 2 * envelopes.setdefault(stroke.envelope, len(envelopes))
+            index = 2 * envelopes.setdefault(segment.envelope, len(envelopes))
             settings = (*ending, phase, f"set_awg_gain {level},{level}")
-            operations.append(Operation(stroke.start, f"play {index},{index + 1}", settings))
+            operations.append(
+                TimedInstruction(segment.start, f"play {index},{index + 1}", settings)
+            )
     return operations

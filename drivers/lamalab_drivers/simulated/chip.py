@@ -16,7 +16,7 @@ from lamalab_drivers.identity import Identified
 from lamalab_drivers.simulated.field import FieldProfile, FieldTrajectory
 from lamalab_drivers.simulated.levels import LevelSampler
 from lamalab_drivers.simulated.parameters import ChipParameters
-from lamalab_drivers.simulated.readout import Acquisition, LevelHistory, ResonatorReadout, Traces
+from lamalab_drivers.simulated.readout import LevelHistory, RecordFormat, ResonatorReadout, Traces
 from lamalab_drivers.simulated.sensor import SensorState, StoredChip
 from lamalab_drivers.simulated.signals import Signals
 
@@ -146,9 +146,9 @@ class SimulatedChip(Identified, Instrument, Simulation):
     ) -> Traces:
         """Play shots that share a readout pulse; one trace of ``length`` samples per playing."""
         history = self._play(shots, np.repeat(np.arange(len(shots)), repeats))
-        return self._readout.traces(history, shots[0].readout, Acquisition(sample_rate, length))
+        return self._readout.traces(history, shots[0].readout, RecordFormat(sample_rate, length))
 
-    def points(self, shots: Sequence[Signals], order: Integers, record: Acquisition) -> Complexes:
+    def points(self, shots: Sequence[Signals], order: Integers, record: RecordFormat) -> Complexes:
         """Play ``shots[i]`` for each i in ``order``, and return the IQ points (V).
 
         The shots share a readout pulse.

@@ -11,7 +11,7 @@ from lamalab.units import Hertz, show
 from lamalab.validation import Record
 from lamalab_drivers.identity import Identified
 from lamalab_drivers.simulated.awg import SimulatedAwg
-from lamalab_drivers.simulated.readout import Acquisition
+from lamalab_drivers.simulated.readout import RecordFormat
 from lamalab_drivers.simulated.signals import Playlist
 
 _BUFFER_SAMPLES = 400_000
@@ -58,7 +58,7 @@ class SimulatedDigitizer(Identified, Digitizer):
         room = max(1, _BUFFER_SAMPLES // length) if chip.steady else _BUFFER_POINTS
         shots, order = playing.take(min(room, expected.triggers - playing.played), _BUFFER_SHOTS)
         intermediate = pulse.frequency - self._awg.readout_lo.cache.get()
-        return chip.points(shots, order, Acquisition(rate, length, intermediate))
+        return chip.points(shots, order, RecordFormat(rate, length, intermediate))
 
     def disarm(self) -> None:
         self._awg.on_start = self._expected = self._playing = None

@@ -17,7 +17,7 @@ Traces = NDArray[np.complex64]
 _F01_STEP = 1e6  # Hz; a resonator that follows f01 is computed again at each such step
 
 
-class Acquisition(NamedTuple):
+class RecordFormat(NamedTuple):
     """A record of ``length`` samples, and the frequency (Hz) that it is demodulated at."""
 
     sample_rate: float
@@ -52,7 +52,7 @@ class ResonatorReadout:
             return np.full((count, LEVELS - 1), np.inf)
         return -np.log1p(-self._jumps.random((count, LEVELS)))[:, 1:] / decay_rates[1:]
 
-    def traces(self, history: LevelHistory, pulse: Waveform, record: Acquisition) -> Traces:
+    def traces(self, history: LevelHistory, pulse: Waveform, record: RecordFormat) -> Traces:
         """I + iQ (V) after the trigger, one row for each playing."""
         rate, length, _ = record
         noise = self._noise.standard_normal((len(history.levels), 2 * length), dtype=np.float32)
@@ -69,7 +69,7 @@ class ResonatorReadout:
             traces *= np.exp(1j * history.phases)[:, None]
         return traces
 
-    def points(self, history: LevelHistory, pulse: Waveform, record: Acquisition) -> Complexes:
+    def points(self, history: LevelHistory, pulse: Waveform, record: RecordFormat) -> Complexes:
         """IQ points (V) with the same distribution as demodulated `traces`, at far less cost."""
         rate, length, _ = record
         points = self._noise.standard_normal(2 * len(history.levels)).view(complex)
@@ -111,7 +111,7 @@ _resonator_at = lru_cache(maxsize=512)(Resonator.at)
 
 
 @lru_cache(maxsize=512)
-def _demodulated_tails(resonator: Resonator, pulse: Waveform, record: Acquisition) -> Complexes:
+def _demodulated_tails(resonator: Resonator, pulse: Waveform, record: RecordFormat) -> Complexes:
     """What each level's trace adds to the IQ point from each sample to the last."""
     rate, length, intermediate = record
     reference = np.exp(-2j * np.pi * intermediate * (np.arange(length) + 0.5) / rate) / length

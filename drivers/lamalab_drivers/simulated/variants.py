@@ -22,8 +22,8 @@ from lamalab_drivers.simulated.charge_dispersion import parity_shifts
 from lamalab_drivers.simulated.master_equation import LEVELS, Solver
 from lamalab_drivers.simulated.parameters import ChipParameters
 from lamalab_drivers.simulated.readout import (
-    Acquisition,
     LevelHistory,
+    RecordFormat,
     ResonatorReadout,
     jump_times,
 )
@@ -180,7 +180,7 @@ def _measured_readout(chip: ChipParameters, transmon: Transmon) -> Changes:
     carrier = parse(awg["readout_lo"], "Hz")
     tone = Pulse("readout", readout.frequency, readout.amplitude, 0.0, readout.duration)
     pulse = render([tone._replace(shape="rectangular")], parse(awg["sample_rate"], "Hz"), carrier)
-    record = Acquisition(rate, round(readout.duration * rate), readout.frequency - carrier)
+    record = RecordFormat(rate, round(readout.duration * rate), readout.frequency - carrier)
 
     def points(of: ChipParameters, count: int) -> Complexes:
         source = ResonatorReadout(of, np.random.SeedSequence(0))

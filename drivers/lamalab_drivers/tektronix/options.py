@@ -11,7 +11,7 @@ from lamalab_drivers.mixer import Mixer
 Channel = Annotated[int, Field(ge=1, le=8)]
 
 
-class Line(Record):
+class IqChannelPair(Record):
     """Two channels into the I and Q of a mixer. ``amplitude`` is full scale, peak to peak."""
 
     channels: tuple[Channel, Channel]
@@ -21,11 +21,11 @@ class Line(Record):
     mixer: Mixer = Mixer()
 
 
-class Options(Record):
+class TektronixOptions(Record):
     """The trigger is marker 1 of the readout's I channel."""
 
-    drive: Line
-    readout: Line
+    drive: IqChannelPair
+    readout: IqChannelPair
     sample_rate: Hertz = Field(2.5e9, ge=3e8, le=2.5e9)
     marker_level: Volts = Field(1.0, ge=0.2, le=1.75)
     longest_shot: Seconds = Field(200e-6, gt=0, le=10e-3)

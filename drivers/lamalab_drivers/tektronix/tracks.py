@@ -19,7 +19,7 @@ _MOST_REPEATS = 2**20
 
 
 @dataclass(frozen=True)
-class Sampler:
+class TrackRenderer:
     """Everything besides a shot that its samples depend on."""
 
     sample_rate: float

@@ -1,4 +1,4 @@
-"""The conversation with an AWG5208, in which no entry of its error queue goes unnoticed."""
+"""SCPI commands to an AWG5208. Its error queue is read after every message."""
 
 import time
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from qcodes.instrument_drivers.tektronix import TektronixAWG5208
 from lamalab.errors import InstrumentError
 from lamalab.units import show
 from lamalab_drivers.faults import reporting
-from lamalab_drivers.tektronix.options import Options
+from lamalab_drivers.tektronix.options import TektronixOptions
 from lamalab_drivers.tektronix.sequence import NAME
 
 _TRIGGER = "TRIGger:IMMediate ATRigger"
@@ -17,10 +17,10 @@ _STOPPED, _WAITING = "0", "1"
 _SLOWEST_LOADING = 1e5  # bytes a second; the AWG is slow to unpack many small waveforms
 
 
-class Link:
+class ScpiConnection:
     """Commands that belong together go in one message, since each costs up to 44 ms apart."""
 
-    def __init__(self, driver: TektronixAWG5208, options: Options) -> None:
+    def __init__(self, driver: TektronixAWG5208, options: TektronixOptions) -> None:
         self._driver, self._options = driver, options
         self._channels = [driver.channels[number - 1] for number in options.channels]
 
@@ -49,8 +49,8 @@ class Link:
         """Replace all that the AWG holds with this sequence, and leave it stopped."""
         driver = self._driver
         self._send("AWGControl:STOP", "SLISt:SEQuence:DELete ALL", "WLISt:WAVeform:DELete ALL")
-        patience = self._options.timeout + len(seqx) / _SLOWEST_LOADING
-        with self._checked(), driver.timeout.set_to(patience):
+        timeout = self._options.timeout + len(seqx) / _SLOWEST_LOADING
+        with self._checked(), driver.timeout.set_to(timeout):
             driver.sendSEQXFile(seqx, f"{NAME}.seqx")
             if driver.visa_handle.resource_name.endswith("SOCKET"):
                 driver.visa_handle.write("")  # QCoDeS leaves the message open; a socket has no END
