@@ -16,7 +16,7 @@ EVERYTHING = {
 }
 
 
-def course(profile, seed=0):
+def trajectory(profile, seed=0):
     return FieldTrajectory(FieldProfile.read(profile), 4.8e-10, np.random.SeedSequence(seed))
 
 
@@ -25,13 +25,15 @@ def with_field(edited_station, text):
 
 
 def test_a_random_walk_has_its_rate():
-    _, walk = course({"random_walk": "3 kHz"}).at(np.arange(4001) * 1e-3)
+    _, walk = trajectory({"random_walk": "3 kHz"}).at(np.arange(4001) * 1e-3)
     assert walk[0] == 0
     assert np.diff(walk).std() == pytest.approx(3e3 * 1e-3**0.5, rel=3 / np.sqrt(2 * 4000))
 
 
 def test_flicker_noise_falls_as_one_over_f():
-    _, values = course({"flicker": {"amplitude": "2 kHz"}}).at((np.arange(400_000) + 0.5) * 1e-5)
+    _, values = trajectory({"flicker": {"amplitude": "2 kHz"}}).at(
+        (np.arange(400_000) + 0.5) * 1e-5
+    )
     frequencies, power = welch(values, 1e5, nperseg=40_000)
     for low in (10, 100, 1000):
         band = (low <= frequencies) & (frequencies < 2 * low)
@@ -41,10 +43,10 @@ def test_flicker_noise_falls_as_one_over_f():
 
 def test_the_field_is_a_function_of_the_time_and_the_seed():
     times = np.arange(3000) * 31e-6
-    whole, in_pieces = course(EVERYTHING).at(times), course(EVERYTHING)
+    whole, in_pieces = trajectory(EVERYTHING).at(times), trajectory(EVERYTHING)
     pieces = [in_pieces.at(part) for part in np.array_split(times[::7], 11)]
     assert np.array_equal(np.hstack(pieces), np.array(whole)[:, ::7])
-    assert not np.array_equal(course(EVERYTHING, seed=1).at(times), whole)
+    assert not np.array_equal(trajectory(EVERYTHING, seed=1).at(times), whole)
 
 
 def test_the_shots_do_not_depend_on_their_buffers(paper):
@@ -80,3 +82,11 @@ def test_a_step_is_measured_in_the_unit_that_it_was_given_in(edited_station, siz
 def test_a_bad_field_section_is_refused(edited_station, text, cause):
     with pytest.raises(InputError, match=cause):
         lamalab.connect(with_field(edited_station, text))
+
+
+def test_a_long_wait_is_one_step_of_the_right_size():
+    hours = np.arange(401) * 3600.0
+    _, walk = trajectory({"random_walk": "3 kHz"}).at(hours)
+    assert np.diff(walk).std() == pytest.approx(3e3 * 60, rel=3 / np.sqrt(2 * 400))
+    _, flicker = trajectory({"flicker": {"amplitude": "2 kHz", "highest": 1}}).at(hours)
+    assert flicker.std() == pytest.approx(2e3 * np.log(100) ** 0.5, rel=3 / np.sqrt(2 * 400))
