@@ -1,4 +1,4 @@
-"""The simulated chip, against QuTiP's ``mesolve`` on the same pulses."""
+"""The simulated chip, against QuTiP's ``mesolve`` on the same pulses, and with noise."""
 
 import warnings
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 import lamalab
-from benchmarks.timing import Row, faster, median_cpu_times, within
+from benchmarks.timing import Row, faster, median_cpu_times, seconds, within
 from lamalab.arrays import Complexes, Floats
 from lamalab.control import Compiler, Program, Shot, Transmon
 from lamalab.physics import Probe
@@ -72,6 +72,44 @@ def _drive(shot: Shot, transmon: Transmon, times: Floats) -> Complexes:
 
 
 def measure() -> Iterator[Row]:
+    """The solver against QuTiP, and then the noisy chip against the steady one."""
+    yield from _against_qutip()
+    noisy, steady = _shot_times("sim-lab"), _shot_times("sim")
+    for what, ours in noisy.items():
+        ratio = ours / steady[what]
+        beside = f"`sim`, {seconds(steady[what])}"
+        yield Row(what, seconds(ours), beside, f"{ratio:.2f} times", "1.25", ratio <= 1.25)
+
+
+def _shot_times(station: str) -> dict[str, float]:
+    """The processor time of a shot, from the program to its IQ point, in three kinds of use."""
+    with lamalab.connect(station) as magnetometer:
+        transmon, rack, rng = magnetometer.transmon, magnetometer.rack, np.random.default_rng(3)
+        compiler, chip = Compiler(transmon, Setup(Settings(), transmon).gates), rack.awg.simulation
+        assert chip is not None
+        chip.seed(3)
+
+        def play(rounds: int, spread: float, phases: float) -> None:
+            for _ in range(10):
+                chip.apply_field(rng.normal(0, spread), transmon.flux.bias)
+                probes = (Probe(n * 40e-9, rng.uniform(0, phases)) for n in range(_PROGRAM))
+                list(
+                    rack.stream(Program(tuple(map(compiler.shot, probes)), (1,) * _PROGRAM, rounds))
+                )
+
+        uses = {
+            "A shot on `sim-lab`, in runs of 10,000 at random fields": (200, 11e6, 0.0),
+            "… in runs of 50": (1, 11e6, 0.0),
+            "… if no shot was played before": (1, 0.0, 6.0),
+        }
+        times = median_cpu_times(*(partial(play, *use) for use in uses.values()))
+    return {
+        what: time / (10 * _PROGRAM * use[0])
+        for (what, use), time in zip(uses.items(), times, strict=True)
+    }
+
+
+def _against_qutip() -> Iterator[Row]:
     """Shots at fields and delays never met before, from the pulses to the populations."""
     with lamalab.connect("sim") as sim:
         transmon, awg, rng = sim.transmon, sim.rack.awg, np.random.default_rng(2)

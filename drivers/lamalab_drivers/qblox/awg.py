@@ -199,7 +199,8 @@ def _by_integration_length(program: Program) -> Iterator[Program]:
     """The length is a setting of the sequencer, which a program cannot change."""
     entries = zip(program.shots, program.repeats, strict=True)
     for _, alike in itertools.groupby(entries, lambda entry: integration_length(entry[0])):
-        yield Program(*zip(*alike, strict=True))
+        shots, repeats = zip(*alike, strict=True)
+        yield Program(shots, repeats)
 
 
 def _set_up(
