@@ -19,7 +19,7 @@ instruments:
         gain: 100 mV
         phase: 0.6
         noise_density: 7.5e-6
-      # A field that changes with laboratory time, in Hz, Phi0 or T. See docs/tracking.md.
+      # A field that changes with laboratory time, in Hz, Phi0 or T. See docs/simulation.md.
       # field:
       #   random_walk: 200 kHz  # r.m.s. change in one second
       #   sine: {amplitude: 100 pT, frequency: 50 Hz}
