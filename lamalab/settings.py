@@ -1,16 +1,20 @@
 """A run's settings, declared once for the command line, the form and the stored record."""
 
 import itertools
+import math
 import secrets
 from collections.abc import Iterator
 from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
-from lamalab.units import AnyField, FieldValue, Seconds
+from lamalab.units import AnyField, FieldValue, Seconds, parse
 from lamalab.validation import Record
 
+ANALYSIS_ONLY = frozenset({"delay_offset"})
+"""Settings for shots that were already taken. A live run refuses them."""
 DEFAULT_DATABASE = "lamalab.db"
+MAX_DELAY_OFFSET = 10e-6
 MAX_STEPS = 1_000_000
 MAX_SHOTS = 100_000_000
 SEED_BITS = 48  # a JSON reader that has only doubles still keeps the seed exactly
@@ -33,7 +37,8 @@ class Settings(Record):
     steps: int | None = setting(
         None,
         "Protocol",
-        "Number of steps. By default 50; Kitaev and Fourier take what the coherence time allows.",
+        "Number of steps. By default 50, or more where a short T2* leaves aliases; Kitaev and "
+        "Fourier take what the coherence time allows.",
         ge=1,
         le=MAX_STEPS,
     )
@@ -77,6 +82,13 @@ class Settings(Record):
     precision: AnyField | None = setting(
         None, "Stop rules", "Stop when the posterior's standard deviation is this small.", "field"
     )
+    delay_offset: Seconds | Literal["unknown"] | None = setting(
+        None,
+        "Analysis",
+        "A time, of either sign, that the pulses add to the phase beyond their description. "
+        "With `unknown` it is fitted, and the error bar allows for it.",
+        "s",
+    )
     detuning: AnyField | None = setting(
         None, "Simulation", "The true field, on a simulated station.", "field"
     )
@@ -92,6 +104,21 @@ class Settings(Record):
         if width is not None and width.value <= 0:
             raise ValueError(f"should be greater than 0, not {width}")
         return width
+
+    @field_validator("delay_offset", mode="before")
+    @classmethod
+    def _time_or_unknown(cls, given: object) -> object:
+        if given is None or given == "unknown":
+            return given
+        try:
+            offset = parse(given, "s")
+        except ValueError:
+            offset = math.nan
+        if not abs(offset) <= MAX_DELAY_OFFSET:
+            raise ValueError(
+                f"should be `unknown` or a time within ±10 µs, such as 90ns, not {given!r}"
+            )
+        return offset
 
     def seeded(self) -> "Settings":
         """These settings with a seed, so that what is stored can be run again."""

@@ -11,7 +11,7 @@ from typing import Annotated, Any, get_args
 import typer
 from pydantic.fields import FieldInfo
 
-from lamalab.settings import DEFAULT_DATABASE, Settings
+from lamalab.settings import ANALYSIS_ONLY, DEFAULT_DATABASE, Settings
 from lamalab.units import FieldValue, show
 from lamalab.validation import Record
 
@@ -36,12 +36,17 @@ _METAVARS = {"s": "TIME", "field": "FIELD", "Hz": "FREQUENCY"}
 
 
 def with_settings(
-    declared: type[Record] = Settings, omit: Collection[str] = (), parameter: str = "settings"
+    declared: type[Record] = Settings,
+    omit: Collection[str] = (),
+    parameter: str = "settings",
+    analysis: bool = False,
 ) -> Callable[[Command], Command]:
     """Replace a command's ``settings`` parameter with an option for each declared setting.
 
-    Only the options given count as set, as ``settings.model_fields_set`` tells.
+    Only the options given count as set, as ``settings.model_fields_set`` tells. Those for shots
+    already taken are offered only with ``analysis``.
     """
+    omit = {*omit} - ANALYSIS_ONLY if analysis else {*omit} | ANALYSIS_ONLY
     fields = {name: field for name, field in declared.model_fields.items() if name not in omit}
 
     def decorate(command: Command) -> Command:
@@ -75,12 +80,13 @@ def _written_out(text: str, field: FieldInfo) -> str:
 
 def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
     extra: Any = field.json_schema_extra
-    choices = [choice for choice in get_args(field.annotation) if isinstance(choice, str)]
+    kinds = field.annotation, *get_args(field.annotation)
+    choices = [choice for kind in kinds for choice in get_args(kind) if isinstance(choice, str)]
     plain = "N" if _is_whole(field) else "TEXT"
     option = typer.Option(
         "--" + name.replace("_", "-"),
         help=field.description,
-        metavar=_METAVARS.get(extra["unit"]) or "|".join(choices) or plain,
+        metavar="|".join(filter(None, [_METAVARS.get(extra["unit"]), *choices])) or plain,
         show_default=_shown(field.default, extra["unit"]),
         rich_help_panel=extra["group"],
     )

@@ -21,6 +21,7 @@ def build_model(
     soft: bool = False,
     tone_spacing: float | None = None,
     averaging_time: float = 1.0,
+    delay_offset: float = 0.0,
 ) -> Model:
     """The outcome probabilities under ``gates``, for detunings (Hz) within ``span``.
 
@@ -28,18 +29,22 @@ def build_model(
     ``tone_spacing`` (Hz) is that of the tones played, if it was not this anharmonicity.
     ``averaging_time`` (s) is the time over which the detuning is taken as constant; faster 1/f
     noise is dephasing. `Model.averaged_over` changes it without solving the pulses again.
+    ``delay_offset`` (s) is what the pulses add to the phase beyond their description.
     """
     decoherence, readout = transmon.decoherence(), transmon.readout
     assignment = region_matrix(readout) if soft else assignment_matrix(readout, gates.levels)
+    model: Model
     if gates.drive is None:
-        return IdealModel(gates.levels, decoherence, assignment).averaged_over(averaging_time)
-    return PulsedModel(
-        gates.levels,
-        decoherence,
-        assignment,
-        drive=gates.drive,
-        gates=gates,
-        span=span,
-        tone_spacing=tone_spacing,
-        thermal_population=transmon.thermal_population,
-    ).averaged_over(averaging_time)
+        model = IdealModel(gates.levels, decoherence, assignment)
+    else:
+        model = PulsedModel(
+            gates.levels,
+            decoherence,
+            assignment,
+            drive=gates.drive,
+            gates=gates,
+            span=span,
+            tone_spacing=tone_spacing,
+            thermal_population=transmon.thermal_population,
+        )
+    return model.delayed_by(delay_offset).averaged_over(averaging_time)

@@ -44,9 +44,14 @@ class Setup:
         self.settings, self.transmon = settings, transmon
         self.operating_point = transmon.operating_point
         self.prior = self._prior()
-        self.gates, self.model, self.soft_model = _likelihoods(
-            transmon, settings.levels, self.prior.span, tuple((pulses or {}).items()), tone_spacing
+        self._tone_spacing = tone_spacing
+        played = tuple((pulses or {}).items())
+        self.gates, model, soft_model = _likelihoods(
+            transmon, settings.levels, self.prior.span, played, tone_spacing
         )
+        offset = settings.delay_offset if isinstance(settings.delay_offset, float) else 0.0
+        self.model = model.delayed_by(offset)
+        self.soft_model = soft_model and soft_model.delayed_by(offset)
         self._average_over(self._nominal_duration() if averaging_time is None else averaging_time)
 
     def averaged_over(self, averaging_time: float) -> Self:
@@ -54,6 +59,36 @@ class Setup:
         setup = copy.copy(self)
         setup._average_over(averaging_time)
         return setup
+
+    def delayed_by(self, delay_offset: float) -> Self:
+        """A copy for pulses that add ``delay_offset`` (s) more to the phase."""
+        setup = copy.copy(self)
+        setup.model = self.model.delayed_by(delay_offset)
+        setup.soft_model = self.soft_model and self.soft_model.delayed_by(delay_offset)
+        return setup
+
+    def variant(
+        self,
+        transmon: Transmon | None = None,
+        gates: GateSet | None = None,
+        span: tuple[float, float] | None = None,
+    ) -> Model:
+        """The likelihood that the posterior uses, with another transmon, gates or span (Hz)."""
+        model = _variant(
+            transmon or self.transmon,
+            gates or self.gates,
+            span or self.prior.span,
+            self.soft_model is not None,
+            self._tone_spacing,
+        )
+        return model.delayed_by(self.model.delay_offset).averaged_over(self.averaging_time)
+
+    @property
+    def shot_period(self) -> float:
+        """Roughly the time (s) from one shot to the next."""
+        readout, typical_delay = self.transmon.readout, 1e-6
+        pulses = 2 * self.transmon.drive.gate_duration + readout.duration
+        return pulses + typical_delay + readout.reset_time
 
     @property
     def precision(self) -> float | None:
@@ -75,10 +110,7 @@ class Setup:
 
     def _nominal_duration(self) -> float:
         """Roughly how long the shots take (s). Only its logarithm matters."""
-        readout, typical_delay = self.transmon.readout, 1e-6
-        pulses = 2 * self.transmon.drive.gate_duration + readout.duration
-        shots = (self.settings.steps or STEPS) * self.settings.shots
-        return shots * (pulses + typical_delay + readout.reset_time)
+        return (self.settings.steps or STEPS) * self.settings.shots * self.shot_period
 
     def _prior(self) -> Prior:
         settings = self.settings
@@ -103,3 +135,14 @@ def _likelihoods(
     gates.solved.update(pulses)
     build = partial(build_model, transmon, gates, span, tone_spacing=tone_spacing)
     return gates, build(), build(soft=True) if transmon.readout.regions else None
+
+
+@lru_cache(maxsize=40)
+def _variant(
+    transmon: Transmon,
+    gates: GateSet,
+    span: tuple[float, float],
+    soft: bool,
+    tone_spacing: float | None,
+) -> Model:
+    return build_model(transmon, gates, span, soft=soft, tone_spacing=tone_spacing)

@@ -20,7 +20,7 @@ IQ_OUTLIERS = CodedWarning(
 )
 
 _FAR = 4.0  # in a cloud's standard deviations; one Gaussian point in 3000 lies further out
-_USUAL = 0.02  # the share that real clouds' tails and higher levels may bring
+_USUAL = 0.04  # the share that real clouds' tails and 2 % of leakage may bring
 _CHANCE = 1e-4
 _BUFFERS_AT_ONCE = 1024
 _POINTS_AT_ONCE = 16_384

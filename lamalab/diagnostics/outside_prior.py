@@ -4,15 +4,12 @@ The posterior cannot show one: it settles on the best alias within the prior, an
 """
 
 import math
-from functools import lru_cache
 
 from lamalab.coded_warning import CodedWarning, Origin
-from lamalab.control import GateSet, Transmon, build_model
 from lamalab.control.setup import Setup
 from lamalab.diagnostics.model_check.evidence import Evidence
 from lamalab.diagnostics.posterior_shape import TAIL
-from lamalab.inference import Distribution, Posterior, Prior
-from lamalab.physics import Model
+from lamalab.inference import Prior
 
 OUTSIDE = CodedWarning(
     "outside_prior",
@@ -24,19 +21,19 @@ OUTSIDE = CodedWarning(
 
 _ODDS = 50.0  # a field from the prior reaches these in at most one run of as many
 _FARTHEST = 4.0  # times as far from the mean as the prior's bulk reaches
-_GATES_REACH = 1.5  # detuning × gate duration, beyond which no fringe is left to be fooled by
+_GATES_REACH = 1.5  # detuning × gate duration, beyond which no fringe is left that could alias
 _MOST_PROBES = 2000  # with more, the model check sees a wrong field
 
 
-def lies_outside(setup: Setup, posterior: Posterior, distribution: Distribution) -> bool:
+def lies_outside(setup: Setup, evidence: Evidence) -> bool:
     """Whether fields to either side of the prior explain the shots far better than those in it."""
-    model, sides = posterior.model, _sides(setup.prior, posterior.model.gate_duration)
-    if not sides or not 0 < len(posterior.tally.counts) <= _MOST_PROBES:
+    model = evidence.observed.model
+    sides = _sides(setup.prior, model.gate_duration)
+    if not sides or not 0 < len(evidence.observed.counts) <= _MOST_PROBES:
         return False
     span = sides[0][0], sides[-1][1]
     if span[0] < model.span[0] or model.span[1] < span[1]:
-        model = _wider(setup.transmon, setup.gates, span, setup.soft_model is not None)
-    evidence = Evidence(posterior, distribution)
+        model = setup.variant(span=span)
     return evidence.of_a_field_in(sides, model) - evidence.of_the_model() > math.log(_ODDS)
 
 
@@ -46,8 +43,3 @@ def _sides(prior: Prior, gate_duration: float) -> list[tuple[float, float]]:
     below = max(prior.mean - _FARTHEST * bulk, -reach), min(prior.mean - bulk, reach)
     above = max(prior.mean + bulk, -reach), min(prior.mean + _FARTHEST * bulk, reach)
     return [(low, high) for low, high in (below, above) if low < high]
-
-
-@lru_cache(maxsize=8)
-def _wider(transmon: Transmon, gates: GateSet, span: tuple[float, float], soft: bool) -> Model:
-    return build_model(transmon, gates, span, soft=soft)

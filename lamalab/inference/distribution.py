@@ -10,6 +10,10 @@ import numpy as np
 from lamalab.arrays import Floats
 from lamalab.inference.lattice import Lattice
 
+_RESOLUTION = 32  # cells across the standard deviation of a widening
+_KERNEL_REACH = 7  # standard deviations
+_FEWEST_DIVISIONS = 512
+
 
 class Peak(NamedTuple):
     """One mode: its top (Hz), its own standard deviation (Hz) and the probability under it."""
@@ -75,6 +79,31 @@ class Distribution:
         edges = np.c_[inside[np.r_[0, breaks + 1]], inside[np.r_[breaks, -1]] + 1]
         bounds = self.lattice.span[0] + self.lattice.spacing * edges
         return [(low, high) for low, high in bounds.tolist()]
+
+    def widened(self, std: float) -> "Distribution":
+        """The distribution of the detuning plus a Gaussian error of ``std`` (Hz)."""
+        old = self.lattice
+        if std < old.spacing / 2:
+            return self
+        width = old.span[1] - old.span[0]
+        divisions = min(old.divisions, max(_FEWEST_DIVISIONS, math.ceil(_RESOLUTION * width / std)))
+        spacing = width / divisions
+        reach = math.ceil(_KERNEL_REACH * std / spacing)
+        # Each old cell is shared between the two nearest new ones, which keeps its mean.
+        place = (old.cells + 0.5) * (divisions / old.divisions) - 0.5
+        below = np.floor(place).astype(int)
+        # Gaps that the kernel cannot bridge are shortened, so that the array stays small.
+        packed = reach + np.cumsum(np.minimum(np.diff(below, prepend=below[0]), 2 * reach + 2))
+        size, upper = packed[-1] + reach + 2, self.weights * (place - below)
+        weights = np.bincount(packed, self.weights - upper, size)
+        weights += np.bincount(packed + 1, upper, size)
+        kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) * spacing / std) ** 2)
+        weights = np.convolve(weights, kernel, "same")
+        source = np.maximum(np.searchsorted(packed - reach, np.arange(size), side="right") - 1, 0)
+        cells = np.arange(size) + (below - packed)[source]
+        kept = (cells >= 0) & (cells < divisions) & (weights > 1e-200)
+        lattice = Lattice(old.span, divisions, cells[kept])
+        return Distribution(lattice, weights[kept] / weights[kept].sum(), self.prior_entropy)
 
     @cached_property
     def _valleys(self) -> np.ndarray:

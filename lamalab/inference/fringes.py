@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lamalab.arrays import Floats
-from lamalab.inference.tally import LEAST_PROBABILITY
+from lamalab.arrays import Complexes, Floats
+from lamalab.inference.outcome_counts import LEAST_PROBABILITY
 from lamalab.physics import Model, Probe
 
 
@@ -20,9 +20,10 @@ class Fringes:
         fringes = [model.fringe(probe) for probe in probes]
         self._model = model
         self._coefficients = np.array([fringe.coefficients for fringe in fringes])
-        self._phases = np.array([fringe.phase for fringe in fringes])
+        self.phases = np.array([fringe.phase for fringe in fringes])
+        """Each probe's feedback phase (rad)."""
         self.times = np.array([fringe.time for fringe in fringes])
-        """The time (s) over which each probe winds up its phase."""
+        """The time (s) over which each probe accumulates its phase."""
 
     def probabilities(self, detunings: ArrayLike) -> Floats:
         """P(outcome | detuning)."""
@@ -34,16 +35,25 @@ class Fringes:
 
     def slopes(self, detuning: float) -> tuple[Floats, Floats]:
         """P and dP/d(detuning) at one detuning; shape (probes, outcomes)."""
-        step = 1e-5 / max(self.times.max(), 1e-9)
+        step = 1e-5 / max(np.abs(self.times).max(), 1e-9)
         pair = self.probabilities([detuning - step, detuning + step])
         return pair.mean(axis=2), (pair[..., 1] - pair[..., 0]) / (2 * step)
 
+    def harmonics(self, detunings: ArrayLike) -> Complexes:
+        """Terms whose real parts add up to P; shape (probes, outcomes, harmonics, detunings)."""
+        order = np.arange(self._coefficients.shape[2])[:, None]
+        series, angles = self._series(detunings, len(order))
+        return series * np.exp(-1j * order * angles[:, None, None])
+
     def _sum(self, detunings: ArrayLike, harmonics: int) -> Floats:
-        grid = self._model.grid(np.clip(np.asarray(detunings, dtype=float), *self._model.span))
-        kept = self._coefficients[:, :, :harmonics]
-        series = (kept.reshape(-1, kept.shape[-1]) @ grid.basis).reshape(*kept.shape[:-1], -1)
-        angles = 2 * np.pi * np.outer(self.times, grid.detunings) + self._phases[:, None]
+        series, angles = self._series(detunings, harmonics)
         turn, total = np.exp(-1j * angles)[:, None], series[:, :, -1]
         for harmonic in range(harmonics - 2, -1, -1):
             total = total * turn + series[:, :, harmonic]
         return np.maximum(total.real, LEAST_PROBABILITY)
+
+    def _series(self, detunings: ArrayLike, harmonics: int) -> tuple[Complexes, Floats]:
+        grid = self._model.grid(np.clip(np.asarray(detunings, dtype=float), *self._model.span))
+        kept = self._coefficients[:, :, :harmonics]
+        series = (kept.reshape(-1, kept.shape[-1]) @ grid.basis).reshape(*kept.shape[:-1], -1)
+        return series, 2 * np.pi * np.outer(self.times, grid.detunings) + self.phases[:, None]

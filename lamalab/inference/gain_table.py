@@ -56,15 +56,17 @@ class GainTable:
         return Gains(bits.reshape(*self.delays.shape, PHASES), offsets)
 
     def distinctions(self, distribution: Distribution) -> Gains:
-        """How well each probe tells the highest peak from the strays that widen the posterior.
+        """How well each probe tells the highest peak from faint aliases that widen the posterior.
 
-        This is the Bhattacharyya distance of their outcomes, with the strays weighed by their
+        This is the Bhattacharyya distance of their outcomes, with the aliases weighed by their
         share in the variance. They hold too little probability to matter to `gains`.
         """
         offsets_squared = (distribution.detunings - distribution.peak.detuning) ** 2
-        at_home, offsets = self._moments(distribution, distribution.weights)
-        astray, _ = self._moments(distribution, distribution.weights * offsets_squared, offsets)
-        overlap = np.sqrt(np.abs(self._predicted(at_home) * self._predicted(astray))).sum(axis=0)
+        of_peak, offsets = self._moments(distribution, distribution.weights)
+        of_aliases, _ = self._moments(distribution, distribution.weights * offsets_squared, offsets)
+        overlap = np.sqrt(np.abs(self._predicted(of_peak) * self._predicted(of_aliases))).sum(
+            axis=0
+        )
         return Gains(-np.log2(overlap).reshape(*self.delays.shape, PHASES), offsets)
 
     def best_phase(self, gains: Gains, row: int, column: int) -> Probe:

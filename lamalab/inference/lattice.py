@@ -31,7 +31,7 @@ class Lattice:
         _refuse_too_many(divisions, spacing)
         return cls(span, divisions, np.arange(divisions))
 
-    def shores(self) -> Floats:
+    def borders(self) -> Floats:
         """For each kept cell, 1 if it borders on a dropped one and otherwise 0."""
         gaps = np.empty(len(self.cells) + 1, dtype=bool)
         gaps[0], gaps[-1] = self.cells[0] > 0, self.cells[-1] < self.divisions - 1

@@ -10,23 +10,24 @@ from lamalab.arrays import Floats, Integers
 from lamalab.errors import InputError
 from lamalab.inference.distribution import Distribution
 from lamalab.inference.lattice import Lattice
+from lamalab.inference.outcome_counts import LEAST_PROBABILITY, OutcomeCounts, floored_log
 from lamalab.inference.priors import Prior
-from lamalab.inference.tally import LEAST_PROBABILITY, Tally, floored_log
 from lamalab.physics import Fringe, Grid, Model, Probe
+from lamalab.renamed import deprecate
 
 _FEWEST_CELLS = 512
-_DECENT_RESOLUTION = 8  # whole cells then add about 0.3 % to the 95 % region's probability
+_SUFFICIENT_RESOLUTION = 8  # whole cells then add about 0.3 % to the 95 % region's probability
 _CHEAP_CELLS = 20_000  # the most that are spent on a resolution beyond that
-_AMPLE_CELLS = 1_000_000
+_MOST_CELLS = 1_000_000
 _NEGLIGIBLE = 1e-10  # a cell with less probability is dropped
 _FAINTEST = 5e-13  # of the highest cell: what a search of the whole prior still keeps
-_FLOODED = 1e-5  # this much beside dropped cells shows that they were dropped too early
+_MOST_AT_BORDERS = 1e-5  # with more probability next to dropped cells, search the prior again
 _LEAST_WEIGHT = 1e-200  # renewed at each pruning; the shots between cannot take it to zero
 _PRUNE_EVERY = 6
 _FEW_CELLS = 100  # they cost less to carry than to drop
-_FIRST_REVIEW = 256
-_STARTLING = 6.0  # in ln of a likelihood ratio
-_REVIEWS_APART = 1.25  # in shots, so that a wrong model does not cost a review for every block
+_FIRST_SEARCH = 256
+_SURPRISING = 6.0  # in ln of a likelihood ratio
+_SEARCHES_APART = 1.25  # in shots, so that a wrong model does not cost a search for every block
 
 
 class Posterior:
@@ -39,27 +40,33 @@ class Posterior:
     _lattice: Lattice
     _grid: Grid
     _weights: Floats
-    _shores: Floats
+    _borders: Floats
 
     def __init__(self, model: Model, prior: Prior, resolution: float = 4.0) -> None:
         self.model, self.prior, self.resolution = model, prior, resolution
-        self.tally = Tally(model)
+        self.observed = OutcomeCounts(model)
         self._prior_entropy, self._prior_curvature = prior.entropy, prior.std**-2
         self._coarsest = (prior.span[1] - prior.span[0]) / _FEWEST_CELLS
-        self._updates = self._reviewed_at = 0
-        self._next_review = _FIRST_REVIEW
-        self._adopt(*self._search(resolution))
+        self._updates = self._searched_at = 0
+        self._next_search = _FIRST_SEARCH
+        self._set_cells(*self._search(resolution))
 
     @property
     def distribution(self) -> Distribution:
         """The posterior as it stands."""
         return Distribution(self._lattice, self._weights, self._prior_entropy)
 
+    @property
+    def tally(self) -> OutcomeCounts:
+        """The old name of ``observed``."""
+        deprecate("tally", "observed")
+        return self.observed
+
     def observe(self, probe: Probe, outcome: int) -> None:
         """Learn from one shot."""
         if not 0 <= outcome < self.model.outcomes:
             raise InputError(f"outcome {outcome} is not between 0 and {self.model.outcomes - 1}")
-        fringe = self.tally.count(probe, outcome)
+        fringe = self.observed.count(probe, outcome)
         if self._regridded():
             return
         weights = self._likelihood(probe, fringe, outcome)
@@ -67,7 +74,7 @@ class Posterior:
         weights *= self._weights
         weights /= evidence
         self._weights = weights
-        self._tend()
+        self._maintain_grid()
 
     def update(self, probe: Probe, counts: ArrayLike) -> None:
         """Learn from a block of shots, given as how often each outcome came up."""
@@ -76,29 +83,40 @@ class Posterior:
             if any(seen):
                 self.observe(probe, seen.index(1))
             return
-        self.tally.add(probe, seen)
+        self.observed.add(probe, seen)
         fringe, outcomes = self.model.fringe(probe), np.flatnonzero(seen)
         shots = np.array(seen, dtype=float)[outcomes]
         chances = self._grid.evaluate(fringe.numerators[outcomes], fringe.time, fringe.phase)
         logarithm = np.log(self._weights) + shots @ floored_log(chances)
         # How much better than the kept cells any field at all could explain this block.
         surprise = shots @ np.log(shots / shots.sum()) - _log_sum(logarithm)
-        startled = surprise > _STARTLING and self.tally.shots > _REVIEWS_APART * self._reviewed_at
-        if startled or self._lattice.spacing > 8 * self._spacing(self.resolution):
-            self._review()  # such news may well point to a dropped cell
+        surprising = (
+            surprise > _SURPRISING and self.observed.shots > _SEARCHES_APART * self._searched_at
+        )
+        if surprising or self._lattice.spacing > 8 * self._spacing(self.resolution):
+            self._search_again()  # an unexpected block may point to a dropped cell
         elif not self._regridded():
             self._weights = _normalised(logarithm)
-            self._tend()
+            self._maintain_grid()
 
     def absorb(self, counts: Mapping[Probe, ArrayLike]) -> None:
         """Learn from many probes at once, where the steps between are of no interest."""
         for probe, seen in [(probe, self._checked(seen)) for probe, seen in counts.items()]:
-            self.tally.add(probe, seen)
-        self._review()
+            self.observed.add(probe, seen)
+        self._search_again()
 
-    def recomputed(self, resolution: float = 32.0) -> Distribution:
-        """The posterior found afresh over the whole prior, whatever the order of the shots."""
-        return Distribution(*self._search(resolution), self._prior_entropy)
+    def recomputed(
+        self, resolution: float = 32.0, observed: OutcomeCounts | None = None
+    ) -> Distribution:
+        """The posterior found afresh over the whole prior, whatever the order of the shots.
+
+        ``observed`` replaces its own counts, for example with the same under another model.
+        """
+        source = self
+        if observed is not None and observed is not self.observed:
+            source = Posterior(observed.model, self.prior)
+            source.observed = observed
+        return Distribution(*source._search(resolution), self._prior_entropy)
 
     def _checked(self, counts: ArrayLike) -> list[int]:
         seen, outcomes = np.asarray(counts), self.model.outcomes
@@ -107,40 +125,42 @@ class Posterior:
         return seen.tolist()
 
     def _spacing(self, resolution: float) -> float:
-        width = (self.tally.curvature + self._prior_curvature) ** -0.5
-        return min(width / resolution, self.tally.fringe_spacing, self._coarsest)
+        width = (self.observed.curvature + self._prior_curvature) ** -0.5
+        return min(width / resolution, self.observed.fringe_spacing, self._coarsest)
 
     def _regridded(self) -> bool:
-        """If the tally calls for new cells, compute them from it and say so."""
-        if self.tally.shots >= self._next_review:
-            self._review()
+        """If the counts call for new cells, compute those from the counts, and return True."""
+        if self.observed.shots >= self._next_search:
+            self._search_again()
         elif (coarseness := self._lattice.spacing / self._spacing(self.resolution)) > 1 + 1e-9:
             kept = self._lattice.keeping(self._weights > _NEGLIGIBLE)
             finer = kept.split(max(3, math.ceil(coarseness)))
-            self._adopt(finer, _normalised(self._log_density(finer)))
-            self._tend()
+            self._set_cells(finer, _normalised(self._log_density(finer)))
+            self._maintain_grid()
         else:
             return False
         return True
 
-    def _tend(self) -> None:
+    def _maintain_grid(self) -> None:
         """Look for dropped cells that matter again, and now and then drop others."""
         self._updates += 1
-        if self._weights.dot(self._shores) > _FLOODED:
-            self._review()
+        if self._weights.dot(self._borders) > _MOST_AT_BORDERS:
+            self._search_again()
         elif self._updates % _PRUNE_EVERY == 0:
             self._weights = np.maximum(self._weights, _LEAST_WEIGHT)
             keep = self._weights > _NEGLIGIBLE
             if np.count_nonzero(keep) < 0.7 * len(keep) - _FEW_CELLS:
                 kept = _with_neighbours(keep)
                 weights = self._weights[kept]
-                self._adopt(self._lattice.keeping(kept), weights / weights.sum(), self._grid[kept])
+                self._set_cells(
+                    self._lattice.keeping(kept), weights / weights.sum(), self._grid[kept]
+                )
 
-    def _review(self) -> None:
+    def _search_again(self) -> None:
         """Look at the whole prior again, in case a dropped peak has come back."""
-        self._reviewed_at = self.tally.shots
-        self._next_review = max(_FIRST_REVIEW, 4 * self.tally.shots)
-        self._adopt(*self._search(2 * self.resolution))
+        self._searched_at = self.observed.shots
+        self._next_search = max(_FIRST_SEARCH, 4 * self.observed.shots)
+        self._set_cells(*self._search(2 * self.resolution))
 
     def _search(self, resolution: float) -> tuple[Lattice, Floats]:
         """Go from coarse to fine, with all shots counted at every scale.
@@ -149,15 +169,17 @@ class Posterior:
         them to fit. What is negligible even then is far more so in the posterior itself.
         """
         wanted = self._spacing(resolution)
-        lattice = Lattice.covering(self.prior.span, min(self.tally.fringe_spacing, self._coarsest))
+        lattice = Lattice.covering(
+            self.prior.span, min(self.observed.fringe_spacing, self._coarsest)
+        )
         while True:
             logarithm = self._log_density(lattice)
             if lattice.spacing <= wanted:
                 return lattice, _normalised(logarithm)
-            beta = 1 / max(1.0, self.tally.curvature * lattice.spacing**2)
+            beta = 1 / max(1.0, self.observed.curvature * lattice.spacing**2)
             keep = beta * (logarithm - logarithm.max()) > math.log(_FAINTEST)
             lattice = lattice.keeping(_with_neighbours(keep))
-            if beta == 1:  # the peaks are resolved, so further cells are a luxury
+            if beta == 1:  # the peaks are resolved, so further cells are optional
                 lattice = lattice.split(self._affordable_parts(lattice, wanted))
                 wanted = max(wanted, lattice.spacing)
             else:  # while many cells are left, smaller steps get to drop them sooner
@@ -166,8 +188,11 @@ class Posterior:
 
     def _affordable_parts(self, lattice: Lattice, wanted: float) -> int:
         """Towards cells of the width ``wanted``, as far as their number allows."""
-        cells, decent = len(lattice.cells), lattice.spacing / self._spacing(_DECENT_RESOLUTION)
-        affordable = min(max(math.ceil(decent), _CHEAP_CELLS // cells), _AMPLE_CELLS // cells)
+        cells, sufficient = (
+            len(lattice.cells),
+            lattice.spacing / self._spacing(_SUFFICIENT_RESOLUTION),
+        )
+        affordable = min(max(math.ceil(sufficient), _CHEAP_CELLS // cells), _MOST_CELLS // cells)
         return max(1, min(math.ceil(lattice.spacing / wanted), affordable))
 
     def _likelihood(self, probe: Probe, fringe: Fringe, outcome: int) -> Floats:
@@ -175,10 +200,12 @@ class Posterior:
         return np.maximum(chances, LEAST_PROBABILITY, out=chances)
 
     def _log_density(self, lattice: Lattice) -> Floats:
-        return self.prior.log_density(lattice.centres) + self.tally.log_likelihood(lattice.centres)
+        return self.prior.log_density(lattice.centres) + self.observed.log_likelihood(
+            lattice.centres
+        )
 
-    def _adopt(self, lattice: Lattice, weights: Floats, grid: Grid | None = None) -> None:
-        self._lattice, self._weights, self._shores = lattice, weights, lattice.shores()
+    def _set_cells(self, lattice: Lattice, weights: Floats, grid: Grid | None = None) -> None:
+        self._lattice, self._weights, self._borders = lattice, weights, lattice.borders()
         self._grid = grid or self.model.grid(lattice.centres)
 
 
@@ -194,7 +221,7 @@ def _normalised(logarithm: Floats) -> Floats:
 
 
 def _with_neighbours(keep: NDArray[np.bool_]) -> Integers:
-    """The places marked and those beside them, so that a steep flank does not pass for a flood."""
+    """Keep the neighbours too, so that a steep peak's edge does not trigger a new search."""
     wider = keep.copy()
     wider[1:] |= keep[:-1]
     wider[:-1] |= keep[1:]

@@ -29,6 +29,8 @@ class Prior(Protocol):
     def log_density(self, detunings: Floats) -> Floats:
         """The density's natural logarithm inside `span`, up to a constant."""
 
+    def __hash__(self) -> int: ...
+
     def draw(self, rng: np.random.Generator) -> float:
         """One detuning at random."""
 

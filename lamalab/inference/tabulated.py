@@ -6,9 +6,9 @@ import numpy as np
 
 from lamalab.arrays import Floats
 from lamalab.inference.lattice import Lattice
+from lamalab.inference.outcome_counts import LEAST_PROBABILITY
 from lamalab.inference.posterior import Posterior
 from lamalab.inference.priors import Prior
-from lamalab.inference.tally import LEAST_PROBABILITY
 from lamalab.physics import Fringe, Model, Probe
 
 _MOST_ENTRIES = 4_000_000  # in the tables of one lattice; larger ones go without
@@ -41,7 +41,7 @@ class TabulatedPosterior(Posterior):
         return self._table(probe, lattice)[outcome].take(lattice.cells)
 
     def _log_density(self, lattice: Lattice) -> Floats:
-        if self._too_large(lattice) or not (seen := self.tally.entries()):
+        if self._too_large(lattice) or not (seen := self.observed.entries()):
             return super()._log_density(lattice)
         chances = np.empty((len(seen), len(lattice.cells)))
         for row, (probe, _, outcome, _) in zip(chances, seen, strict=True):
@@ -50,7 +50,7 @@ class TabulatedPosterior(Posterior):
         return self.prior.log_density(lattice.centres) + shots @ np.log(chances, out=chances)
 
     def _too_large(self, lattice: Lattice) -> bool:
-        return self.tally.shots * self.model.outcomes * lattice.divisions > _MOST_ENTRIES
+        return self.observed.shots * self.model.outcomes * lattice.divisions > _MOST_ENTRIES
 
     def _table(self, probe: Probe, lattice: Lattice) -> Floats:
         tables, key = self._tables, (probe, lattice.span, lattice.divisions)

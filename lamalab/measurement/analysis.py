@@ -46,7 +46,7 @@ class Analysis:
 
     def result(self, status: str) -> Result:
         """The run's numbers, from a posterior computed afresh over the whole prior."""
-        (posterior, p, found), settings = self._estimator.conclude(), self.setup.settings
+        (posterior, p, found, *_), settings = self._estimator.conclude(), self.setup.settings
         self.warnings += [doubt for doubt in found if doubt not in self.warnings]
         # A resumed run inherits doubts that its further shots may have settled.
         standing = [warning for warning in self.warnings if warning not in DOUBTS]

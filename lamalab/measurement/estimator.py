@@ -1,6 +1,5 @@
 """The detuning from one run's shots, and the checks of that estimate."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -11,21 +10,38 @@ from lamalab.coded_warning import CodedWarning
 from lamalab.control import Setup, locate
 from lamalab.diagnostics import posterior_shape
 from lamalab.diagnostics.iq_outliers import IQ_OUTLIERS, IqOutlierCounter
-from lamalab.diagnostics.model_check.check import check_model
-from lamalab.diagnostics.model_check.misfits import MISFITS
-from lamalab.diagnostics.model_check.rivals import rival_models
+from lamalab.diagnostics.model_check.check import CheckOutcome, check_model
+from lamalab.diagnostics.model_check.evidence import Evidence
+from lamalab.diagnostics.model_check.healthy_chip import HealthyChip
+from lamalab.diagnostics.model_check.misfits import MISFITS, POSSIBLE_DELAY_OFFSET
 from lamalab.diagnostics.model_check.timeline import Timeline
 from lamalab.diagnostics.outside_prior import OUTSIDE, lies_outside
+from lamalab.errors import InputError
 from lamalab.inference import Distribution, Posterior
+from lamalab.inference.delay_offset import OffsetPosterior, search_offset
 from lamalab.physics import Probe
+
+# The Bayes factor from which a table of shots from elsewhere is suspected of a delay offset.
+_OFFSET_ODDS_WITHOUT_PULSES = 1.0  # real pulses always take time, so this needs little evidence
+_OFFSET_ODDS = 10.0
 
 
 class CheckedPosterior(NamedTuple):
-    """The final posterior, the model check's p-value, and what the checks warn of."""
+    """The final posterior of the transmon's mean detuning during the shots, and its checks.
+
+    Attributes:
+        distribution: The posterior. It includes the error that correlated noise adds.
+        model_check_p: The model check's p-value.
+        warnings: What the checks warn of.
+        delay_offset: The offset (s) that was given or fitted, if any.
+        delay_offset_std: Its standard deviation (s), if it was fitted.
+    """
 
     distribution: Distribution
     model_check_p: float
     warnings: list[CodedWarning]
+    delay_offset: float | None = None
+    delay_offset_std: float | None = None
 
 
 class Estimator:
@@ -36,11 +52,12 @@ class Estimator:
 
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
-        self.posterior = Posterior(setup.soft_model or setup.model, setup.prior)
+        model = setup.soft_model or setup.model
+        self.posterior = Posterior(model, setup.prior)
         """The live posterior, which protocols and displays read."""
-        self._timeline = Timeline(self.posterior.model)
+        self._noise = model.decoherence.noise
+        self._timeline = Timeline(model.outcomes, setup.shot_period, self._noise.flicker > 0)
         self._outliers = IqOutlierCounter(setup.transmon.readout)
-        self._earliest, self._latest = math.inf, -math.inf
 
     def record(
         self,
@@ -54,13 +71,8 @@ class Estimator:
 
         ``points`` (V) are NaN and ``times`` (s) are 0 for a table that has none.
         """
-        seen = self._seen(points, outcomes)
-        starts = np.flatnonzero(np.diff(which, prepend=-1))
-        for start, part in zip(starts, np.split(seen, starts[1:]), strict=True):
-            self._timeline.add(probes[which[start]], part)
+        self._timeline.add(probes, which, self._seen(points, outcomes), times)
         self._outliers.add(points)
-        if len(times):
-            self._earliest, self._latest = min(self._earliest, times[0]), times[-1]
 
     def update(self, probe: Probe, points: Complexes, outcomes: Integers) -> None:
         """Update the live posterior with shots of one probe."""
@@ -68,26 +80,57 @@ class Estimator:
         self.posterior.update(probe, np.bincount(seen, minlength=self.posterior.model.outcomes))
 
     def conclude(self) -> CheckedPosterior:
-        """The posterior computed afresh over the whole prior, and checked."""
-        setup, posterior = self._setup, self.posterior
-        if self._latest > self._earliest:
-            setup = setup.averaged_over(self._latest - self._earliest)
-        if (model := setup.soft_model or setup.model) is not posterior.model:
-            posterior = Posterior(model, setup.prior)
-            posterior.absorb(self.posterior.tally.counts)
-        final = posterior.recomputed()
-        soft = setup.soft_model is not None
-        rivals = rival_models(setup.transmon, setup.gates, setup.prior.span, soft)
-        verdict = check_model(posterior, final, self._timeline, rivals)
+        """The posterior computed afresh over the whole prior, and checked.
+
+        Its likelihood takes the detuning as constant over the time that the shots really took.
+        """
+        setup, given = self._setup, self._setup.settings.delay_offset
+        if not self.posterior.observed.shots:
+            return CheckedPosterior(self.posterior.recomputed(), 1.0, [])
+        setup = setup.averaged_over(self._timeline.duration or setup.averaging_time)
+        joint = self._with_unknown_offset(setup) if given == "unknown" else None
+        if joint:  # the checks need one likelihood, so they take the offset that fits best
+            setup = setup.delayed_by(joint.likeliest_offset())
+        observed = self.posterior.observed.under(setup.soft_model or setup.model)
+        final = self.posterior.recomputed(observed=observed)
+        evidence = Evidence(observed, setup.prior, final)
+        noisy = self._noise.dephases or self._noise.parity_splitting
+        healthy = HealthyChip(observed, final.peak, self._timeline) if noisy else None
+        outcome = check_model(setup, evidence, self._timeline, healthy)
+
+        if joint:
+            final = joint.marginal(setup.prior)
+        if healthy:  # rounded, so that the last digits of the times do not reach the result
+            final = final.widened(float(f"{healthy.excess_std():.2g}"))
+        offset = joint.offset() if joint else (given if isinstance(given, float) else None, None)
+        warnings = self._warnings(setup, evidence, final, outcome)
+        return CheckedPosterior(final, outcome.p, warnings, *offset)
+
+    def _with_unknown_offset(self, setup: Setup) -> OffsetPosterior:
+        observed = self.posterior.observed.under(setup.soft_model or setup.model)
+        joint = search_offset(observed, setup.prior, setup.prior.span)
+        if joint is None:
+            raise InputError(
+                "delay_offset: these shots cannot tell an unknown offset from the detuning, since "
+                "their delays differ too little; give the offset, or narrow the prior"
+            )
+        return joint
+
+    def _warnings(
+        self, setup: Setup, evidence: Evidence, final: Distribution, outcome: CheckOutcome
+    ) -> list[CodedWarning]:
         at_the_edge = posterior_shape.at_the_edge(final, setup.prior)
+        described = setup.model.gate_duration or setup.settings.delay_offset is not None
+        suspect = outcome.offset_odds > (_OFFSET_ODDS if described else _OFFSET_ODDS_WITHOUT_PULSES)
         holds = {
+            POSSIBLE_DELAY_OFFSET: suspect and not (outcome.fault or self._timeline.has_times),
             IQ_OUTLIERS: self._outliers.too_many(),
             posterior_shape.AT_THE_EDGE: at_the_edge,
-            OUTSIDE: not at_the_edge and lies_outside(setup, posterior, final),
+            OUTSIDE: not at_the_edge and lies_outside(setup, evidence),
             posterior_shape.RIVAL_PEAKS: posterior_shape.has_rivals(final),
         }
-        misfit = [MISFITS[verdict.fault]] if verdict.fault else []
-        return CheckedPosterior(final, verdict.p, misfit + [w for w in holds if holds[w]])
+        misfit = [MISFITS[outcome.fault]] if outcome.fault else []
+        return misfit + [warning for warning in holds if holds[warning]]
 
     def _seen(self, points: Complexes, outcomes: Integers) -> Integers:
         """The outcomes as the likelihood numbers them: finer IQ regions, where it has those."""

@@ -14,6 +14,7 @@ from lamalab.arrays import Complexes, Floats
 from lamalab.errors import InputError
 from lamalab.physics.decoherence import Decoherence
 from lamalab.physics.fringe import Fringe, Grid, Probe
+from lamalab.physics.pulses import TRANSMON_LEVELS
 from lamalab.physics.states import named_readout, named_state
 
 _REMEMBERED_FRINGES = 20_000
@@ -32,6 +33,10 @@ class Model(ABC):
     terms = 1
     """The length of the Chebyshev series in its fringes."""
     gate_duration = 0.0
+    delay_offset = 0.0
+    """A time (s) that the pulses add to the phase, beyond their description."""
+    _elements: Floats | None = None
+    """If given, 1 for the elements of ρ that count and 0 for the others."""
 
     def __init__(self, levels: int, decoherence: Decoherence, assignment: Floats) -> None:
         self.levels = levels
@@ -41,6 +46,7 @@ class Model(ABC):
         """How many different outcomes a shot can have."""
         self._fringes: dict[Probe, Fringe] = {}
         self._by_averaging_time: dict[float, Self] = {}
+        self._level_2_part: Self | None = None
 
     @property
     def coherence_time(self) -> float:
@@ -64,13 +70,32 @@ class Model(ABC):
         if model is None:
             if len(known) >= _REMEMBERED_AVERAGING_TIMES:
                 known.clear()
-            model = copy.copy(self)
+            model = self._copy()
+            model._by_averaging_time = known
             model.decoherence = dataclasses.replace(
                 self.decoherence, noise=dataclasses.replace(noise, averaging_time=rounded)
             )
-            model._fringes = {}
             known.update({noise.averaging_time: self, rounded: model})
         return model
+
+    def delayed_by(self, delay_offset: float) -> Self:
+        """This model for pulses that add ``delay_offset`` (s) more to the phase."""
+        if not delay_offset:
+            return self
+        model = self._copy()
+        model.delay_offset += delay_offset
+        return model
+
+    def level_2_part(self) -> Self:
+        """A copy whose fringes hold only what level 2's coherences with the other levels add.
+
+        The charge parity and an error of the anharmonicity change this part alone.
+        """
+        if self._level_2_part is None:
+            part, n = self._copy(), np.arange(max(self.levels, TRANSMON_LEVELS))
+            part._elements = ((n[:, None] == 2) != (n == 2)).astype(float)
+            self._level_2_part = part
+        return self._level_2_part
 
     def fringe(self, probe: Probe) -> Fringe:
         """The outcome probabilities of ``probe`` at every detuning."""
@@ -81,7 +106,8 @@ class Model(ABC):
             if probe.phase:
                 fringe = self.fringe(probe._replace(phase=0.0))._replace(phase=probe.phase)
             else:
-                fringe = Fringe.of(probe.delay + self.gate_duration, self._coefficients(probe))
+                time = probe.delay + self.gate_duration + self.delay_offset
+                fringe = Fringe.of(time, self._coefficients(probe))
             self._fringes[probe] = fringe
         return fringe
 
@@ -101,8 +127,14 @@ class Model(ABC):
         return True
 
     def pulse_share(self, state: str = "xy", readout: str = "fourier") -> float:
-        """What the pulses add to the delay (s) in the phase that the field winds up."""
-        return 0.0
+        """What the pulses add to the delay (s) in the phase that the field causes."""
+        return self.delay_offset
+
+    def _copy(self) -> Self:
+        """A copy that shares the solved pulses, but nothing that was computed from them."""
+        model = copy.copy(self)
+        model._fringes, model._by_averaging_time, model._level_2_part = {}, {}, None
+        return model
 
     @abstractmethod
     def _coefficients(self, probe: Probe) -> Complexes:
@@ -132,6 +164,8 @@ class IdealModel(Model):
         left, noise = np.exp(rates * probe.delay), self.decoherence.noise
         if noise.dephases or noise.parity_splitting:
             left *= noise.coherence_factors(probe.delay, self.levels).ravel()
+        if self._elements is not None:
+            left *= self._elements[: self.levels, : self.levels].ravel()
         coefficients = modes.dot(left)
         coefficients.imag[:, 0] = 0.0
         return coefficients[..., None]

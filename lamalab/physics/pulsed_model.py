@@ -87,11 +87,14 @@ class PulsedModel(Model):
 
     def pulse_share(self, state: str = "xy", readout: str = "fourier") -> float:
         """From the slope against detuning of the strongest harmonic's phase, mid-span."""
+        return self._described_share(state, readout) + self.delay_offset
+
+    def _described_share(self, state: str, readout: str) -> float:
         if (state, readout) not in self._shares:
-            self._shares[state, readout] = self._pulse_share(Probe(0.0, 0.0, state, readout))
+            self._shares[state, readout] = self._solve_share(Probe(0.0, 0.0, state, readout))
         return self._shares[state, readout]
 
-    def _pulse_share(self, probe: Probe) -> float:
+    def _solve_share(self, probe: Probe) -> float:
         centre, step = sum(self.span) / 2, min(1e5, (self.span[1] - self.span[0]) / 4)
         coefficients = self._at_fixed_detuning(probe)[:, 1:]
         below, above = (coefficients @ self.grid([centre - step, centre + step]).basis).T
@@ -101,17 +104,17 @@ class PulsedModel(Model):
         return float(self.gate_duration - lag)
 
     def _coefficients(self, probe: Probe) -> Complexes:
-        series, noise = self._at_fixed_detuning(probe), self.decoherence.noise
+        series, noise = self._at_fixed_detuning(probe, self._elements), self.decoherence.noise
         if not noise.dephases:
             return series
         # The mean of c(f + δ)·exp(−iτδ) over a Gaussian δ is exp(−σ²τ²/2)·c(f − iσ²τ), less terms
         # of the order (2πσ × gate duration)². The shift is what the pulses add to the dephasing.
-        variance = noise.variance(probe.delay + self.pulse_share(probe.state, probe.readout))
+        variance = noise.variance(probe.delay + self._described_share(probe.state, probe.readout))
         tau = 2 * np.pi * (probe.delay + self.gate_duration) * _N[:, None]
         shifted = series - 1j * variance * tau * (series @ self._derivative)
         return np.exp(-variance * tau**2 / 2) * shifted
 
-    def _at_fixed_detuning(self, probe: Probe) -> Complexes:
+    def _at_fixed_detuning(self, probe: Probe, elements: Floats | None = None) -> Complexes:
         """The coefficients without Gaussian dephasing."""
         phases = self._drive.anharmonic_phases(probe.delay)
         rho = self.decoherence.evolve(self._state(probe.state), probe.delay)
@@ -120,6 +123,8 @@ class PulsedModel(Model):
             turns = np.exp(-2j * np.pi * probe.delay * self._level_2_shifts)[:, None, None]
             rho[..., 2, :] *= turns
             rho[..., :, 2] *= turns.conj()
+        if elements is not None:
+            rho *= elements
         beat = 2 * np.pi * self._tone_spacing * (self.gate_duration + probe.delay)
         observables = self._observable_series(probe.readout) @ np.exp(1j * beat * _BEAT_HARMONICS)
         at_nodes = harmonics(rho, observables) * self._unwind

@@ -27,7 +27,7 @@ def fourier_gate(levels: int) -> Complexes:
 
 
 def cat_state(levels: int) -> Complexes:
-    """(|0⟩ + |d−1⟩)/√2, which winds up phase fastest: the best state per unit of phase time."""
+    """(|0⟩ + |d−1⟩)/√2, which gains phase fastest: the best state per unit of phase time."""
     state = np.zeros(levels, dtype=complex)
     state[[0, -1]] = math.sqrt(0.5)
     return state

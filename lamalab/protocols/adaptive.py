@@ -13,8 +13,8 @@ from lamalab.protocols.context import Context, Plan, Step
 
 _LARGEST_BLOCK = 1000
 _CHECK_EVERY = 7
-_CHECK_EVERY_FOR_PRECISION = 4  # that stop rule waits for the strays to go
-_SETTLED = 0.97  # the highest peak's probability, from which the others are strays
+_CHECK_EVERY_FOR_PRECISION = 4  # that stop rule waits for faint aliases to go
+_SETTLED = 0.97  # the highest peak's probability, from which the others count as faint aliases
 
 
 def adaptive(context: Context) -> Plan:
@@ -23,21 +23,24 @@ def adaptive(context: Context) -> Plan:
     settings, candidates = context.settings, Candidates(context)
     # The run's posterior depends in its last digits on how the digitizer cut up the shots.
     # This one sees whole steps, so the same outcomes always lead to the same choices.
-    belief, heard = Posterior(context.model, context.prior, resolution=1), context.posterior.tally
-    if heard.shots:
-        belief.absorb(heard.counts)
+    posterior, observed = (
+        Posterior(context.model, context.prior, resolution=1),
+        context.posterior.observed,
+    )
+    if observed.shots:
+        posterior.absorb(observed.counts)
     budget, left = settings.phase_time or math.inf, defaults.step_count(context)
     largest, taken = _largest_block(context), 0
 
     for turn in itertools.count():
-        known = belief.distribution
-        # Shots planned blind are worth less, so a block adds at most half to what is known.
+        known = posterior.distribution
+        # Steps planned ahead are worth less, so a block adds at most half to those taken.
         size = min(largest, 1 + taken // 2, left - taken)
-        menu, probes = candidates.menu(turn, known.mean), []
-        if checks := _checks_due(context, known, taken, size):
-            probes += choose(context, menu, menu.distinctions(known), checks, budget)
+        table, probes = candidates.table(turn, known.mean), []
+        if checks := _alias_checks_due(context, known, taken, size):
+            probes += choose(context, table, table.distinctions(known), checks, budget)
         if checks < size:
-            probes += choose(context, menu, menu.gains(known), size - checks, budget)
+            probes += choose(context, table, table.gains(known), size - checks, budget)
         if not probes:
             return
         yield Step(*probes[0]) if len(probes) == 1 else [Step(*probe) for probe in probes]
@@ -46,31 +49,31 @@ def adaptive(context: Context) -> Plan:
         if taken == left:
             return
         for probe in dict.fromkeys(probes):
-            belief.update(probe, heard.counts_of(probe) - belief.tally.counts_of(probe))
+            posterior.update(probe, observed.counts_of(probe) - posterior.observed.counts_of(probe))
 
 
 def choose(
-    context: Context, menu: GainTable, gains: Gains, size: int = 1, budget: float = math.inf
+    context: Context, table: GainTable, gains: Gains, size: int = 1, budget: float = math.inf
 ) -> list[Probe]:
     """The best ``size`` steps, none of which takes more than ``budget`` (s) of phase time."""
     shots = context.settings.shots
     # As with a Gaussian, n shots that would each bring g bits together bring ½·log₂(1 + n·s).
     strengths = shots * np.expm1(math.log(4) * np.maximum(gains.bits.max(axis=-1), 1e-15))
-    strengths[menu.delays * shots > budget + 1e-15] = 0.0
-    costs = _costs(context, menu)
+    strengths[table.delays * shots > budget + 1e-15] = 0.0
+    costs = _costs(context, table)
     columns = (np.log1p(strengths) / costs).argmax(axis=1)
     best = np.arange(len(columns)), columns
     strengths, costs = strengths[best][:, None], costs[best][:, None]
-    # What each further step at each delay adds; this spreads a block where repeats would idle.
+    # What each further step at each delay adds. It falls, which spreads a block over delays.
     worth = (np.log1p(strengths / (1 + strengths * np.arange(size))) / costs).ravel()
     order = np.argsort(-worth, kind="stable")[:size]
     rows = (order[worth[order] > 0] // size).tolist()
-    probes = {row: menu.best_phase(gains, row, columns[row]) for row in set(rows)}
+    probes = {row: table.best_phase(gains, row, columns[row]) for row in set(rows)}
     return [probes[row] for row in rows]
 
 
-def _checks_due(context: Context, known: Distribution, taken: int, size: int) -> int:
-    """How many of the next steps go to ruling out stray peaks.
+def _alias_checks_due(context: Context, known: Distribution, taken: int, size: int) -> int:
+    """How many of the next steps go to ruling out faint aliases.
 
     A peak of probability 1e-4 costs no information to speak of, but at a thousand widths from
     the highest it makes the standard deviation ten times as large.
@@ -85,13 +88,13 @@ def _checks_due(context: Context, known: Distribution, taken: int, size: int) ->
     return 0
 
 
-def _costs(context: Context, menu: GainTable) -> np.ndarray:
+def _costs(context: Context, table: GainTable) -> np.ndarray:
     """What a shot of each probe spends of that which the run is to make the most of."""
     optimise = context.settings.optimise
     if optimise == "shot":
-        return np.ones_like(menu.delays)
+        return np.ones_like(table.delays)
     overhead = context.timing.overhead if optimise == "lab-time" else 0.0
-    return np.maximum(menu.delays + overhead, menu.times[:, None])
+    return np.maximum(table.delays + overhead, table.times[:, None])
 
 
 def _largest_block(context: Context) -> int:

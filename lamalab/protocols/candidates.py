@@ -22,16 +22,16 @@ GATES = (
     ("balanced", "fourier"),  # per phase time, where the cat's strong pulses cannot be played
 )
 DELAYS = 48
-LADDERS = 4
+DELAY_SETS = 4
 _CROWDING = 1.6  # delays crowd towards the longest, where most shots are taken
-_REMEMBERED_MENUS = 80
-_menus: WeakKeyDictionary[Model, dict[object, GainTable]] = WeakKeyDictionary()
+_REMEMBERED_TABLES = 80
+_tables: WeakKeyDictionary[Model, dict[object, GainTable]] = WeakKeyDictionary()
 
 
 class Candidates:
     """`DELAYS` delays with every playable pair of gates, as a `GainTable` for each turn.
 
-    The rounds take turns through `LADDERS` interleaved sets of delays. That offers more delays
+    The rounds take turns through `DELAY_SETS` interleaved sets of delays. That offers more delays
     at no cost, and no alias of one delay can outlast the others.
     """
 
@@ -44,27 +44,27 @@ class Candidates:
         share = self._shares[GATES[0]]
         longest = most + share
         shortest = max(least + share, min(0.08 / context.prior.std, longest / 20))
-        heights = np.linspace(1, 0, DELAYS * LADDERS) ** _CROWDING
+        heights = np.linspace(1, 0, DELAYS * DELAY_SETS) ** _CROWDING
         self._times: Floats = longest * (shortest / longest) ** heights
-        self._menus = _menus.setdefault(model, {})
+        self._tables = _tables.setdefault(model, {})
         self._key = tuple(pairs), self._timing, least, most, shortest
 
-    def menu(self, turn: int, near: float) -> GainTable:
-        """The menu for round number ``turn``, with the detuning believed ``near`` (Hz)."""
-        model, ladder, anchor = self._model, turn % LADDERS, 0.0
+    def table(self, turn: int, near: float) -> GainTable:
+        """The table for round number ``turn``, with the detuning believed ``near`` (Hz)."""
+        model, delay_set, anchor = self._model, turn % DELAY_SETS, 0.0
         if model.gate_duration:
             apart = 1 / (8 * model.gate_duration)
             centre = sum(model.span) / 2
             anchor = centre + apart * round((near - centre) / apart)
             anchor = min(max(anchor, model.span[0]), model.span[1])
-        key = self._key, ladder, anchor
-        if (menu := self._menus.get(key)) is None:
-            if len(self._menus) >= _REMEMBERED_MENUS:
-                del self._menus[next(iter(self._menus))]
-            times = self._times[ladder::LADDERS]
+        key = self._key, delay_set, anchor
+        if (table := self._tables.get(key)) is None:
+            if len(self._tables) >= _REMEMBERED_TABLES:
+                del self._tables[next(iter(self._tables))]
+            times = self._times[delay_set::DELAY_SETS]
             probes = [[self._probe(time, pair) for pair in self._shares] for time in times]
-            menu = self._menus[key] = GainTable(model, probes, times, anchor)
-        return menu
+            table = self._tables[key] = GainTable(model, probes, times, anchor)
+        return table
 
     def _probe(self, time: float, pair: tuple[str, str]) -> Probe:
         """These gates at the effective delay ``time``, or the first pair if they cannot make it."""

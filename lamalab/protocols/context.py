@@ -9,7 +9,7 @@ from typing import Any
 from lamalab.errors import InputError
 from lamalab.inference import Posterior, Prior
 from lamalab.physics import Model, Probe
-from lamalab.settings import Settings
+from lamalab.settings import ANALYSIS_ONLY, Settings
 from lamalab.units import show
 
 
@@ -72,6 +72,11 @@ class Context:
     """A protocol may append to these; they reach the user and the stored run."""
     foreseen: Iterable[Probe] = ()
     """What a feedback protocol may go on to ask for, so that an AWG can load it ahead."""
+
+    def __post_init__(self) -> None:
+        for key in ANALYSIS_ONLY:
+            if getattr(self.settings, key) is not None:
+                raise InputError(f"{key}: only `analyse` and `replay` use it; leave it out")
 
     @property
     def model(self) -> Model:

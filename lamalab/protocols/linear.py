@@ -18,25 +18,30 @@ def lama(context: Context) -> Plan:
     """The XY state at delays t₁ + i·Δt, with Fourier readout."""
     defaults.refuse_settings(context, "lama", *defaults.ONLY_ADAPTIVE)
     settings, timing = context.settings, context.timing
-    increment = settings.increment or defaults.increment(context)
+    default_steps = defaults.alias_free_steps(context)
+    increment = settings.increment or defaults.increment(context, default_steps)
     first = settings.first_delay
     if first is None:
-        first = _first_delay(context, increment)
+        first = defaults.first_linear_delay(context, increment)
     timing.played(first, "first_delay")
 
-    cap, steps = settings.max_delay, defaults.step_count(context)
+    cap, steps = settings.max_delay, defaults.step_count(context, default_steps)
     if cap is None and defaults.is_open_ended(context):
         cap = max(first, defaults.longest_useful_delay(context))
     if cap is not None and cap < first:
         raise InputError(f"max_delay: it is below the first delay, {show(first, 's')}")
-    rungs = steps if cap is None else min(steps, 1 + math.floor((cap - first) / increment + 1e-9))
-    timing.played(first + (rungs - 1) * increment, "first_delay + steps × increment")
-    _warn_of_decay(context, first + increment * np.arange(rungs))
+    distinct = (
+        steps if cap is None else min(steps, 1 + math.floor((cap - first) / increment + 1e-9))
+    )
+    timing.played(first + (distinct - 1) * increment, "first_delay + steps × increment")
+    _warn_of_decay(context, first + increment * np.arange(distinct))
 
-    def rung(index: int) -> int:
-        return index if index < rungs else rungs // 2 + (index - rungs) % (rungs - rungs // 2)
+    def delay(index: int) -> float:
+        if index >= distinct:  # the upper half of the delays is swept again and again
+            index = distinct // 2 + (index - distinct) % (distinct - distinct // 2)
+        return first + index * increment
 
-    yield (Step(first + rung(i) * increment, defaults.sign_phase(context, i)) for i in range(steps))
+    yield (Step(delay(i), defaults.sign_phase(context, i)) for i in range(steps))
 
 
 def classical(context: Context) -> Plan:
@@ -53,24 +58,17 @@ def classical(context: Context) -> Plan:
 
 
 def _warn_of_decay(context: Context, delays: Floats) -> None:
-    """Say so if the run would climb to delays at which little of the fringe is left."""
-    settings, coherence_time = context.settings, context.model.decoherence.coherence_time
+    """Warn if the run would reach delays at which little of the fringe is left."""
+    settings, coherence_time = context.settings, context.model.coherence_time
     if settings.phase_time is not None:
         delays = delays[settings.shots * (delays.cumsum() - delays) + delays <= settings.phase_time]
     if len(delays) and delays[-1] > _DECAYED * coherence_time:
         good = show(coherence_time, "s", 2).replace(" ", "").replace("µ", "u")
-        mend = f"Add {{option:max_delay={good}}} to go on gaining from every shot."
+        advice = f"Add {{option:max_delay={good}}} to go on gaining from every shot."
         if delays[0] > coherence_time:
-            mend = f"Shorten {{option:first_delay}}, and add {{option:max_delay={good}}}."
+            advice = f"Shorten {{option:first_delay}}, and add {{option:max_delay={good}}}."
         cause = (
             f"LAMA's delay grows to {show(delays[-1], 's', 3)}, far beyond the coherence time of "
             f"{show(coherence_time, 's', 3)}, where shots tell next to nothing."
         )
-        context.warnings.append(CodedWarning("long_delays", Origin.PLAN, cause, mend))
-
-
-def _first_delay(context: Context, increment: float) -> float:
-    """The shortest gap whose effective delay is 3/8 of an increment from a multiple of it."""
-    share, least = context.model.pulse_share(), defaults.shortest_gap(context)
-    offsets = (defaults.FIRST_FRACTION * increment, -defaults.FIRST_FRACTION * increment)
-    return least + min((offset - share - least) % increment for offset in offsets)
+        context.warnings.append(CodedWarning("long_delays", Origin.PLAN, cause, advice))

@@ -100,6 +100,6 @@ def refined(posterior: Posterior) -> Distribution:
     kept = coarse.lattice.keeping(np.convolve(heavy, [True] * 3)[1:-1])
     lattice = kept.split(max(3, _FINE_CELLS // len(kept.cells)))
     fields = lattice.centres
-    logarithm = posterior.prior.log_density(fields) + posterior.tally.log_likelihood(fields)
+    logarithm = posterior.prior.log_density(fields) + posterior.observed.log_likelihood(fields)
     weights = np.exp(np.maximum(logarithm - logarithm.max(), -100.0))
     return Distribution(lattice, weights / weights.sum(), coarse.prior_entropy)

@@ -72,7 +72,7 @@ def bare_write(rows: list[dict[str, np.ndarray]], db: Path) -> None:
 def fisher_width(posterior: Posterior) -> float:
     """1/√F in Hz for the shots taken, with the slopes by finite differences."""
     fisher = 0.0
-    for probe, counts in posterior.tally.counts.items():
+    for probe, counts in posterior.observed.counts.items():
         below, at, above = posterior.model.probabilities(probe, _FIELD + np.array([-10, 0, 10])).T
         fisher += counts.sum() * (((above - below) / 20) ** 2 / at).sum()
     return float(fisher**-0.5)

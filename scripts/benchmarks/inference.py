@@ -108,7 +108,7 @@ def _choice(model: Model, fields: list[float], lama: list[int], rng: np.random.G
         schedule, candidates = Schedule(find_protocol("adaptive"), context), Candidates(context)
         while steps := schedule.upcoming(1):
             step, probe, _ = steps[0]
-            moments.append((context, candidates.menu(step, 0.0), context.posterior.distribution))
+            moments.append((context, candidates.table(step, 0.0), context.posterior.distribution))
             counts = np.bincount([_draw(model, probe, field, rng)], minlength=3)
             context.posterior.update(probe, counts)
             schedule.record(counts)

@@ -10,6 +10,7 @@ from lamalab.diagnostics.model_check import fading
 from lamalab.diagnostics.model_check.check import FAILING_P
 from lamalab.diagnostics.model_check.evidence import Evidence
 from lamalab.diagnostics.model_check.faults import Fault, log_ratios
+from lamalab.diagnostics.model_check.jumps import Jumps
 from lamalab.diagnostics.model_check.misfits import MISFITS
 from lamalab.diagnostics.model_check.timeline import Timeline
 from lamalab.diagnostics.outside_prior import OUTSIDE
@@ -54,21 +55,21 @@ def test_every_rival_is_a_probability_law():
 
 
 def test_the_evidence_is_the_integral_over_the_prior():
-    prior, timeline = GaussianPrior(), Timeline(MODEL)
+    prior, timeline = GaussianPrior(), Timeline(3, 30e-6)
     posterior, grid = Posterior(MODEL, prior), np.linspace(*prior.span, 50_001)
     weights = -((grid / prior.std) ** 2) / 2
     weights, logs = weights - logsumexp(weights), []
     for _, probe, outcomes in list(drawn(np.random.default_rng(0), 1))[:16]:
         posterior.observe(probe, outcomes[0])
-        timeline.add(probe, outcomes)
+        timeline.add([probe], 0 * outcomes, outcomes, 0.0 * outcomes)
         logs.append(np.log(MODEL.probabilities(probe, grid)[outcomes[0]]))
-    evidence = Evidence(posterior, posterior.recomputed())
+    evidence = Evidence(posterior.observed, prior, posterior.recomputed())
     assert evidence.of_the_model() == pytest.approx(logsumexp(sum(logs) + weights), abs=1e-3)
     assert evidence.of(MODEL) == pytest.approx(evidence.of_the_model(), abs=0.02)
     beyond = np.linspace(70e6, 90e6, 20_001)
     far = sum(
         counts @ np.log(MODEL.probabilities(probe, beyond))
-        for probe, counts in posterior.tally.counts.items()
+        for probe, counts in posterior.observed.counts.items()
     )
     assert evidence.of_a_field_in([(70e6, 90e6)], MODEL) == pytest.approx(
         logsumexp(far, b=1 / len(far)), abs=0.02
@@ -77,7 +78,7 @@ def test_the_evidence_is_the_integral_over_the_prior():
         logsumexp(sum(logs[:cut]) + weights) + logsumexp(sum(logs[cut:]) + weights)
         for cut in range(1, 16)
     ]
-    assert evidence.of_a_large_jump(timeline) == pytest.approx(logsumexp(cuts, b=1 / 15), abs=0.02)
+    assert Jumps(evidence, timeline).of_large_ones() == pytest.approx(cuts, abs=0.02)
 
 
 def test_the_fading_test_keeps_its_level():
@@ -122,7 +123,7 @@ def test_an_impossible_outcome_fails_the_check_and_gives_no_nan(paper):
     assert result.model_check_p < FAILING_P
 
 
-def test_no_shots_give_no_doubt(paper):
+def test_no_shots_give_no_warning(paper):
     result = analysed(paper, [])
     assert (result.model_check_p, result.warnings) == (1.0, [])
 
@@ -161,25 +162,25 @@ def test_a_warning_reaches_the_terminal_the_json_and_the_stored_run(cli, edited_
     assert "far from every calibrated cloud" in cli("replay 1").err
 
 
-def test_decays_and_single_outliers_are_no_strays(paper):
+def test_decays_and_a_few_outliers_do_not_warn(paper):
     readout = paper.transmon.readout
     ground, excited, _ = (complex(*centre) for centre in readout.centres)
-    strays = IqOutlierCounter(readout)
-    strays.add(np.r_[np.linspace(ground, excited, 200), 1.0])
-    assert not strays.too_many()
-    strays.add(np.full(20, 1.0 + 0j))
-    assert strays.too_many()
+    outliers = IqOutlierCounter(readout)
+    outliers.add(np.r_[np.linspace(ground, excited, 200), 1.0])
+    assert not outliers.too_many()
+    outliers.add(np.full(30, 1.0 + 0j))
+    assert outliers.too_many()
 
 
-def test_a_real_qutrits_clouds_have_no_strays_until_they_move(paper):
+def test_a_real_qutrits_clouds_have_no_outliers_until_they_move(paper):
     recorded = np.load(outside_data("qutrit_iq.npy"))
     clouds = recorded[..., 0] + 1j * recorded[..., 1]
     centres = np.median(recorded, axis=1)
     noise = 1.4826 * np.median(np.abs(recorded - centres[:, None]))
-    strays = IqOutlierCounter(
+    outliers = IqOutlierCounter(
         paper.transmon.readout.replace(centres=centres.tolist(), noise=float(noise))
     )
-    strays.add(clouds.ravel())
-    assert not strays.too_many()
-    strays.add(clouds.ravel() + 3 * noise * (1 + 1j))
-    assert strays.too_many()
+    outliers.add(clouds.ravel())
+    assert not outliers.too_many()
+    outliers.add(clouds.ravel() + 3 * noise * (1 + 1j))
+    assert outliers.too_many()

@@ -109,7 +109,7 @@ def test_bad_counts_are_refused_and_not_counted(counts):
     posterior = learn([])
     with pytest.raises(InputError, match="whole numbers"):
         posterior.update(Probe(1e-8), counts)
-    assert posterior.tally.shots == 0
+    assert posterior.observed.shots == 0
 
 
 SHOTS = st.lists(
@@ -138,9 +138,9 @@ def test_it_stays_normalised_whatever_the_order(shots, random):
 @example([(15e-9, 1.0, 0), *[(55e-9, 0.0, 0), (15e-9, 0.0, 1)] * 2])  # a dropped peak comes back
 def test_blocks_teach_what_their_single_shots_do(shots):
     singly = learn(single_shots(shots * 3))
-    in_blocks = learn(singly.tally.counts.items())
+    in_blocks = learn(singly.observed.counts.items())
     at_once = learn([])
-    at_once.absorb(singly.tally.counts)
+    at_once.absorb(singly.observed.counts)
     bits = singly.recomputed().information
     assert in_blocks.recomputed().information == pytest.approx(bits, abs=1e-9)
     for posterior in (singly, in_blocks, at_once):

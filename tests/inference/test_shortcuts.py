@@ -53,7 +53,7 @@ def test_thousands_of_distinct_probes_agree_with_a_dense_grid():
     window = posterior.distribution.mean + np.linspace(-8, 8, 201) * posterior.distribution.std
     logarithm = GaussianPrior().log_density(window) + sum(
         counts @ np.log(PAPER.probabilities(probe, window))
-        for probe, counts in posterior.tally.counts.items()
+        for probe, counts in posterior.observed.counts.items()
     )
     weights = np.exp(logarithm - logarithm.max())
     assert np.average(window, weights=weights) == pytest.approx(posterior.distribution.mean, abs=1)
@@ -64,8 +64,8 @@ def test_faint_fringes_of_one_period_add_up():
     posterior = Posterior(PAPER, GaussianPrior(0, 1e5))
     posterior.absorb({Probe(30e-6, phase): [1, 0, 0] for phase in np.linspace(0, 1, 300).tolist()})
     assert PAPER.fringe(Probe(30e-6)).contrast < 1e-4
-    assert posterior.tally.fringe_spacing == pytest.approx(1 / (12 * 30e-6))
-    *_, bits = dense_posterior(PAPER, posterior.tally.counts.items(), std=1e5, points=4001)
+    assert posterior.observed.fringe_spacing == pytest.approx(1 / (12 * 30e-6))
+    *_, bits = dense_posterior(PAPER, posterior.observed.counts.items(), std=1e5, points=4001)
     assert posterior.distribution.information == pytest.approx(bits, abs=1e-4)
 
 

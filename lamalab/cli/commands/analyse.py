@@ -18,7 +18,7 @@ _ASSUMED = (
 )
 
 
-@with_settings(omit=Settings.model_fields.keys() - {"protocol", "levels", *PRIOR})
+@with_settings(omit=Settings.model_fields.keys() - {"protocol", "levels", *PRIOR}, analysis=True)
 def analyse(
     files: Annotated[
         list[Path],

@@ -12,7 +12,7 @@ from lamalab.cli.options import (
 from lamalab.settings import Settings
 
 
-@with_settings(omit=Settings.model_fields.keys() - PRIOR)
+@with_settings(omit=Settings.model_fields.keys() - PRIOR, analysis=True)
 def replay(
     run_id: RunId,
     settings: Settings,

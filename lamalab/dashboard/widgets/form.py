@@ -11,6 +11,7 @@ from PyQt5.QtWidgets import QCheckBox, QGridLayout, QLineEdit, QScrollArea, QWid
 from lamalab.dashboard.widgets.basic import Label, Paragraph, column
 from lamalab.dashboard.widgets.setting_editor import SettingEditor
 from lamalab.errors import InputError
+from lamalab.settings import ANALYSIS_ONLY
 from lamalab.validation import Record
 
 Declared = TypeVar("Declared", bound=Record)
@@ -35,7 +36,7 @@ class Form(QWidget, Generic[Declared]):
         self.fields = {
             name: SettingEditor(name, info, (suggestions or {}).get(name, ()))
             for name, info in declared.model_fields.items()
-            if name not in omit
+            if name not in {*omit, *ANALYSIS_ONLY}
         }
         self.verdict = Paragraph(tone="muted")
         self.problem = Paragraph(tone="error")

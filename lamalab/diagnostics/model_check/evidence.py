@@ -6,18 +6,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from lamalab.arrays import Floats
-from lamalab.diagnostics.model_check.timeline import Timeline
+from lamalab.inference.delay_offset import search_offset
 from lamalab.inference.distribution import Distribution
-from lamalab.inference.posterior import Posterior
-from lamalab.inference.tally import Tally
+from lamalab.inference.outcome_counts import OutcomeCounts
+from lamalab.inference.priors import Prior
 from lamalab.physics import Model
 
 _POINTS = (512, 50_000)
 _POINTS_PER_FRINGE = 8
 _EVALUATIONS = 20_000_000  # points × probes
-_STEP = 0.75
-_NEARBY = np.arange(-24, 24.1, _STEP)  # in standard deviations of the highest peak
-_SMALL_JUMPS = np.array([4.0, 12.0, 36.0])
+_OFFSET_REACH = 0.7  # in periods of the typical fringe; half a turn of phase mimics 0.5
 
 
 def log_mean(logarithms: Floats, axis: int | None = None) -> Floats:
@@ -27,75 +25,65 @@ def log_mean(logarithms: Floats, axis: int | None = None) -> Floats:
 
 
 class Evidence:
-    """For the shots of ``posterior``, given its latest ``distribution``.
+    """For the shots that were ``observed``, given the ``distribution`` that they lead to.
 
     A rival's prior is a set of points that resolves the fringes but maybe not the peaks. That
     can cost it some evidence, but it remains a proper rival.
+
+    Attributes:
+        points: That set of detunings (Hz).
+        log_weights: ln of the prior at the points, relative to its mean over them.
     """
 
-    def __init__(self, posterior: Posterior, distribution: Distribution) -> None:
-        self._tally, self._prior = posterior.tally, posterior.prior
-        self._distribution = distribution
-        low, high = self._prior.span
-        self._points = self._across(low, high)
-        density = self._prior.log_density(self._points)
-        self._weights = density - log_mean(density)
+    def __init__(self, observed: OutcomeCounts, prior: Prior, distribution: Distribution) -> None:
+        self.observed, self.prior, self.distribution = observed, prior, distribution
+        low, high = prior.span
+        self.points = self._across(low, high)
+        density = prior.log_density(self.points)
+        self.log_weights = density - log_mean(density)
         self._log_area = float(log_mean(density)) + math.log(high - low)
+
+    def log_prior(self, detunings: Floats) -> Floats:
+        """ln of the prior's density (1/Hz)."""
+        return self.prior.log_density(detunings) - self._log_area
 
     def of_the_model(self) -> float:
         """Likelihood × prior / posterior is the same at every detuning."""
-        top = [int(self._distribution.weights.argmax())]
-        at = self._distribution.detunings[top]
-        joint = self._tally.log_likelihood(at) + self._prior.log_density(at) - self._log_area
-        return float(joint[0] - np.log(self._distribution.density[top])[0])
+        top = [int(self.distribution.weights.argmax())]
+        at = self.distribution.detunings[top]
+        joint = self.observed.log_likelihood(at) + self.log_prior(at)
+        return float(joint[0] - np.log(self.distribution.density[top])[0])
 
     def of(self, rival: Model) -> Floats:
         """Under another likelihood."""
-        return log_mean(_under(rival, self._tally).log_likelihood(self._points) + self._weights)
+        return log_mean(self.observed.under(rival).log_likelihood(self.points) + self.log_weights)
 
     def of_a_field_in(self, spans: Sequence[tuple[float, float]], model: Model) -> float:
         """If it lay anywhere in one of these spans (Hz), which ``model`` covers."""
-        tally = _under(model, self._tally)
-        each = [log_mean(tally.log_likelihood(self._across(*span))) for span in spans]
+        observed = self.observed.under(model)
+        each = [log_mean(observed.log_likelihood(self._across(*span))) for span in spans]
         return float(log_mean(np.array(each)))
 
-    def of_a_large_jump(self, timeline: Timeline) -> Floats:
-        """If the field was drawn from the prior again between two stretches."""
-        before, after = self._either_side(timeline, self._points)
-        return log_mean(log_mean(before + self._weights, 1) + log_mean(after + self._weights, 1))
+    def of_a_delay_offset(self) -> tuple[float, float] | None:
+        """If the pulses added an unknown time, and the detuning (Hz) that would follow.
 
-    def of_a_small_jump(self, timeline: Timeline) -> Floats:
-        """If it jumped by some error bars, which the prior's points lie too far apart to see."""
-        peak, (low, high) = self._distribution.peak, self._prior.span
-        std = max(peak.std, self._distribution.lattice.spacing)
-        detunings = peak.detuning + std * _NEARBY
-        detunings = detunings[(low <= detunings) & (detunings <= high)]
-        sizes = np.subtract.outer(detunings, detunings)[..., None] / (std * _SMALL_JUMPS)
-        jumps = np.exp(-(sizes**2) / 2) * _STEP / (_SMALL_JUMPS * math.sqrt(2 * math.pi))
-        before, after = self._either_side(timeline, detunings)
-        before += self._prior.log_density(detunings) - self._log_area + math.log(std * _STEP)
-        tops = [side.max(axis=1, keepdims=True) for side in (before, after)]
-        joint = np.exp(before - tops[0]) @ jumps.mean(axis=2) * np.exp(after - tops[1])
-        return log_mean(np.log(joint.sum(axis=1, keepdims=True)) + tops[0] + tops[1])
+        Only detunings near the highest peak count, which can cost this rival some evidence.
+        """
+        observed, peak, (low, high) = self.observed, self.distribution.peak, self.prior.span
+        strength = sum(shots * fringe.contrast for _, fringe, _, shots in observed.entries())
+        if not observed.curvature:
+            return None
+        reach = _OFFSET_REACH * 2 * math.pi * math.sqrt(strength / observed.curvature)
+        span = max(low, peak.detuning - reach), min(high, peak.detuning + reach)
+        cells = max(16, math.ceil(2 * (span[1] - span[0]) / self.prior.std))
+        found = search_offset(observed, self.prior, span, fewest_cells=cells, resolution=1, depth=6)
+        if found is None:
+            return None
+        return found.log_integral - self._log_area, found.marginal(self.prior).peak.detuning
 
     def _across(self, low: float, high: float) -> Floats:
-        model, probes = self._tally.model, self._tally.counts
-        longest = min(max(probe.delay for probe in probes), model.decoherence.coherence_time)
+        model, probes = self.observed.model, self.observed.counts
+        longest = min(max(probe.delay for probe in probes), model.coherence_time)
         wanted = _POINTS_PER_FRINGE * (high - low) * (longest + model.gate_duration)
         count = int(np.clip(min(wanted, _EVALUATIONS / len(probes)), *_POINTS))
         return low + (high - low) * (np.arange(count) + 0.5) / count
-
-    def _either_side(self, timeline: Timeline, detunings: Floats) -> tuple[Floats, Floats]:
-        """The log-likelihoods before and after each cut; shape (cuts, detunings)."""
-        stretches = [_under(self._tally.model, tally) for tally in timeline.stretches]
-        so_far = np.cumsum([tally.log_likelihood(detunings) for tally in stretches], axis=0)
-        return so_far[:-1], so_far[-1] - so_far[:-1]
-
-
-def _under(model: Model, shots: Tally) -> Tally:
-    if model is shots.model:
-        return shots
-    tally = Tally(model)
-    for probe, counts in shots.counts.items():
-        tally.add(probe, counts.tolist())
-    return tally

@@ -13,15 +13,20 @@ from lamalab.inference.fringes import Fringes
 _ADDED_DECAY = 1.5  # in 1/T2
 
 
+def statistic(fringes: Fringes, detunings: Floats, coherence: float) -> Floats:
+    """What each outcome adds to the test: ln of its odds for faster decay, less their mean."""
+    expected, mean = fringes.probabilities(detunings), fringes.washed_out(detunings)
+    left = np.exp(-_ADDED_DECAY * np.abs(fringes.times) / coherence)[:, None, None]
+    ratios = np.log((mean + (expected - mean) * left) / expected)
+    return ratios - (expected * ratios).sum(axis=1, keepdims=True)
+
+
 def cumulants(fringes: Fringes, counts: Floats, detunings: Floats, coherence: float) -> Floats:
     """A log-likelihood ratio less its mean, and its second and third cumulants under the model.
 
     The shape is (3, detunings), and those of separate probes add up.
     """
-    expected, mean = fringes.probabilities(detunings), fringes.washed_out(detunings)
-    left = np.exp(-_ADDED_DECAY * fringes.times / coherence)[:, None, None]
-    ratios = np.log((mean + (expected - mean) * left) / expected)
-    ratios -= (expected * ratios).sum(axis=1, keepdims=True)
+    expected, ratios = fringes.probabilities(detunings), statistic(fringes, detunings, coherence)
     predicted = counts.sum(axis=1)[:, None, None] * expected
     terms = counts[..., None] * ratios, predicted * ratios**2, predicted * ratios**3
     return np.array([term.sum(axis=(0, 1)) for term in terms])

@@ -20,7 +20,10 @@ class Fault(StrEnum):
 
     SHORT_COHERENCE = "short coherence"
     LONG_COHERENCE = "long coherence"
+    GAUSSIAN_DEPHASING = "gaussian dephasing"
+    PARITY = "parity"
     GATES = "gates"
+    TIMING = "timing"
     SCATTER = "scatter"
     CHANGED_FIELD = "changed field"
     NO_FRINGE = "no fringe"
@@ -56,7 +59,7 @@ def log_ratios(
         return seen - np.einsum("p,rpx->rx", shots, np.log(rivals.sum(axis=2))) - own
 
     def decaying(rates: Floats) -> Floats:
-        exponents = np.outer(rates, fringes.times / model.decoherence.coherence_time)
+        exponents = np.outer(rates, np.abs(fringes.times) / model.coherence_time)
         return ratios(mean + swing * np.exp(np.minimum(-exponents, 30))[..., None, None])
 
     sizes, factors = _gate_errors(model, gross)

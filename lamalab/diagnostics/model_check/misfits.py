@@ -22,6 +22,25 @@ MISFITS = {
         "the fringes last longer than calibrated. The coherence time has probably grown.",
         RECALIBRATE,
     ),
+    Fault.GAUSSIAN_DEPHASING: _misfit(
+        "gaussian_dephasing",
+        "the fringes fade with a Gaussian envelope, faster than calibrated. There is probably "
+        "more low-frequency flux noise than the description's `noise` says.",
+        RECALIBRATE,
+    ),
+    Fault.PARITY: _misfit(
+        "parity_beat",
+        "the fringes of level 2 beat, as if it had two frequencies. Its charge-parity splitting "
+        "is probably not the description's `noise.parity_splitting`.",
+        "Calibrate again with {command:calibrate}, or measure with {option:levels=2}.",
+    ),
+    Fault.TIMING: _misfit(
+        "delay_offset",
+        "all fringes are shifted by one phase. The pulses probably add a time to the delay that "
+        "their description lacks, or the gates' phases are off.",
+        "Analyse the shots again with {option:delay_offset=unknown}, or with the time if you know "
+        "it. For later runs, use {command:calibrate}.",
+    ),
     Fault.GATES: _misfit(
         "gate_error",
         "the fringes have the wrong size or offset at all delays. The drive's strength or the "
@@ -36,7 +55,8 @@ MISFITS = {
     ),
     Fault.CHANGED_FIELD: _misfit(
         "changed_field",
-        "early and late shots disagree. The field probably changed during the run.",
+        "early and late shots disagree. The field probably changed during the run, or a "
+        "two-level defect shifted the transmon.",
         "Take shorter runs, or follow it with {command:track}.",
     ),
     Fault.NO_FRINGE: _misfit(
@@ -47,3 +67,10 @@ MISFITS = {
         "{command:calibrate}.",
     ),
 }
+POSSIBLE_DELAY_OFFSET = CodedWarning(
+    "possible_delay_offset",
+    Origin.ANALYSIS,
+    "The shots fit better if the pulses add a time to the delay that their description lacks. "
+    "That would move the estimate by more than twice its error bar.",
+    "Analyse them again with {option:delay_offset=unknown}, or with the time if you know it.",
+)

@@ -2,7 +2,7 @@
 
 from functools import lru_cache
 
-from lamalab.control import GateSet, Transmon, build_model
+from lamalab.control import GateSet, Setup
 from lamalab.diagnostics.model_check.faults import Fault
 from lamalab.physics import Model, TwoTone
 
@@ -10,25 +10,22 @@ _DRIVES = (0.72, 1.25)
 _LIFETIME = 0.35
 
 
-@lru_cache(maxsize=8)
-def rival_models(
-    transmon: Transmon, gates: GateSet, span: tuple[float, float], soft: bool
-) -> dict[Fault, list[Model]]:
+def rival_models(setup: Setup) -> dict[Fault, list[Model]]:
     """The same pulses on a chip of shorter coherence, and through a weaker or stronger line."""
+    transmon = setup.transmon
     times = {name: _LIFETIME * time for name, time in transmon.coherence}
-    rivals = {
-        Fault.SHORT_COHERENCE: [
-            build_model(transmon.replace(coherence=times), gates, span, soft=soft)
-        ]
-    }
-    if gates.drive is not None:
-        rivals[Fault.GATES] = [
-            build_model(transmon, _Scaled(gates, drive), span, soft=soft) for drive in _DRIVES
-        ]
+    rivals = {Fault.SHORT_COHERENCE: [setup.variant(transmon.replace(coherence=times))]}
+    if setup.gates.drive is not None:
+        rivals[Fault.GATES] = [setup.variant(gates=gates) for gates in _scaled(setup.gates)]
     return rivals
 
 
-class _Scaled(GateSet):
+@lru_cache(maxsize=8)
+def _scaled(gates: GateSet) -> list[GateSet]:
+    return [_ScaledGates(gates, drive) for drive in _DRIVES]
+
+
+class _ScaledGates(GateSet):
     def __init__(self, gates: GateSet, factor: float) -> None:
         super().__init__(gates.levels, gates.drive)
         self._gates, self._factor = gates, factor

@@ -1,7 +1,7 @@
 """Counts of each outcome for each distinct probe: all that the shots say about the field."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from lamalab.arrays import Floats, Integers
 from lamalab.physics import Fringe, Model, Probe
 
 LEAST_PROBABILITY = 1e-12
-"""No outcome counts as impossible, so that one stray shot cannot erase the posterior."""
+"""No outcome counts as impossible, so that one misread shot cannot erase the posterior."""
 
 _CELLS_PER_FRINGE = 12
 _VISIBLE = 1e-4  # shots × contrast below which a fringe ripples the posterior by under 1 %
@@ -17,7 +17,7 @@ _TILE_CELLS = 4096  # with _TILE, the most that is evaluated at once, to stay in
 _TILE = 16_000
 
 
-class Tally:
+class OutcomeCounts:
     """The shots so far, and how fine a grid they call for."""
 
     def __init__(self, model: Model) -> None:
@@ -54,7 +54,7 @@ class Tally:
         fringe, counts = entry
         counts[outcome] += shots
         self.shots += shots
-        time, strength = fringe.time, shots * fringe.contrast
+        time, strength = abs(fringe.time), shots * fringe.contrast
         self.curvature += strength * (math.tau * time) ** 2
         if time and 1 / (_CELLS_PER_FRINGE * time) < self.fringe_spacing:
             # Faint fringes of one period add up, whatever their phases and gates.
@@ -62,6 +62,15 @@ class Tally:
             if visibility > _VISIBLE:
                 self.fringe_spacing = 1 / (_CELLS_PER_FRINGE * time)
         return fringe
+
+    def under(self, model: Model) -> "OutcomeCounts":
+        """The same shots with another likelihood."""
+        if model is self.model:
+            return self
+        other = OutcomeCounts(model)
+        for probe, (_, counts) in self._seen.items():
+            other.add(probe, counts)
+        return other
 
     def entries(self) -> list[tuple[Probe, Fringe, int, int]]:
         """Each outcome that has come up, as its probe, its fringe, itself and how often."""
@@ -72,23 +81,40 @@ class Tally:
             if shots
         ]
 
-    def log_likelihood(self, detunings: Floats) -> Floats:
-        """ln P(all shots | detuning)."""
-        total = np.zeros(len(detunings))
+    def log_likelihood(self, detunings: Floats, added_phases: Floats | None = None) -> Floats:
+        """ln P(all shots | detuning in Hz), with each detuning's ``added_phases`` (rad)."""
         if not (seen := self.entries()):
-            return total
-        rows = np.array([fringe.numerators[outcome] for _, fringe, outcome, _ in seen])
-        columns = np.array([(fringe.time, fringe.phase, shots) for _, fringe, _, shots in seen])
-        times, phases, weights = columns[:, :1], columns[:, 1:2], columns[:, 2]
-        for first in range(0, len(total), _TILE_CELLS):
-            cells = slice(first, first + _TILE_CELLS)
-            grid = self.model.grid(detunings[cells])
-            height = _TILE // len(grid.detunings)
-            for start in range(0, len(rows), height):
-                part = slice(start, start + height)
-                chances = grid.evaluate(rows[part], times[part], phases[part])
-                total[cells] += weights[part] @ floored_log(chances)
-        return total
+            return np.zeros(len(detunings))
+        shots = np.array([shots for *_, shots in seen], dtype=float)
+        outcomes = [(fringe, outcome) for _, fringe, outcome, _ in seen]
+        return log_likelihoods(self.model, outcomes, shots, detunings, added_phases)
+
+
+def log_likelihoods(
+    model: Model,
+    outcomes: Sequence[tuple[Fringe, int]],
+    shots: Floats,
+    detunings: Floats,
+    added_phases: Floats | None = None,
+) -> Floats:
+    """Σ shots[…, k]·ln P(outcomes[k] | detuning); shape (…, detunings).
+
+    Several groups of shots cost hardly more than one, since each fringe is evaluated once.
+    """
+    total = np.zeros((*shots.shape[:-1], len(detunings)))
+    rows = np.array([fringe.numerators[outcome] for fringe, outcome in outcomes])
+    columns = np.array([(fringe.time, fringe.phase) for fringe, _ in outcomes])
+    times, phases = columns[:, :1], columns[:, 1:]
+    for first in range(0, len(detunings), _TILE_CELLS):
+        cells = slice(first, first + _TILE_CELLS)
+        grid = model.grid(detunings[cells])
+        height = _TILE // len(grid.detunings)
+        for start in range(0, len(rows), height):
+            part = slice(start, start + height)
+            phase = phases[part] if added_phases is None else phases[part] + added_phases[cells]
+            chances = grid.evaluate(rows[part], times[part], phase)
+            total[..., cells] += shots[..., part] @ floored_log(chances)
+    return total
 
 
 def floored_log(probabilities: Floats) -> Floats:
