@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from lamalab.errors import InputError, InstrumentError, LamalabError, StorageError
     from lamalab.magnetometer import Magnetometer
+    from lamalab.measurement import Result
     from lamalab.protocols import Context, Step
-    from lamalab.sequencer import Result
+    from lamalab.replaying import replay
     from lamalab.station import connect
-    from lamalab.storage import replay
 
 __all__ = [
     "Context",
@@ -31,9 +31,9 @@ _HOMES = {
     "errors": ("InputError", "InstrumentError", "LamalabError", "StorageError"),
     "magnetometer": ("Magnetometer",),
     "protocols": ("Context", "Step"),
-    "sequencer": ("Result",),
+    "measurement": ("Result",),
     "station": ("connect",),
-    "storage": ("replay",),
+    "replaying": ("replay",),
 }
 
 

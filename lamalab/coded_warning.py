@@ -95,9 +95,15 @@ def warning_keys(warnings: Iterable[CodedWarning]) -> dict[str, list[str]]:
     return {"warnings": list(map(str, listed)), "warning_codes": [w.code for w in listed]}
 
 
-def _sentence(cause: str, advice: str, wording: Wording) -> str:
+def worded(advice: str, wording: Wording) -> str:
+    """``advice`` with its placeholders filled in."""
+
     def name(match: re.Match[str]) -> str:
         kind, key, value = match.groups()
         return wording.option(key, value) if kind == "option" else wording.command(key)
 
-    return f"{cause} {_PLACEHOLDER.sub(name, advice)}".strip()
+    return _PLACEHOLDER.sub(name, advice)
+
+
+def _sentence(cause: str, advice: str, wording: Wording) -> str:
+    return f"{cause} {worded(advice, wording)}".strip()

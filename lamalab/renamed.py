@@ -10,15 +10,35 @@ Parameters = ParamSpec("Parameters")
 Returned = TypeVar("Returned")
 
 RENAMED = {
+    "lamalab.calibration.Acquired": "lamalab.calibration.SweepProgress",
+    "lamalab.calibration.CalibrationEnded": "lamalab.calibration.CalibrationResult",
+    "lamalab.calibration.CalibrationEvent": "lamalab.sequencer.Event",
     "lamalab.calibration.Figure": "lamalab.calibration.MeasuredValue",
+    "lamalab.calibration.calibrate": "lamalab.magnetometer.calibrations.try_calibration",
     "lamalab.dashboard.plots.Axis": "lamalab.dashboard.plots.PlotAxis",
     "lamalab.inference.Menu": "lamalab.inference.GainTable",
     "lamalab.protocols.Owed": "lamalab.protocols.PendingStep",
     "lamalab.protocols.alias_warning": "lamalab.diagnostics.alias_warning",
-    "lamalab.sequencer.Analysis": "lamalab.measurement.analysis.Analysis",
+    "lamalab.sequencer.Acquired": "lamalab.sequencer.ShotsAcquired",
+    "lamalab.sequencer.Analysis": "lamalab.measurement.RunAnalysis",
+    "lamalab.sequencer.Measured": "lamalab.measurement.Measured",
     "lamalab.sequencer.Remote": "lamalab.sequencer.RunControl",
-    "lamalab.sequencer.Result": "lamalab.measurement.result.Result",
+    "lamalab.sequencer.Result": "lamalab.measurement.Result",
+    "lamalab.sequencer.RunEnded": "lamalab.sequencer.Ended",
+    "lamalab.sequencer.RunStarted": "lamalab.measurement.RunStarted",
+    "lamalab.sequencer.Sequencer": "lamalab.measurement.Sequencer",
+    "lamalab.sequencer.Session": "lamalab.sequencer.Engine",
     "lamalab.sequencer.Setup": "lamalab.control.Setup",
+    "lamalab.sequencer.Shots": "lamalab.measurement.StepShots",
+    "lamalab.storage.About": "lamalab.storage.RunMetadata",
+    "lamalab.storage.StoredRun": "lamalab.measurement.StoredRun",
+    "lamalab.storage.export_run": "lamalab.storage.export_dataset",
+    "lamalab.storage.import_run": "lamalab.measurement.import_run",
+    "lamalab.storage.load_run": "lamalab.measurement.load_run",
+    "lamalab.storage.replay": "lamalab.replay",
+    "lamalab.storage.replay_run": "lamalab.measurement.replay_run",
+    "lamalab.storage.with_changes": "lamalab.measurement.with_changes",
+    "lamalab.storage.with_transmon": "lamalab.measurement.with_transmon",
 }
 """Each old name, and where it is now."""
 

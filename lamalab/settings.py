@@ -4,9 +4,9 @@ import itertools
 import math
 import secrets
 from collections.abc import Iterator
-from typing import Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import BeforeValidator, Field, field_validator
 
 from lamalab.units import AnyField, FieldValue, Seconds, parse
 from lamalab.validation import Record
@@ -26,7 +26,35 @@ def setting(default: object, group: str, help: str, unit: str = "", **limits: An
     return Field(default, description=help, json_schema_extra=dict(extra), **limits)
 
 
-class Settings(Record):
+def _zero_choice(given: object) -> str:
+    text = str(given).strip().lower()
+    if text not in ("latest", "none") and not (
+        text.isascii() and text.isdigit() and len(text) < 19
+    ):
+        raise ValueError(f"should be latest, none or the number of a zero, not {given!r}")
+    return text
+
+
+ZeroChoice = Annotated[str, BeforeValidator(_zero_choice)]
+
+
+class BaseSettings(Record):
+    """Settings of any job. ``model_fields_set`` tells which of them the user gave."""
+
+    def replace(self, **changes: object) -> Self:
+        """A validated copy with some values changed."""
+        return self.read({**self.given(), **changes})
+
+    def given(self) -> dict[str, Any]:
+        """The settings that were given, and not left at their defaults."""
+        return {name: getattr(self, name) for name in self.model_fields_set}
+
+    def with_levels_of(self, usable: int) -> Self:
+        """Unless ``levels`` was given, a transmon that has only 2 ``usable`` ones is a qubit."""
+        return self if usable > 2 or "levels" in self.given() else self.replace(levels=usable)
+
+
+class Settings(BaseSettings):
     """What to measure. ``None`` leaves a choice to the protocol or switches a rule off."""
 
     protocol: str = setting(
@@ -44,7 +72,11 @@ class Settings(Record):
     )
     shots: int = setting(1, "Protocol", "Shots per step.", ge=1, le=MAX_SHOTS)
     levels: int = setting(
-        3, "Protocol", "Use the transmon as a qubit (2) or qutrit (3).", ge=2, le=3
+        3,
+        "Protocol",
+        "Use the transmon as a qubit (2) or, if its calibration allows, a qutrit (3).",
+        ge=2,
+        le=3,
     )
     first_delay: Seconds | None = setting(
         None, "Protocol", "The first step's delay. By default from the prior and gates.", "s", ge=0
@@ -88,6 +120,12 @@ class Settings(Record):
         "A time, of either sign, that the pulses add to the phase beyond their description. "
         "With `unknown` it is fitted, and the error bar allows for it.",
         "s",
+    )
+    zero: ZeroChoice = setting(
+        "latest",
+        "Zero",
+        "What flux and field count from: the latest zero, the zero with this number, or with none "
+        "the calibration.",
     )
     detuning: AnyField | None = setting(
         None, "Simulation", "The true field, on a simulated station.", "field"
@@ -133,3 +171,23 @@ class Settings(Record):
         for index in itertools.count(1):
             word = np.random.SeedSequence(first.seed, spawn_key=(index,)).generate_state(1, "u8")
             yield first.replace(seed=int(word[0]) % 2**SEED_BITS)
+
+
+class DifferenceSettings(Settings):
+    """A difference's number of cycles, and the settings of each of its readings."""
+
+    shots: int = setting(5, "Protocol", "Shots per step of each reading.", ge=1, le=MAX_SHOTS)
+    cycles: int = setting(
+        10, "Stop rules", "Cycles of four readings, such as off, on, on, off.", ge=1, le=100_000
+    )
+
+    def of_a_run(self) -> Settings:
+        """The settings of one reading."""
+        given = {name: value for name, value in self.given().items() if name != "cycles"}
+        return Settings.read(given | {"shots": self.shots})
+
+
+class ZeroSettings(Settings):
+    """A long zero has little error of its own, and averages more of the sensor's noise."""
+
+    shots: int = setting(100, "Protocol", "Shots per step.", ge=1, le=MAX_SHOTS)

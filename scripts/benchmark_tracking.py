@@ -9,10 +9,11 @@ import time
 from pathlib import Path
 
 import lamalab
-from lamalab.tracking.events import Point, TrackEvent
-from lamalab.tracking.session import track
+from lamalab.magnetometer.tracks import take_track
+from lamalab.sequencer import Event
+from lamalab.tracking.events import TrackPoint
 from lamalab.tracking.settings import TrackSettings
-from lamalab.tracking.simulated_field import FieldKnob
+from lamalab.tracking.simulated_field import FieldControl
 
 
 def peak_memory() -> int:
@@ -28,13 +29,13 @@ def peak_memory() -> int:
 
 
 def main(points: int) -> None:
-    tenth, knob = points // 10, FieldKnob()
+    tenth, knob = points // 10, FieldControl()
     knob.vary({"random_walk": "200 kHz"})
     since = time.process_time()
 
-    def report(event: TrackEvent) -> None:
+    def report(event: Event) -> None:
         nonlocal since
-        if isinstance(event, Point) and (event.point + 1) % tenth == 0:
+        if isinstance(event, TrackPoint) and (event.point + 1) % tenth == 0:
             each, since = (time.process_time() - since) / tenth, time.process_time()
             memory = peak_memory()
             print(f"{event.point + 1:>8} points {1e3 * each:6.1f} ms each {memory / 1e6:7.1f} MB")
@@ -43,7 +44,7 @@ def main(points: int) -> None:
         tempfile.TemporaryDirectory() as folder,
         lamalab.connect("sim", db=Path(folder, "track.db")) as magnetometer,
     ):
-        track(magnetometer, TrackSettings(points=points, seed=1), report, knob=knob)
+        take_track(magnetometer, TrackSettings(points=points, seed=1), report, field_control=knob)
 
 
 if __name__ == "__main__":

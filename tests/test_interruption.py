@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from lamalab.storage import list_runs, load_run
+from lamalab.measurement import load_run
+from lamalab.storage import list_runs
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="Windows has no such signals")
 

@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from judges import ROOT
-from lamalab.storage import load_run
+from lamalab.measurement import load_run
 
 
 @pytest.fixture(autouse=True)

@@ -7,23 +7,25 @@ from qcodes.dataset import load_by_id
 
 import lamalab
 from judges import dense_posterior
+from lamalab.control import Setup
+from lamalab.magnetometer.resuming import resumable
+from lamalab.measurement import Measured, load_run
 from lamalab.protocols import BUILT_IN
-from lamalab.resuming import resumable
-from lamalab.sequencer import Measured, RunControl, Setup
+from lamalab.sequencer import RunControl
 from lamalab.settings import Settings
-from lamalab.storage import load_run, open_database
+from lamalab.storage import open_database
 
 
 def interrupted(after, **options):
-    remote = RunControl(1e-6)
+    control = RunControl(1e-6)
 
     def abort(event):
         if isinstance(event, Measured) and event.total_shots >= after:
-            remote.abort()
+            control.abort()
 
     with lamalab.connect("sim") as magnetometer:
         settings = Settings.read({"detuning": "2MHz", "seed": 1, **options})
-        return magnetometer.run(settings, abort, remote=remote)
+        return magnetometer.run(settings, abort, control=control)
 
 
 @pytest.mark.parametrize("protocol", BUILT_IN)

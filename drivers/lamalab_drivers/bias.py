@@ -7,12 +7,11 @@ from pydantic import Field, model_validator
 from qcodes.parameters import Parameter
 from qcodes.validators import Numbers
 
-from lamalab.control import FluxSource
+from lamalab.control import FluxSource, find_parameter
 from lamalab.errors import InputError, InstrumentError
 from lamalab.validation import Record
 from lamalab_drivers.faults import reporting
 from lamalab_drivers.identity import Identified
-from lamalab_drivers.references import find_parameter
 
 
 class RampOptions(Record):

@@ -1,9 +1,9 @@
 """A local oscillator outside the AWG: any QCoDeS parameter, or a frequency set by hand."""
 
+from lamalab.control import find_parameter
 from lamalab.errors import InputError, InstrumentError
 from lamalab.units import parse
 from lamalab_drivers.faults import reporting
-from lamalab_drivers.references import find_parameter
 
 
 class Oscillator:

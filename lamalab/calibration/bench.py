@@ -2,51 +2,37 @@
 
 import itertools
 import math
-import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
-from lamalab.arrays import Complexes, Floats
+from lamalab.arrays import Complexes
+from lamalab.calibration.events import SweepProgress
 from lamalab.calibration.plots import Plot
-from lamalab.calibration.raw_data import RawData
-from lamalab.control import Compiler, Program, Pulse, Rack, Shot, Transmon, gates_for
+from lamalab.calibration.rack_facts import RackFacts
+from lamalab.calibration.sweeps import Sweep, SweepData
+from lamalab.control import Compiler, Program, Pulse, Shot, Transmon, gates_for
 from lamalab.errors import InputError
 from lamalab.physics import MEAN_ENVELOPE
-from lamalab.sequencer import RunControl
-from lamalab.storage.layout import Column
+from lamalab.sequencer import Checkpoint, Event, Play, Request
 
-_REFRESH = 0.1
+Found = TypeVar("Found")
+Acquiring = Generator[Request | Event, None, Found]
+"""A routine, or a part of one. It yields to the engine, so call it with ``yield from``."""
+
 _CAREFUL = 4  # gate durations for a π pulse that hardly touches the other transition
-
-
-class AbortedError(Exception):
-    """The remote has ended the calibration."""
-
-
-@dataclass(frozen=True, eq=False)
-class Sweep:
-    """Each of ``shots``, played ``repeats`` times. ``settings`` tell what differs among them.
-
-    ``view`` plots the IQ points of the first so many shots, one row for each.
-    """
-
-    settings: Mapping[Column, Floats]
-    shots: Sequence[Shot]
-    repeats: int
-    view: Callable[[Complexes], Plot]
 
 
 @dataclass(frozen=True, eq=False)
 class Bench:
     """One routine's access to the rack. A ``transition`` is named by its lower level."""
 
-    rack: Rack
+    rack: RackFacts
     transmon: Transmon
-    raw_data: RawData
-    remote: RunControl
-    show: Callable[[Plot, float], None]
+    routine: str
+    collect: Callable[[SweepData, Iterator[Request]], Acquiring[None]]
     averaging: float = 1.0
 
     @property
@@ -63,7 +49,7 @@ class Bench:
     def longest_delay(self) -> float:
         """The longest wait (s) that fits on the AWG beside a routine's pulses."""
         pulses = 4 * self.careful_duration + self.transmon.readout.duration
-        return self.rack.awg.limits.longest_shot - pulses
+        return self.rack.limits.longest_shot - pulses
 
     def frequency(self, transition: int) -> float:
         """Where the transition is believed to be."""
@@ -75,7 +61,7 @@ class Bench:
 
     def on_grid(self, delay: float) -> float:
         """The nearest gap between two pulses that the AWG can play."""
-        limits = self.rack.awg.limits
+        limits = self.rack.limits
         delay = max(delay, limits.shortest_gap)
         return round(delay / limits.grid) * limits.grid if limits.grid else delay
 
@@ -103,53 +89,41 @@ class Bench:
 
     def can_play(self, shot: Shot) -> bool:
         """Whether the shot is within the instruments' reach."""
-        return self._fits(Program((shot,), (1,)))
+        return self.rack.refusal(Program((shot,), (1,))) is None
 
-    def acquire(self, sweep: Sweep) -> Complexes:
+    def progress(self, plot: Plot, done: float) -> SweepProgress:
+        """The event that shows the routine's own picture, with the part (0 to 1) that is done."""
+        return SweepProgress(self.routine, plot, done)
+
+    def acquire(self, sweep: Sweep) -> Acquiring[Complexes]:
         """Play and store a sweep; returns its IQ points (V), one row for each shot."""
-        repeats = max(math.ceil(sweep.repeats * self.averaging), 10)
-        points = np.empty((len(sweep.shots), repeats), dtype=complex)
-        taken, shown_at = 0, time.monotonic()
-        programs = list(self._programs(sweep.shots, repeats))
-        try:
+        return (yield from self.acquire_with_times(sweep)).points
+
+    def acquire_with_times(self, sweep: Sweep) -> Acquiring[SweepData]:
+        """`acquire`, with the time of each point too."""
+        rounds = max(math.ceil(sweep.repeats * self.averaging), 10)
+        data, programs = SweepData(sweep, rounds), list(self._programs(sweep.shots, rounds))
+
+        def requests() -> Iterator[Request]:
+            first = data.first_setting
             for program in programs:
-                self._obey()
-                for block in self.rack.stream(program):
-                    points.ravel()[taken : taken + len(block)] = block
-                    taken += len(block)
-                    self._obey()
-                    if taken >= repeats and time.monotonic() - shown_at > _REFRESH:
-                        self.show(sweep.view(points[: taken // repeats]), taken / points.size)
-                        shown_at = time.monotonic()
-        finally:
-            try:
-                self.rack.switch_off()
-            finally:
-                self.raw_data.add(sweep.settings, points[: taken // repeats])
-        self.show(sweep.view(points), 1.0)
-        return points
+                yield Checkpoint(paced=False)
+                yield Play(program, {"setting": first + np.arange(len(program.shots))})
+                first += len(program.shots)
 
-    def _obey(self) -> None:
-        if self.remote.aborted:
-            raise AbortedError
+        yield from self.collect(data, requests())
+        return data
 
-    def _programs(self, shots: Sequence[Shot], repeats: int) -> Iterator[Program]:
+    def _programs(self, shots: Sequence[Shot], rounds: int) -> Iterator[Program]:
         """Programs that the AWG has room for. A digitizer is set to one readout pulse at a time."""
         for _, alike in itertools.groupby(shots, lambda shot: shot.readout.frequency):
-            waiting, size = tuple(alike), self.rack.awg.limits.most_shots
+            waiting, size = tuple(alike), self.rack.limits.most_shots
             while waiting:
-                program = Program(waiting[:size], (repeats,) * len(waiting[:size]))
-                if len(program.shots) == 1:
-                    self.rack.check(program)
-                elif not self._fits(program):
+                program = Program(waiting[:size], (1,) * len(waiting[:size]), rounds)
+                if (cause := self.rack.refusal(program)) is None:
+                    waiting = waiting[size:]
+                    yield program
+                elif len(program.shots) == 1:
+                    raise InputError(cause)
+                else:
                     size = len(program.shots) // 2
-                    continue
-                waiting = waiting[size:]
-                yield program
-
-    def _fits(self, program: Program) -> bool:
-        try:
-            self.rack.check(program)
-        except InputError:
-            return False
-        return True

@@ -1,16 +1,16 @@
-"""The stream of immutable events that a calibration sends to the terminal and the window."""
+"""The events of a calibration, beside those that all jobs share."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from lamalab.calibration.findings import Finding
 from lamalab.calibration.plots import Plot
-from lamalab.station import Calibration
+from lamalab.coded_warning import warning_keys
+from lamalab.sequencer import Event
 
 
 @dataclass(frozen=True)
-class RoutineStarted:
+class RoutineStarted(Event):
     """Routine number ``index``, counted from 0, of ``total`` begins."""
 
     name: str
@@ -20,7 +20,7 @@ class RoutineStarted:
 
 
 @dataclass(frozen=True, eq=False)
-class Acquired:
+class SweepProgress(Event):
     """The present sweep's data so far, and the part (0 to 1) of that sweep that is done."""
 
     name: str
@@ -29,7 +29,7 @@ class Acquired:
 
 
 @dataclass(frozen=True, eq=False)
-class RoutineEnded:
+class RoutineEnded(Event):
     """A routine's report. Only one that is ``ok`` has updated anything; ``cause`` tells why not."""
 
     name: str
@@ -38,19 +38,10 @@ class RoutineEnded:
     finding: Finding
     cause: str = ""
     run_ids: tuple[int, ...] = ()
-    """The datasets that hold its raw data."""
+    """The number that its data are stored under."""
 
-
-@dataclass(frozen=True, eq=False)
-class CalibrationEnded:
-    """The last event, and the result. ``outstanding`` routines keep it from being calibrated."""
-
-    status: Literal["completed", "failed", "aborted"]
-    calibration: Calibration
-    routines: tuple[RoutineEnded, ...]
-    outstanding: tuple[str, ...]
-    simulated: bool
-
-
-CalibrationEvent = RoutineStarted | Acquired | RoutineEnded | CalibrationEnded
-CalibrationListener = Callable[[CalibrationEvent], None]
+    def to_dict(self) -> dict[str, Any]:
+        """The object that ``--json`` prints."""
+        heading = {"routine": self.name, "status": self.status, "cause": self.cause or None}
+        warnings = warning_keys(self.finding.warnings)
+        return {**heading, **self.finding.numbers(), "run_ids": list(self.run_ids), **warnings}

@@ -4,10 +4,10 @@ import io
 from typing import Any
 
 from ruamel.yaml import YAML
-from ruamel.yaml.comments import CommentedSeq
+from ruamel.yaml.comments import CommentedMap, CommentedSeq
 
+from lamalab.calibration.file import Calibration
 from lamalab.control import Transmon
-from lamalab.station import Calibration
 from lamalab.units import show
 
 _HEADER = """\
@@ -18,9 +18,10 @@ _EXACT, _MEASURED = 12, 5  # digits
 _QUANTITIES = {
     **dict.fromkeys(("frequency", "max_frequency"), ("Hz", 10)),
     "anharmonicity": ("Hz", 9),
+    "parity_splitting": ("Hz", 4),
     "frequency_std": ("Hz", 3),
     **dict.fromkeys(("rabi_01", "rabi_12"), ("Hz", 6)),
-    **dict.fromkeys(("t1", "t1_21", "t2"), ("s", _MEASURED)),
+    **dict.fromkeys(("t1", "t1_21", "t2", "gaussian_t2"), ("s", _MEASURED)),
     **dict.fromkeys(("gate_duration", "duration", "reset_time"), ("s", _EXACT)),
     **dict.fromkeys(("centres", "noise"), ("V", _MEASURED)),
 }
@@ -33,6 +34,9 @@ _DIGITS = {
 def calibration_text(calibration: Calibration) -> str:
     """The content of a calibration file."""
     content = calibration.model_dump(mode="json")
+    content["zero"] = calibration.zero and _zero_text(
+        calibration.zero.model_dump(mode="json", exclude_defaults=True)
+    )
     content["transmon"] = _readable(calibration.transmon.model_dump(exclude_none=True))
     content["routines"] = {
         name: {key: _recorded(key, value) for key, value in entry.items()}
@@ -69,6 +73,14 @@ def _on_one_line(items: list[Any]) -> CommentedSeq:
     sequence = CommentedSeq(items)
     sequence.fa.set_flow_style()
     return sequence
+
+
+def _zero_text(values: dict[str, Any]) -> dict[str, Any]:
+    """A simulated chip's state is long and for no reader, so it takes one line."""
+    if "simulation" in values:
+        values["simulation"] = CommentedMap(values["simulation"])
+        values["simulation"].fa.set_flow_style()
+    return values
 
 
 def _dump(content: dict[str, Any]) -> str:

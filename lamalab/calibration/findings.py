@@ -3,9 +3,10 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from lamalab.calibration.plots import Plot
+from lamalab.coded_warning import Origin, with_codes
 from lamalab.errors import InputError
 from lamalab.units import show_with_error
 
@@ -40,8 +41,14 @@ class Finding:
 
     figures: Mapping[str, MeasuredValue] = field(default_factory=dict)
     plots: tuple[Plot, ...] = ()
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Any, ...] = ()
     changes: Mapping[str, object] = field(default_factory=dict)
+    frequency_window: tuple[float, float] | None = None
+    """When (s) the shots were taken that give a new ``frequency``; by default the last sweep."""
+
+    def __post_init__(self) -> None:
+        coded = tuple(with_codes(self.warnings, "fit", Origin.ANALYSIS))
+        object.__setattr__(self, "warnings", coded)
 
     def numbers(self) -> dict[str, float | None]:
         """The figures under keys such as ``frequency_hz`` and ``frequency_std_hz``."""

@@ -6,6 +6,7 @@ from typing import Any
 
 from lamalab.calibration.events import RoutineEnded
 from lamalab.calibration.routines import ROUTINES
+from lamalab.coded_warning import warning_keys
 
 _SETTLED = ("ok", "skipped", "described")  # the last: the station file vouches for it
 
@@ -46,7 +47,7 @@ class Ledger:
             "date": datetime.now().astimezone().isoformat(timespec="seconds"),
             "cause": report.cause,
             "run_ids": list(report.run_ids),
-            "warnings": list(report.finding.warnings),
+            **warning_keys(report.finding.warnings),
         }
         self._entries[report.name] = {
             k: v for k, v in entry.items() if v

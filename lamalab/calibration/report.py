@@ -4,8 +4,9 @@ import base64
 from html import escape
 
 from lamalab.calibration.drawing import render
-from lamalab.calibration.events import CalibrationEnded, RoutineEnded
+from lamalab.calibration.events import RoutineEnded
 from lamalab.calibration.file_text import description_text
+from lamalab.calibration.result import CalibrationResult
 from lamalab.control import Transmon
 from lamalab.units import show
 
@@ -26,7 +27,7 @@ a { color: #0062a2; text-decoration: none }
 """
 
 
-def verdict(ended: CalibrationEnded) -> str:
+def verdict(ended: CalibrationResult) -> str:
     """Whether the result can be measured with, in one sentence."""
     if ended.calibration.transmon.calibrated:
         return "The transmon is calibrated."
@@ -44,7 +45,7 @@ def summary(transmon: Transmon) -> str:
     )
 
 
-def report_html(ended: CalibrationEnded) -> str:
+def report_html(ended: CalibrationResult) -> str:
     """The page. It loads nothing and runs nothing."""
     calibration = ended.calibration
     title = escape(f"Calibration of {calibration.station}")

@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from lamalab.calibration.events import CalibrationEnded
+from lamalab.calibration.file import read_calibration
 from lamalab.calibration.file_text import calibration_text
 from lamalab.calibration.report import GENERATOR, report_html
+from lamalab.calibration.result import CalibrationResult
 from lamalab.calibration.writing import check_writable, write_atomically
 from lamalab.errors import InputError
-from lamalab.station import read_calibration
 
 _SUFFIXES = (".yaml", ".yml")
 
@@ -37,7 +37,7 @@ def check_target(path: Path) -> None:
         raise InputError(f"{report} would be replaced by the report; move it first")
 
 
-def save(ended: CalibrationEnded, path: Path) -> Saved:
+def save(ended: CalibrationResult, path: Path) -> Saved:
     """Write the file, and the report beside it as ``.html``.
 
     A calibration that was there is kept under its date. One that failed or was aborted goes

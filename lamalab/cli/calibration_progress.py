@@ -3,13 +3,15 @@
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.text import Text
 
-from lamalab.calibration import Acquired, CalibrationEvent, RoutineEnded, RoutineStarted
+from lamalab.calibration import CalibrationResult, RoutineEnded, RoutineStarted, SweepProgress
+from lamalab.calibration.report import summary, verdict
 from lamalab.cli import terminal
+from lamalab.sequencer import Event, Warned
 
 _STYLES = {"ok": "green", "skipped": "yellow", "failed": "bold red", "aborted": "bold red"}
 
 
-class CalibrationProgress(Progress):
+class CalibrationProgressBar(Progress):
     """Listens to a calibration. With ``as_json``, each routine's object goes to standard output."""
 
     def __init__(self, as_json: bool) -> None:
@@ -25,26 +27,40 @@ class CalibrationProgress(Progress):
         self._as_json, self._heading = as_json, ""
         self._bar = self.add_task("Preparing", total=1.001)  # a finished bar would stop its clock
 
-    def __call__(self, event: CalibrationEvent) -> None:
+    def __call__(self, event: Event) -> None:
         match event:
             case RoutineStarted(_, title, index, total):
                 self._heading = f"{index + 1:>2}/{total} {title:<18}"
                 self.update(self._bar, description=self._heading, completed=0)
-            case Acquired(done=done):
+            case SweepProgress(done=done):
                 self.update(self._bar, completed=done)
             case RoutineEnded():
                 self._report(event)
+            case Warned(warning):
+                terminal.warn(warning)
 
     def _report(self, routine: RoutineEnded) -> None:
         status, finding = routine.status, routine.finding
         said = finding.headline or routine.cause
         line = Text.assemble(self._heading, (f" {status:<3}", _STYLES[status]), f" {said}")
         terminal.err.print(line, soft_wrap=True)
-        for warning in finding.warnings:
-            terminal.warn(warning)
         if self._as_json:
-            terminal.print_json(
-                {"routine": routine.name, "status": status, "cause": routine.cause or None}
-                | finding.numbers()
-                | {"run_ids": list(routine.run_ids), "warnings": list(finding.warnings)}
-            )
+            terminal.print_json(routine.to_dict())
+
+
+def print_calibration(result: CalibrationResult, as_json: bool) -> None:
+    """What was found, and where it was written."""
+    if as_json:
+        terminal.print_json(result.to_dict())
+    else:
+        rows = {
+            "Transmon": result.calibrated and summary(result.transmon),
+            "Calibration": result.file,
+            "Report": result.report,
+            "Earlier one": result.earlier,
+            "Data": f"run {result.run_id}, {result.status}",
+        }
+        lines = (f"{name + ':':<13}{text}" for name, text in rows.items() if text)
+        terminal.out.print(*lines, sep="\n", soft_wrap=True)
+    if not result.calibrated:
+        terminal.warn(verdict(result))

@@ -18,7 +18,8 @@ from lamalab.validation import Record
 Command = Callable[..., None]
 
 DATABASE = Path(DEFAULT_DATABASE)
-PRIOR = frozenset({"prior", "prior_mean", "prior_std"})
+REANALYSIS = frozenset({"prior", "prior_mean", "prior_std"})
+"""The settings that stored shots can be analysed under again."""
 Station = Annotated[
     str,
     typer.Option(metavar="NAME|FILE", help="A shipped station, such as sim or paper, or a file."),
@@ -71,6 +72,10 @@ def _is_whole(field: FieldInfo) -> bool:
     return int in (field.annotation, *get_args(field.annotation))
 
 
+def _is_real(field: FieldInfo) -> bool:
+    return float in (field.annotation, *get_args(field.annotation))
+
+
 def _written_out(text: str, field: FieldInfo) -> str:
     """A count may be given as 1e4 or 2.5e3."""
     if _is_whole(field) and _POWER_OF_TEN.fullmatch(text):
@@ -82,7 +87,7 @@ def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
     extra: Any = field.json_schema_extra
     kinds = field.annotation, *get_args(field.annotation)
     choices = [choice for kind in kinds for choice in get_args(kind) if isinstance(choice, str)]
-    plain = "N" if _is_whole(field) else "TEXT"
+    plain = "N" if _is_whole(field) else "X" if _is_real(field) else "TEXT"
     option = typer.Option(
         "--" + name.replace("_", "-"),
         help=field.description,

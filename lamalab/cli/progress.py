@@ -2,10 +2,12 @@
 
 import time
 
-from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from lamalab.cli import terminal
-from lamalab.sequencer import Event, Measured, RunStarted
+from lamalab.measurement import Measured, RunStarted
+from lamalab.measurement.difference.analysis import CycleMeasured, DifferenceStarted
+from lamalab.sequencer import Event
 from lamalab.units import show_with_error
 
 _REFRESH = 0.1
@@ -40,3 +42,27 @@ class RunProgress(Progress):
             estimate = show_with_error(posterior.peak.detuning, posterior.std, "Hz")
             news = f"{event.total_shots:,} shots  {posterior.information:.2f} bits  {estimate}"
             self.update(self._bar, completed=event.total_shots, news=news)
+
+
+class DifferenceProgress(Progress):
+    """The cycles so far, on standard error if that is a terminal."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            TextColumn("Cycles"),
+            BarColumn(bar_width=30),
+            MofNCompleteColumn(),
+            TimeElapsedColumn(),
+            console=terminal.err,
+            transient=True,
+            redirect_stdout=False,
+            disable=not terminal.err.is_terminal,
+        )
+        self._bar = self.add_task("", total=None)
+
+    def __call__(self, event: Event) -> None:
+        match event:
+            case DifferenceStarted(cycles=cycles):
+                self.update(self._bar, total=cycles)
+            case CycleMeasured(done):
+                self.update(self._bar, completed=done)

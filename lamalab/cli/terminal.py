@@ -25,7 +25,10 @@ class _Results(Console):
 out = _Results(highlight=False, markup=False, emoji=False)
 err = Console(highlight=False, markup=False, emoji=False, stderr=True)
 
-_OTHER_OPTIONS = ("points", "duration", "drift", "runs", "workers", "coherence_time", "scheduler")
+_OTHER_OPTIONS = (
+    *("points", "duration", "drift", "runs", "workers", "coherence_time", "scheduler"),
+    *("cycles", "parameter", "on", "off", "averaging", "bias", "out"),
+)
 _OPTIONS = "|".join(["db", "station", "calibration", *Settings.model_fields, *_OTHER_OPTIONS])
 _KEYS = re.compile(rf"(?:^|(?<=; )|(?<= [+×] ))({_OPTIONS})(?=: | [+×] )")
 

@@ -8,8 +8,10 @@ from rich.table import Table
 from rich.text import Text
 
 from lamalab.cli import terminal
-from lamalab.sequencer import Warned
-from lamalab.tracking.events import Point, Summary, TrackEnded, TrackEvent, TrackStarted
+from lamalab.cli.report import budget_rows
+from lamalab.sequencer import Ended, Event, Warned
+from lamalab.tracking.events import TrackPoint, TrackStarted
+from lamalab.tracking.summary import TrackSummary
 from lamalab.units import show, show_with_error
 
 _ROW_PERIOD = 0.5
@@ -17,14 +19,14 @@ _FEW_POINTS = 100
 _ROW = "{:>8}  {:>10}  {:>22}  {:>22}  {}"
 
 
-def print_as_json(event: TrackEvent) -> None:
+def print_as_json(event: Event) -> None:
     """A listener that prints each point and the summary. Warnings also go to standard error."""
     match event:
-        case Point():
+        case TrackPoint():
             terminal.print_json(event.to_dict())
         case Warned(message):
             terminal.warn(message)
-        case TrackEnded(summary):
+        case Ended(summary):
             terminal.print_json(summary.to_dict())
 
 
@@ -36,7 +38,7 @@ class TrackReport:
         self._in_doubt, self._simulated = True, False
         self._scored = self._covered = 0
 
-    def __call__(self, event: TrackEvent) -> None:
+    def __call__(self, event: Event) -> None:
         match event:
             case TrackStarted(run_id, settings):
                 if settings.points and settings.points <= _FEW_POINTS:
@@ -45,19 +47,18 @@ class TrackReport:
                 terminal.err.print(f"Track {run_id}" + ". Ctrl-C ends it." * endless, style="dim")
                 heading = _ROW.format("point", "time", "detuning", "field", "")
                 terminal.out.print(heading.rstrip(), style="bold", soft_wrap=True)
-            case Point():
+            case TrackPoint():
                 self._add(event)
             case Warned(message):
                 terminal.warn(message)
-            case TrackEnded(summary):
+            case Ended(summary):
                 self._print_summary(summary)
 
-    def _add(self, point: Point) -> None:
+    def _add(self, point: TrackPoint) -> None:
         self._simulated = point.true_detuning_hz is not None
-        if point.true_detuning_hz is not None and not point.in_doubt:
-            ((low, high),) = point.credible_95_hz
+        if point.true_field_t is not None and not point.in_doubt:
             self._scored += 1
-            self._covered += low <= point.true_detuning_hz <= high
+            self._covered += any(a <= point.true_field_t <= b for a, b in point.credible_95_t)
         if point.in_doubt == self._in_doubt and time.monotonic() - self._shown_at < self._period:
             return
         self._in_doubt, self._shown_at = point.in_doubt, time.monotonic()
@@ -69,9 +70,9 @@ class TrackReport:
         row = _ROW.format(point.point, show(point.time_s, "s"), detuning, field, note)
         terminal.out.print(row.rstrip(), style="yellow" if note else None, soft_wrap=True)
 
-    def _print_summary(self, summary: Summary) -> None:
+    def _print_summary(self, summary: TrackSummary) -> None:
         title = Text(f"\nTrack {summary.run_id}: {summary.status}", "bold")
-        rows = _rows(summary)
+        rows = [*_rows(summary), *budget_rows(summary)]
         if self._simulated:
             title.append("  (simulated)", "magenta")
         if self._scored:
@@ -82,7 +83,7 @@ class TrackReport:
             terminal.out.print("", _noise_table(summary), sep="\n")
 
 
-def _rows(summary: Summary) -> list[tuple[str, str]]:
+def _rows(summary: TrackSummary) -> list[tuple[str, str]]:
     losses = {0: "never lost", 1: "lost once"}.get(summary.losses, f"lost {summary.losses} times")
     rows = [
         ("Points", f"{summary.points:,}, of which {summary.points_in_doubt:,} in doubt; {losses}"),
@@ -104,18 +105,19 @@ def _rows(summary: Summary) -> list[tuple[str, str]]:
     return rows
 
 
-def _noise_table(summary: Summary) -> Table:
+def _noise_table(summary: TrackSummary) -> Table:
     """The Allan deviation, and beside it the spectrum's r.m.s. over the matching octave."""
     table = Table(box=None, header_style="dim", padding=(0, 0, 0, 2))
-    for heading in ("Averaging time", "Allan deviation", "Octave below", "Noise density"):
+    floor = ["Sensor's"] * bool(summary.allan["floor_t"])
+    for heading in ("Averaging", "Allan dev.", *floor, "Octave below", "Noise density", *floor):
         table.add_column(heading, justify="right")
+    allans = [summary.allan[key] for key in ("deviation_t", "floor_t") if summary.allan[key]]
     frequencies = np.array(summary.spectrum["frequency_hz"])
-    density = np.array(summary.spectrum["density_t_per_sqrt_hz"])
-    for tau, deviation in zip(summary.allan["tau_s"], summary.allan["deviation_t"], strict=True):
-        octave = density[(frequencies * tau > 0.25) & (frequencies * tau <= 0.5)]
-        cells = [show(tau, "s", 3), show(deviation, "T", 3)]
-        if len(octave):
-            level = math.sqrt(np.mean(octave**2))
-            cells += [show(0.5 / tau, "Hz", 3), f"{show(level, 'T', 3)}/√Hz"]
+    densities = [summary.spectrum[f"{key}_t_per_sqrt_hz"] for key in ("density", "floor")]
+    for tau, *deviations in zip(summary.allan["tau_s"], *allans, strict=True):
+        cells = [show(tau, "s", 3), *(show(each, "T", 3) for each in deviations)]
+        if (octave := (frequencies * tau > 0.25) & (frequencies * tau <= 0.5)).any():
+            levels = (math.sqrt(np.mean(np.array(each)[octave] ** 2)) for each in densities if each)
+            cells += [show(0.5 / tau, "Hz", 3), *(f"{show(each, 'T', 3)}/√Hz" for each in levels)]
         table.add_row(*cells)
     return table

@@ -14,6 +14,7 @@ from lamalab.control.instruments import (
 )
 from lamalab.control.likelihood import build_model, gates_for
 from lamalab.control.program import AwgLimits, Program, Pulse, Shot
+from lamalab.control.references import find_parameter
 from lamalab.control.sampling import Burst, Waveform, render
 from lamalab.control.setup import Setup
 from lamalab.control.transmon import Transmon
@@ -37,6 +38,7 @@ __all__ = [
     "build_model",
     "demodulate",
     "discriminate",
+    "find_parameter",
     "find_part",
     "gates_for",
     "locate",

@@ -36,6 +36,7 @@ class Setup:
         tone_spacing: float | None = None,
         averaging_time: float | None = None,
     ) -> None:
+        settings = settings.with_levels_of(transmon.usable_levels)
         if settings.levels > transmon.levels:
             raise InputError(
                 "levels: the calibration found this transmon's level 2 unusable, so it needs "

@@ -1,67 +1,137 @@
-"""From shots to events and a result: the same code for a live run and a replay."""
+"""From a run's shots to its events and its result: the same code live and in a replay."""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
-from lamalab.control.setup import Setup
-from lamalab.diagnostics import posterior_shape as doubts
-from lamalab.diagnostics.iq_outliers import IQ_OUTLIERS
-from lamalab.diagnostics.model_check.misfits import MISFITS
-from lamalab.diagnostics.outside_prior import OUTSIDE
+from lamalab.coded_warning import CodedWarning
+from lamalab.control import Setup
 from lamalab.diagnostics.setup_checks import setup_warnings
-from lamalab.measurement.estimator import Estimator
-from lamalab.measurement.result import Result, estimates
-from lamalab.sequencer.events import Measured, RunStarted, Shots
+from lamalab.measurement.columns import GateNames, group_by_step
+from lamalab.measurement.estimator import CheckedPosterior, Estimator
+from lamalab.measurement.events import Measured, RunStarted, StepShots
+from lamalab.measurement.result import Result, detuning_keys
+from lamalab.sequencer import Event, ShotAnalysis, ShotBuffer, Warned
+from lamalab.uncertainty import FieldConverter, SimulatedField, Zero
 
-DOUBTS = {*MISFITS.values(), doubts.AT_THE_EDGE, OUTSIDE, doubts.RIVAL_PEAKS, IQ_OUTLIERS}
+_UPDATE_PERIOD = 1.0  # s of laboratory time
 
 
-class Analysis:
-    """One run's posterior, totals and warnings."""
+class RunAnalysis(ShotAnalysis[Result]):
+    """One run's posterior and totals.
 
-    def __init__(self, setup: Setup) -> None:
-        self.setup = setup
+    Args:
+        gate_names: What the shots' column ``gates`` indexes.
+        zero: What flux and field count from; by default the described frequency.
+        truth: A simulated chip's field, which the result only repeats.
+        planned_shots: How many shots are to come, if that is known.
+    """
+
+    def __init__(
+        self,
+        setup: Setup,
+        gate_names: GateNames = (),
+        zero: Zero | None = None,
+        truth: SimulatedField | None = None,
+        planned_shots: int | None = None,
+    ) -> None:
+        self.setup, self.gate_names = setup, list(gate_names)
+        self.converter = FieldConverter(setup.transmon, zero)
         self._estimator = Estimator(setup)
         self.posterior = self._estimator.posterior
-        self.warnings: list[str] = [*setup_warnings(setup.transmon, setup.prior)]
-        self.run_id: int | None = None
-        self.true_detuning: float | None = None
+        self._truth, self._planned_shots = truth, planned_shots
+        self._run_id: int | None = None
         self.steps = self.shots = 0
-        self.phase_time = self.lab_time = 0.0
+        self.phase_time = 0.0
+        self._first_time, self._last_time = math.inf, 0.0
+        self._held: list[ShotBuffer] = []
+        self._grouped: deque[StepShots] = deque()
+        self._held_shots, self._last_step, self._in_rounds = 0, -1, False
 
-    def started(self, planned_shots: int | None = None) -> RunStarted:
+    @property
+    def span(self) -> tuple[float, float]:
+        """When (s) the shots began and ended. A table without times is taken to have no pauses."""
+        if not self.shots:
+            return 0.0, self.setup.averaging_time
+        readout = self.setup.transmon.readout
+        period = readout.duration + readout.reset_time + self.phase_time / self.shots
+        start = self._first_time - period
+        return start, max(self._last_time, start + self.shots * period)
+
+    @cached_property
+    def conclusion(self) -> CheckedPosterior:
+        """The final posterior and its checks. Ask only once all shots have been flushed."""
+        return self._estimator.conclude()
+
+    def started(self) -> RunStarted:
         """The event that opens the run."""
-        prior = self.posterior.distribution
-        return RunStarted(self.run_id, self.setup, prior, self.true_detuning, planned_shots)
+        prior, truth = self.posterior.distribution, self._truth and self._truth.detuning_hz
+        return RunStarted(
+            self._run_id, self.setup, prior, truth, self._planned_shots, None, self.converter
+        )
 
-    def add(self, shots: Shots) -> Measured:
-        """Learn from these shots."""
-        which = np.zeros(len(shots), dtype=int)
-        self._estimator.record([shots.probe], which, shots.points, shots.outcomes, shots.times)
-        self._estimator.update(shots.probe, shots.points, shots.outcomes)
-        self.steps = shots.step + 1
-        self.shots += len(shots)
-        self.phase_time += len(shots) * shots.probe.delay
-        self.lab_time = float(shots.times[-1])
-        return Measured(shots, self.shots, self.phase_time, self.posterior.distribution)
+    def start(self, run_id: int | None) -> Iterator[Event]:
+        self._run_id = run_id
+        yield self.started()
+        yield from map(Warned, setup_warnings(self.setup.transmon, self.setup.prior))
+        yield from map(Warned, self.converter.warnings())
 
-    def result(self, status: str) -> Result:
-        """The run's numbers, from a posterior computed afresh over the whole prior."""
-        (posterior, p, found, *_), settings = self._estimator.conclude(), self.setup.settings
-        self.warnings += [doubt for doubt in found if doubt not in self.warnings]
-        # A resumed run inherits doubts that its further shots may have settled.
-        standing = [warning for warning in self.warnings if warning not in DOUBTS]
+    def add(self, shots: ShotBuffer) -> Iterator[Event]:
+        """Every update costs one likelihood for each step, so rounds are gathered for a while."""
+        self._in_rounds |= bool((np.diff(shots["step"], prepend=self._last_step) < 0).any())
+        self._last_step = shots["step"][-1]
+        self._held.append(shots)
+        self._held_shots += len(shots)
+        overdue = shots.times[-1] - self._last_time >= _UPDATE_PERIOD
+        if not self._in_rounds or self._held_shots >= self.shots or overdue:
+            yield from self.flush()
+
+    def flush(self) -> Iterator[Measured]:
+        """Bring the posterior up to date with all shots so far."""
+        if self._held:
+            self._release_held()
+        while self._grouped:
+            shots = self._grouped.popleft()
+            self._estimator.update(shots.probe, shots.points, shots.outcomes)
+            self.steps = max(self.steps, shots.step + 1)
+            self.shots += len(shots)
+            self.phase_time += len(shots) * shots.probe.delay
+            yield Measured(shots, self.shots, self.phase_time, self.posterior.distribution)
+
+    def _release_held(self) -> None:
+        buffer, self._held, self._held_shots = ShotBuffer.joined(self._held), [], 0
+        steps, which = group_by_step(buffer, self.gate_names)
+        outcomes = buffer["outcome"].astype(np.int64)
+        probes = [step.probe for step in steps]
+        self._estimator.record(probes, which, buffer.points, outcomes, buffer.times)
+        self._first_time = min(self._first_time, float(buffer.times[0]))
+        self._last_time = float(buffer.times[-1])
+        self._grouped += steps
+
+    def finish(self) -> Iterator[Event]:
+        yield from RunAnalysis.flush(self)
+        yield from map(Warned, self.conclusion.warnings)
+
+    def result(self, status: str, warnings: list[CodedWarning]) -> Result:
+        posterior, settings = self.conclusion.distribution, self.setup.settings
         return Result(
-            run_id=self.run_id,
+            run_id=self._run_id,
             protocol=settings.protocol,
-            status=str(status),
+            status=status,
             steps=self.steps,
             shots=self.shots,
             phase_time_s=float(f"{self.phase_time:.12g}"),
-            lab_time_s=self.lab_time,
-            **estimates(posterior, self.setup.transmon),
-            model_check_p=p,
-            true_detuning_hz=self.true_detuning,
+            lab_time_s=self._last_time,
+            **detuning_keys(posterior),
+            **self.converter.of_posterior(posterior, *self.span).keys(),
+            **self.converter.zero_keys(),
+            true_detuning_hz=self._truth and self._truth.detuning_hz,
+            true_field_t=self._truth and self._truth.field_t,
             seed=settings.seed,
-            warnings=list(dict.fromkeys(standing + found)),
+            model_check_p=self.conclusion.model_check_p,
+            warnings=warnings,
             _posterior=posterior,
         )

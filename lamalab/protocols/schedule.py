@@ -1,11 +1,9 @@
-"""A protocol's place in its run: the steps still owed, and the stop rules."""
+"""A protocol's place in its run: the steps still to take, and the stop rules."""
 
 import itertools
-from collections import deque
+from collections import OrderedDict
 from collections.abc import Iterator
 from typing import NamedTuple
-
-import numpy as np
 
 from lamalab.arrays import Integers
 from lamalab.errors import InputError
@@ -28,7 +26,7 @@ class PendingStep(NamedTuple):
 class Schedule:
     """Drives a protocol, for instruments and for Monte-Carlo studies alike.
 
-    The caller takes the shots of `upcoming` in order. It updates the posterior and then
+    The caller takes the shots of `upcoming`, in any order. It updates the posterior and then
     calls `record`, in as many pieces as it likes. ``precision`` is in Hz.
     """
 
@@ -38,10 +36,10 @@ class Schedule:
         self.context, self.precision = context, precision
         self._plan = plan_of(protocol, context)
         self._batch: Iterator[Step] = iter(())
-        self._owed: deque[PendingStep] = deque()
+        self._pending: OrderedDict[int, PendingStep] = OrderedDict()
         self._planned_steps = self._idle_turns = 0
         self._budget = context.settings.phase_time
-        self._counts: Integers | None = None
+        self._counts: dict[int, Integers] = {}
         self._reply: Integers | None = None
         self._finished = False
         self.plans_ahead = False
@@ -54,33 +52,42 @@ class Schedule:
 
     def preview(self, limit: int) -> list[PendingStep]:
         """Like `upcoming`, but with the steps that the precision rule may yet cancel."""
-        while len(self._owed) < limit and not self._finished:
-            step = next(self._batch, None)
-            if step is not None:
-                self._enqueue(step)
-            elif self._owed:
-                break
-            else:
-                self._ask_protocol()
-        return list(itertools.islice(self._owed, limit))
+        self._plan_ahead(limit)
+        return list(itertools.islice(self._pending.values(), limit))
 
-    def record(self, counts: Integers) -> None:
-        """Strike off shots of the first upcoming step, given as counts per outcome."""
-        head = self._owed.popleft()
-        self._counts = np.array(counts) if self._counts is None else self._counts + counts
-        if left := head.shots - int(counts.sum()):
-            self._owed.appendleft(head._replace(shots=left))
+    def pending(self, step: int) -> PendingStep | None:
+        """What is left of the step with this number, if the protocol can get that far."""
+        self._plan_ahead(len(self._pending) + step + 1 - self._planned_steps)
+        return self._pending.get(step)
+
+    def record(self, counts: Integers, step: int | None = None) -> None:
+        """Strike off shots, as counts per outcome, of a pending step; by default the first."""
+        step = next(iter(self._pending)) if step is None else step
+        planned, total = self._pending[step], self._counts.pop(step, 0) + counts
+        if left := planned.shots - int(counts.sum()):
+            self._pending[step], self._counts[step] = planned._replace(shots=left), total
             return
-        self._reply, self._counts = self._counts, None
+        del self._pending[step]
+        self._reply = total
         if self.precision_reached:
             self._finished = True
-            self._owed.clear()
+            self._pending.clear()
 
     @property
     def precision_reached(self) -> bool:
         """Whether there is a precision rule and the posterior meets it."""
         std = self.precision
         return std is not None and self.context.posterior.distribution.std <= std
+
+    def _plan_ahead(self, steps: int) -> None:
+        while len(self._pending) < steps and not self._finished:
+            step = next(self._batch, None)
+            if step is not None:
+                self._enqueue(step)
+            elif self._pending:
+                break
+            else:
+                self._ask_protocol()
 
     def _ask_protocol(self) -> None:
         self._idle_turns += 1
@@ -105,7 +112,7 @@ class Schedule:
             self._budget -= shots * delay
         if shots:
             probe = Probe(delay, float(step.phase), step.state, step.readout)
-            self._owed.append(PendingStep(self._planned_steps, probe, shots))
+            self._pending[self._planned_steps] = PendingStep(self._planned_steps, probe, shots)
             self._planned_steps += 1
         if self._planned_steps == (settings.steps or MAX_STEPS):
             self._finished = True

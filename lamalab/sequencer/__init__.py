@@ -1,39 +1,49 @@
-"""The run loop and its events."""
+"""The one engine that plays any job on a rack, and the events that it sends."""
 
-from lamalab.control.setup import Setup
-from lamalab.measurement.analysis import Analysis
-from lamalab.measurement.result import Result
+from typing import TYPE_CHECKING
+
+from lamalab.renamed import old_names
+from lamalab.sequencer.engine import Engine
 from lamalab.sequencer.events import (
-    Acquired,
+    Ended,
     Event,
     Listener,
-    Measured,
-    RunEnded,
-    RunStarted,
-    Shots,
+    MetadataChanged,
+    RowsAdded,
+    ShotsAcquired,
     StateChanged,
     Warned,
 )
+from lamalab.sequencer.job import Job, Laboratory, ShotAnalysis
+from lamalab.sequencer.replay import replay_shots
+from lamalab.sequencer.requests import Checkpoint, Play, Preload, Request, SetParameter
 from lamalab.sequencer.run_control import RunControl
-from lamalab.sequencer.sequencer import Sequencer
-from lamalab.sequencer.session import Session
+from lamalab.sequencer.shots import ShotBuffer
 from lamalab.sequencer.states import State
 
 __all__ = [
-    "Acquired",
-    "Analysis",
+    "Checkpoint",
+    "Ended",
+    "Engine",
     "Event",
+    "Job",
+    "Laboratory",
     "Listener",
-    "Measured",
-    "Result",
+    "MetadataChanged",
+    "Play",
+    "Preload",
+    "Request",
+    "RowsAdded",
     "RunControl",
-    "RunEnded",
-    "RunStarted",
-    "Sequencer",
-    "Session",
-    "Setup",
-    "Shots",
+    "SetParameter",
+    "ShotAnalysis",
+    "ShotBuffer",
+    "ShotsAcquired",
     "State",
     "StateChanged",
     "Warned",
+    "replay_shots",
 ]
+
+if not TYPE_CHECKING:  # a type checker would take any name for an old one
+    __getattr__ = old_names(__name__)

@@ -1,90 +1,64 @@
-"""The one stream of immutable events that feeds storage, the terminal and the dashboard."""
+"""The events that all jobs share. They are immutable, so any thread may keep them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
-from lamalab.arrays import Complexes, Floats, Integers
-from lamalab.control.setup import Setup
-from lamalab.inference import Distribution
-from lamalab.measurement.result import Result
-from lamalab.physics import Probe
+from numpy.typing import ArrayLike
+
+from lamalab.coded_warning import CodedWarning
+from lamalab.sequencer.shots import ShotBuffer
 from lamalab.sequencer.states import State
 
 
-@dataclass(frozen=True, eq=False)
-class Shots:
-    """Consecutive shots of one step: IQ points (V), outcomes, and seconds since the run began."""
-
-    step: int
-    probe: Probe
-    points: Complexes
-    outcomes: Integers
-    times: Floats
-
-    def __post_init__(self) -> None:
-        for array in (self.points, self.outcomes, self.times):
-            array.flags.writeable = False
-
-    def __len__(self) -> int:
-        return len(self.outcomes)
+class Event:
+    """Something that storage, the terminal or the dashboard may want to know of."""
 
 
 @dataclass(frozen=True, eq=False)
-class RunStarted:
-    """The first event. ``planned_shots`` is None where the protocol cannot say."""
-
-    run_id: int | None
-    setup: Setup
-    prior: Distribution
-    true_detuning: float | None
-    planned_shots: int | None
-    next_probe: Probe | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Acquired:
+class ShotsAcquired(Event):
     """A buffer of shots as it arrived. It comes before any analysis that could fail."""
 
-    blocks: tuple[Shots, ...]
+    shots: ShotBuffer
 
 
 @dataclass(frozen=True, eq=False)
-class Measured:
-    """New shots, the run's totals and posterior with them, and the next probe if there is one."""
+class RowsAdded(Event):
+    """New rows of the job's table, such as a track's points: equally long columns by name."""
 
-    shots: Shots
-    total_shots: int
-    phase_time: float
-    posterior: Distribution
-    next_probe: Probe | None = None
+    columns: Mapping[str, ArrayLike]
+
+
+@dataclass(frozen=True, eq=False)
+class MetadataChanged(Event):
+    """New values for some fields of the stored metadata."""
+
+    changes: Mapping[str, object]
 
 
 @dataclass(frozen=True)
-class StateChanged:
-    """The run began to measure, or paused."""
+class StateChanged(Event):
+    """The job began to measure, or paused."""
 
     state: State
 
 
 @dataclass(frozen=True)
-class Warned:
+class Warned(Event):
     """Something that may make the result less than it seems. The result repeats it."""
 
-    message: str
+    message: CodedWarning
 
 
 @dataclass(frozen=True, eq=False)
-class RunEnded:
-    """The last event, however the run ended. ``error`` says why a failed run failed."""
+class Ended(Event):
+    """The last event, however the job ended. ``error`` says why a failed job failed.
 
-    result: Result
+    Every job's ``result`` has a ``status`` and a method ``to_dict``.
+    """
+
+    result: Any
     error: str | None = None
 
-    @property
-    def posterior(self) -> Distribution:
-        """The final posterior, from which the result's numbers come."""
-        return self.result._posterior
 
-
-Event = RunStarted | Acquired | Measured | StateChanged | Warned | RunEnded
 Listener = Callable[[Event], None]

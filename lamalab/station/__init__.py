@@ -1,7 +1,8 @@
 """Station files: find one by name, check it, and open its instruments."""
 
-from lamalab.station.calibration_file import Calibration, read_calibration
+from lamalab.calibration.file import Calibration, read_calibration
 from lamalab.station.catalogue import copy_station, find_station, station_names
+from lamalab.station.description import described_transmon, optional_calibration
 from lamalab.station.loading import connect, open_station
 from lamalab.station.schema import StationFile, read_station
 
@@ -10,8 +11,10 @@ __all__ = [
     "StationFile",
     "connect",
     "copy_station",
+    "described_transmon",
     "find_station",
     "open_station",
+    "optional_calibration",
     "read_calibration",
     "read_station",
     "station_names",

@@ -6,13 +6,15 @@ from pathlib import Path
 
 from qcodes.instrument import Instrument
 
-from lamalab.control import Rack, Transmon
+from lamalab.coded_warning import warning_keys
+from lamalab.control import Rack, Setup, Transmon
 from lamalab.errors import InputError, InstrumentError
+from lamalab.measurement import Sequencer
 from lamalab.protocols import find_protocol
-from lamalab.sequencer import Sequencer, Setup
+from lamalab.sequencer import Warned
 from lamalab.settings import Settings
-from lamalab.station.calibration_file import read_calibration
 from lamalab.station.catalogue import find_station
+from lamalab.station.description import optional_calibration
 from lamalab.station.loading import open_station
 from lamalab.station.schema import read_station
 
@@ -30,6 +32,7 @@ class Checkup:
     grid_s: float
     longest_shot_s: float
     warnings: list[str]
+    warning_codes: list[str]
 
 
 def check_station(
@@ -37,12 +40,11 @@ def check_station(
 ) -> Checkup:
     """Raise the error that a run with these settings would meet before its first shot."""
     file = read_station(find_station(station))
-    found = None if calibration is None else read_calibration(calibration.expanduser())
-    transmon = file.transmon if found is None else found.applied_to(file.transmon)
+    found = optional_calibration(calibration)
     with open_station(file) as magnetometer:
         if found is not None:
-            found.refuse_unless_for(magnetometer.simulated)
-        rack = magnetometer.rack
+            magnetometer.use_calibration(found)
+        rack, transmon = magnetometer.rack, magnetometer.transmon
         bias, unit = _bias(rack, transmon)
         plan = Sequencer(rack, Setup(settings, transmon), find_protocol(settings.protocol))
         rack.switch_off()
@@ -57,7 +59,7 @@ def check_station(
             bias_unit=unit,
             grid_s=rack.awg.limits.grid,
             longest_shot_s=rack.awg.limits.longest_shot,
-            warnings=list(plan.analysis.warnings),
+            **warning_keys(e.message for e in plan.job.start(None) if isinstance(e, Warned)),
         )
 
 

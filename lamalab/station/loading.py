@@ -16,8 +16,8 @@ from lamalab.control.termination import exiting_on_sigterm
 from lamalab.errors import InputError, InstrumentError
 from lamalab.magnetometer import Magnetometer
 from lamalab.settings import DEFAULT_DATABASE
-from lamalab.station.calibration_file import read_calibration
 from lamalab.station.catalogue import find_station, station_names
+from lamalab.station.description import optional_calibration
 from lamalab.station.limits import apply_limits, without_limits
 from lamalab.station.locking import claim
 from lamalab.station.schema import StationFile, read_station
@@ -35,18 +35,15 @@ def connect(
     the transmon. Closing the magnetometer closes all of the instruments.
     """
     file = read_station(find_station(station))
-    found = None if calibration is None else read_calibration(Path(calibration).expanduser())
+    found = optional_calibration(calibration)
     with ExitStack() as stack:
         magnetometer = stack.enter_context(open_station(file))
         magnetometer.db = Path(db).expanduser().absolute()
         shipped = station in station_names()
         magnetometer.station_name = str(station if shipped else file.path.absolute())
         if found is not None:
-            found.refuse_unless_for(magnetometer.simulated)
-            magnetometer.transmon = found.applied_to(file.transmon)
-            record = found.model_dump(mode="json", exclude={"transmon"})
-            magnetometer.calibration = {"file": str(calibration), **record}
-        magnetometer.go_to_operating_point()
+            magnetometer.use_calibration(found, calibration)
+        magnetometer.zeros.arrive()
         stack.pop_all()
     return magnetometer
 

@@ -1,48 +1,63 @@
-"""A stored run as a file, with all that is needed to analyse it again."""
+"""Any stored dataset as a file, with its units and all that is known of it."""
 
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from qcodes.dataset import load_by_id
 
-from lamalab.errors import InputError
-from lamalab.storage import layout
-from lamalab.storage.reader import dataset_rows, load_run, reading, stored_blocks
-from lamalab.storage.run import StoredRun
+from lamalab.storage import layout, migration
+from lamalab.storage.layout import Column
+from lamalab.storage.reader import StoredDataset, joined, load_dataset, reading
+from lamalab.storage.rows import columns_of, dataset_rows, job_rows, stored_blocks
 from lamalab.storage.tables import write_table
+
+_GATE_NAMES = (Column("state", "State"), Column("readout", "Readout gate"))
+_RAW_DATA_TAGS = (layout.SHOTS_OF_TAG, migration.TRACK_FORMAT_TAG, migration.CALIBRATION_SWEEP_TAG)
 
 
 def export(db: str | PathLike[str], run_id: int, path: str | PathLike[str]) -> int:
-    """Write a run, a track's points or a track's shots to a file; returns the number of rows."""
+    """Write a dataset to ``path``, as CSV or NetCDF by its suffix; returns the number of rows.
+
+    ``run_id`` is a job's number, or that of the dataset which holds a job's shots.
+    """
     with reading(db) as connection:
-        if tracks := dataset_rows(connection, layout.TRACK_FORMAT_TAG, run_id):
-            specs = load_by_id(run_id, connection).paramspecs
-            described = [layout.Column(s.name, s.label, s.unit) for s in specs.values()]
-            blocks = list(stored_blocks(connection, tracks[0], list(specs)))[::-1]
-            if not blocks:
-                raise InputError(f"run {run_id} of {db} holds no data")
-            columns = dict(zip(specs, map(np.concatenate, zip(*blocks, strict=True)), strict=True))
-            known = {tag: value for tag, value in tracks[0].items() if value is not None}
-            for private in ("result_table_name", layout.LOCK_TAG):
-                known.pop(private, None)
-            write_table(Path(path), described, columns, known)
-            return len(columns[described[0].name])
-    run = load_run(db, run_id)
-    export_run(run, path)
-    return run.summary.shots
+        raw = [row for tag in _RAW_DATA_TAGS for row in dataset_rows(connection, tag, run_id)]
+        if raw and not job_rows(connection, run_id):
+            described = columns_of(connection, raw[0])
+            columns = joined(described, list(stored_blocks(connection, raw[0], described)))
+            private = ("result_table_name", layout.LOCK_TAG)
+            tags = {k: v for k, v in raw[0].items() if v is not None and k not in private}
+            return _write(path, described, columns, tags)
+    return export_dataset(load_dataset(db, run_id), path)
 
 
-def export_run(run: StoredRun, path: str | PathLike[str]) -> None:
-    """Write ``path``, as CSV or NetCDF by its suffix. A fault leaves an older file as it was."""
-    summary = run.summary
-    names = np.array(run.model.gate_names, dtype=str).reshape(-1, 2)[run.columns["gates"]]
-    columns = {**run.columns, "state": names[:, 0], "readout": names[:, 1]}
+def export_dataset(dataset: StoredDataset, path: str | PathLike[str]) -> int:
+    """`export` for a dataset that is loaded already. A fault leaves an older file as it was."""
+    summary, described, columns = dataset.summary, list(dataset.described), dict(dataset.columns)
+    if layout.GATES.name in columns:
+        pairs = np.array(dataset.metadata.model.gate_names, dtype=str).reshape(-1, 2)
+        columns["state"], columns["readout"] = pairs[columns[layout.GATES.name]].T
+        place = [column.name for column in described].index(layout.GATES.name)
+        described[place : place + 1] = _GATE_NAMES
     for_people = {
-        "title": "lamalab magnetometer run",
+        "title": f"lamalab magnetometer {summary.kind}",
         "started": summary.started.isoformat(timespec="seconds"),
         "station": summary.station,
         "sample": summary.sample,
         "note": summary.note,
     }
-    write_table(Path(path), layout.EXPORTED, columns, {**for_people, **run.metadata()})
+    identity = {"run_id": summary.run_id, "guid": summary.guid}
+    identity = {key: value for key, value in identity.items() if value is not None}
+    return _write(path, described, columns, for_people | dataset.metadata.to_tags() | identity)
+
+
+def _write(
+    path: str | PathLike[str],
+    described: Sequence[Column],
+    columns: Mapping[str, np.ndarray],
+    provenance: Mapping[str, Any],
+) -> int:
+    write_table(Path(path), described, columns, provenance)
+    return len(columns[described[0].name])

@@ -1,16 +1,17 @@
-"""The stored format of a run. Anything changed here needs a new `FORMAT` and a migration."""
+"""The stored format. Any change to a tag or a column's meaning needs a new `FORMAT`."""
 
 from typing import NamedTuple
 
-FORMAT = 1
+FORMAT = 2
 
 
 class Column(NamedTuple):
-    """One array of the dataset, with an entry for each shot."""
+    """One array of a dataset. ``dtype`` is the NumPy type that it is stored as."""
 
     name: str
     label: str
     unit: str = ""
+    dtype: str = "float64"
 
     @property
     def heading(self) -> str:
@@ -21,29 +22,33 @@ class Column(NamedTuple):
         return self.name.removesuffix(suffix) + suffix if self.unit else self.name
 
 
-# None is declared as the others' axis: QCoDeS cannot export rows of unequal lengths against one.
-COLUMNS = (
-    Column("shot", "Shot number"),
-    Column("step", "Step number"),
-    Column("delay", "Delay played", "s"),
-    Column("phase", "Feedback phase", "rad"),
-    Column("gates", "State and readout gate, as an index into gate_names"),
-    Column("i", "I", "V"),
-    Column("q", "Q", "V"),
-    Column("outcome", "Outcome"),
-    Column("time", "Laboratory time since the start", "s"),
-)
-WHOLE = ("shot", "step", "gates", "outcome")
-EXPORTED = (*COLUMNS[:4], Column("state", "State"), Column("readout", "Readout gate"), *COLUMNS[5:])
+class Layout(NamedTuple):
+    """The columns of a job's shots, and of its table if it has one, such as a track's points.
 
-# Metadata. All but the first three hold JSON.
+    The table and the shots are two datasets, so that a night's points can be loaded without
+    its billion shots. The job goes by the table's number.
+    """
+
+    shots: tuple[Column, ...]
+    table: tuple[Column, ...] = ()
+
+
+# None is declared as the others' axis: QCoDeS cannot export rows of unequal lengths against one.
+SHOT = Column("shot", "Shot number", dtype="int64")
+DELAY = Column("delay", "Delay played", "s")
+PHASE = Column("phase", "Feedback phase", "rad")
+GATES = Column("gates", "State and readout gate, as an index into gate_names", dtype="int8")
+IN_PHASE = Column("i", "I", "V")
+QUADRATURE = Column("q", "Q", "V")
+OUTCOME = Column("outcome", "Outcome", dtype="int8")
+TIME = Column("time", "Laboratory time since the start", "s")
+
+# Metadata. The last four hold JSON.
 FORMAT_TAG = "lamalab_format"
 STATUS_TAG = "lamalab_status"
 LOCK_TAG = "lamalab_lock"
+SHOTS_OF_TAG = "lamalab_shots_of"
 SETTINGS_TAG = "lamalab_settings"
 MODEL_TAG = "lamalab_model"
 RUN_TAG = "lamalab_run"
 RESULT_TAG = "lamalab_result"
-# A track has these in place of FORMAT_TAG and SETTINGS_TAG.
-TRACK_FORMAT_TAG = "lamalab_track_format"
-TRACK_SETTINGS_TAG = "lamalab_track_settings"

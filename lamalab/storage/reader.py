@@ -1,10 +1,10 @@
-"""Read stored runs, also while another process is adding to them."""
+"""Read what any job has stored, also while another process is adding to it."""
 
 import itertools
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from datetime import datetime
+from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
@@ -12,50 +12,81 @@ import numpy as np
 from qcodes.dataset import AtomicConnection
 
 from lamalab.errors import InputError
-from lamalab.sequencer import State
+from lamalab.sequencer import ShotBuffer
 from lamalab.storage import layout
 from lamalab.storage.database import open_database, storage_faults
-from lamalab.storage.liveness import is_alive
-from lamalab.storage.run import RunSummary, StoredRun, summarise
+from lamalab.storage.layout import Column
+from lamalab.storage.metadata import RUN_KINDS, RunMetadata, RunSummary
+from lamalab.storage.rows import (
+    Row,
+    columns_of,
+    count_shots,
+    dataset_rows,
+    job_rows,
+    shots_row,
+    stored_blocks,
+)
 
-Row = dict[str, Any]
 
-_NAMES = [column.name for column in layout.COLUMNS]
-UNFINISHED = (State.RUNNING, State.PAUSED)
-CRASHED = "crashed"
+@dataclass(frozen=True, eq=False)
+class StoredDataset:
+    """What is stored under a job's number: its table if it has one, or else its shots."""
+
+    summary: RunSummary
+    metadata: RunMetadata
+    described: Sequence[Column]
+    columns: dict[str, np.ndarray]
 
 
 def list_runs(db: str | PathLike[str], tracks: bool = False) -> list[RunSummary]:
-    """The magnetometer runs in a database, oldest first, and if asked the tracks among them."""
+    """The runs and zeros in a database, oldest first. With ``tracks``, all other jobs too."""
     with reading(db) as connection:
-        found = [
-            summarise(_linked(connection, row), _count(connection, row, "shot"))
-            for row in dataset_rows(connection, layout.SETTINGS_TAG)
-        ]
-        if tracks:
-            rows = dataset_rows(connection, layout.TRACK_SETTINGS_TAG)
-            found += [_track_summary(connection, row) for row in rows]
-    return sorted(found, key=lambda run: run.run_id or 0)
+        found = [_summary(connection, row) for row in job_rows(connection)]
+    return [run for run in found if tracks or run.kind in RUN_KINDS]
 
 
-def load_run(db: str | PathLike[str], run_id: int, first_shot: int = 0) -> StoredRun:
-    """One run with its shots from number ``first_shot`` on, those of the runs it resumes too."""
+def load_metadata(db: str | PathLike[str], run_id: int) -> RunMetadata:
+    """The metadata of the job with this number."""
     with reading(db) as connection:
-        rows = dataset_rows(connection, layout.SETTINGS_TAG, run_id)
-        if not rows and dataset_rows(connection, layout.TRACK_FORMAT_TAG, run_id):
-            raise InputError(f"run {run_id} is a track; `lamalab export` writes it to a file")
-        if not rows:
-            raise InputError(f"{db} has no magnetometer run {run_id}; `lamalab runs` lists them")
-        where, row = f"run {run_id} of {db}", _linked(connection, rows[0])
+        return RunMetadata.from_tags(_job_row(connection, db, run_id), f"run {run_id} of {db}")
+
+
+def find_metadata(db: str | PathLike[str], **wanted: object) -> Iterator[tuple[int, RunMetadata]]:
+    """The numbers and metadata of the jobs whose `RunMetadata` has these values, newest first."""
+    with reading(db) as connection:
+        rows = dataset_rows(connection, layout.RUN_TAG, matching=wanted)
+    for row in reversed(rows):
+        yield row["run_id"], RunMetadata.from_tags(row, f"run {row['run_id']} of {db}")
+
+
+def load_dataset(db: str | PathLike[str], run_id: int, first: int = 0) -> StoredDataset:
+    """A job's dataset, joined to those that it resumes, from entry number ``first`` on."""
+    with reading(db) as connection:
+        where, row = f"run {run_id} of {db}", _job_row(connection, db, run_id)
         # The format is checked before any column is asked for.
-        StoredRun.of(row, _columns([]), where)
-        connection.execute("BEGIN")  # one view of a run that may still be growing
-        row[layout.MODEL_TAG] = _value(connection, run_id, layout.MODEL_TAG)
+        RunMetadata.from_tags(row, where)
+        connection.execute("BEGIN")  # one view of a job that may still be going on
+        (current,) = job_rows(connection, run_id)
+        row[layout.MODEL_TAG] = current[layout.MODEL_TAG]
+        described = columns_of(connection, row)
         newest_first = itertools.chain.from_iterable(
-            stored_blocks(connection, part, _NAMES) for part in _lineage(connection, row, where)
+            stored_blocks(connection, part, described, newest_first=True)
+            for part in _lineage(connection, row, where)
         )
-        wanted = itertools.takewhile(lambda block: block[0][-1] >= first_shot, newest_first)
-        return StoredRun.of(row, _columns(list(wanted)[::-1], first_shot), where)
+        wanted = itertools.takewhile(lambda block: block[0][-1] >= first, newest_first)
+        columns = joined(described, list(wanted)[::-1], first)
+        summary = _summary(connection, row)
+    return StoredDataset(summary, RunMetadata.from_tags(row, where), described, columns)
+
+
+def stored_shots(db: str | PathLike[str], run_id: int) -> Iterator[ShotBuffer]:
+    """The shots of a job that has a table, a buffer at a time, so that they need not fit."""
+    with reading(db) as connection:
+        if (row := shots_row(connection, _job_row(connection, db, run_id))) is None:
+            raise InputError(f"run {run_id} of {db} lacks the dataset of its shots; copy it in too")
+        described = columns_of(connection, row)
+        for block in stored_blocks(connection, row, described):
+            yield ShotBuffer({c.name: values for c, values in zip(described, block, strict=True)})
 
 
 @contextmanager
@@ -65,81 +96,41 @@ def reading(db: str | PathLike[str]) -> Iterator[AtomicConnection]:
         yield connection
 
 
-def dataset_rows(connection: AtomicConnection, tag: str, run_id: int | None = None) -> list[Row]:
-    """The metadata of the datasets that have ``tag``; a dead writer's status is ``crashed``."""
-    known = [row[1] for row in connection.execute("PRAGMA table_info(runs)")]
-    if tag not in known or not -1 < (run_id or 0) < 2**63:
-        return []
-    names = ["run_id", "guid", "name", "result_table_name", "run_timestamp"]
-    names += [name for name in known if name.startswith("lamalab_") and name.isidentifier()]
-    query = f"SELECT {', '.join(names)} FROM runs WHERE {tag} IS NOT NULL"
-    query += " ORDER BY run_id" if run_id is None else f" AND run_id = {run_id:d}"
-    rows = [dict(zip(names, row, strict=True)) for row in connection.execute(query).fetchall()]
-    for row in rows:
-        unfinished = row.get(layout.STATUS_TAG) in UNFINISHED
-        if unfinished and not is_alive(connection.path_to_dbfile, row.get(layout.LOCK_TAG) or ""):
-            status = _value(connection, row["run_id"], layout.STATUS_TAG)  # it may just have ended
-            row[layout.STATUS_TAG] = CRASHED if status in UNFINISHED else status
-    return rows
+def joined(
+    described: Sequence[Column], blocks: Sequence[Sequence[np.ndarray]], first: int = 0
+) -> dict[str, np.ndarray]:
+    """Blocks as whole columns, from the entry on that the first column numbers ``first``."""
+    if not blocks:
+        return {column.name: np.zeros(0, dtype=int) for column in described}
+    skip = max(0, first - int(blocks[0][0][0])) if first else 0
+    parts = zip(described, zip(*blocks, strict=True), strict=True)
+    return {column.name: np.concatenate(arrays)[skip:] for column, arrays in parts}
 
 
-def _count(connection: AtomicConnection, row: Row, counter: str) -> int:
-    """One more than the last value of the column that numbers a dataset's entries."""
-    last = next(stored_blocks(connection, row, [counter]), None)
-    return 0 if last is None else int(last[0][-1]) + 1
+def _job_row(connection: AtomicConnection, db: str | PathLike[str], run_id: int) -> Row:
+    if rows := job_rows(connection, run_id):
+        return rows[0]
+    raise InputError(f"{db} has no magnetometer run {run_id}; `lamalab runs` lists them")
 
 
-def _track_summary(connection: AtomicConnection, row: Row) -> RunSummary:
-    settings = json.loads(row[layout.TRACK_SETTINGS_TAG])
-    result = json.loads(row.get(layout.RESULT_TAG) or "null")
-    return RunSummary(
-        run_id=row["run_id"],
-        guid=row["guid"],
-        protocol="track",
-        shots=result["shots"] if result else _count(connection, row, "point") * settings["shots"],
-        status=row[layout.STATUS_TAG],
-        started=datetime.fromtimestamp(row["run_timestamp"]).astimezone(),
-        station=json.loads(row[layout.RUN_TAG])["station"],
-        sample=settings["sample"],
-        note=settings["note"],
-    )
+def _summary(connection: AtomicConnection, row: Row) -> RunSummary:
+    parent = _parent(connection, row)
+    linked = {**row, "resumed_from": parent and parent["run_id"]}
+    return RunSummary.from_tags(linked, count_shots(connection, row))
 
 
-def _value(connection: AtomicConnection, run_id: int, tag: str) -> Any:
-    return connection.execute(f"SELECT {tag} FROM runs WHERE run_id = ?", (run_id,)).fetchone()[0]
-
-
-def _linked(connection: AtomicConnection, row: Row) -> Row:
-    """With the number that its parent has here; the link is a GUID, which survives copying."""
+def _parent(connection: AtomicConnection, row: Row) -> Row | None:
+    """The run that this one resumes. The link is a GUID, which survives copying."""
     guid = json.loads(row[layout.RUN_TAG]).get("resumed_from")
     query = "SELECT run_id FROM runs WHERE guid = ? AND run_id != ?"
-    parent = guid and connection.execute(query, (guid, row["run_id"])).fetchone()
-    return {**row, "resumed_from": parent[0] if parent else None}
+    found = guid and connection.execute(query, (guid, row["run_id"])).fetchone()
+    return job_rows(connection, found[0])[0] if found else None
 
 
-def stored_blocks(
-    connection: AtomicConnection, row: Row, names: list[str]
-) -> Iterator[tuple[np.ndarray, ...]]:
-    """The dataset's rows, newest first, each with an array for each of ``names``."""
-    table = row["result_table_name"].replace('"', '""')
-    return connection.execute(f'SELECT {", ".join(names)} FROM "{table}" ORDER BY id DESC')
-
-
-def _lineage(connection: AtomicConnection, row: Row, where: str) -> Iterator[Row]:
+def _lineage(connection: AtomicConnection, row: Any, where: str) -> Iterator[Row]:
     """The run, the run that it resumes, and so on."""
     yield row
-    while guid := json.loads(row[layout.RUN_TAG])["resumed_from"]:
-        if row["resumed_from"] is None:
+    while guid := json.loads(row[layout.RUN_TAG]).get("resumed_from"):
+        if (row := _parent(connection, row)) is None:
             raise InputError(f"{where} resumes the run {guid}, which is not there; copy it in too")
-        row = _linked(
-            connection, *dataset_rows(connection, layout.SETTINGS_TAG, row["resumed_from"])
-        )
         yield row
-
-
-def _columns(blocks: list[tuple[np.ndarray, ...]], first_shot: int = 0) -> dict[str, np.ndarray]:
-    if not blocks:
-        return {name: np.zeros(0, dtype=int if name in layout.WHOLE else float) for name in _NAMES}
-    skip = max(0, first_shot - int(blocks[0][0][0]))
-    parts = zip(_NAMES, zip(*blocks, strict=True), strict=True)
-    return {name: np.concatenate(arrays)[skip:] for name, arrays in parts}

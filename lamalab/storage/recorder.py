@@ -1,75 +1,106 @@
-"""Write a run's events into a QCoDeS dataset."""
+"""Write any job's events into the database."""
 
-import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from functools import partial
 from os import PathLike
 from typing import Any
 
-from lamalab.sequencer import Acquired, Event, RunEnded, Setup, State, StateChanged, Warned
-from lamalab.storage import layout
-from lamalab.storage.run import About, StoredModel, columns_of, describe
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lamalab.errors import StorageError
+from lamalab.sequencer import (
+    Ended,
+    Event,
+    MetadataChanged,
+    RowsAdded,
+    ShotsAcquired,
+    State,
+    StateChanged,
+    Warned,
+)
+from lamalab.storage.layout import FORMAT, FORMAT_TAG, SHOTS_OF_TAG, Column, Layout
+from lamalab.storage.metadata import RunMetadata
 from lamalab.storage.writer import Writer
 
 
 class Recorder:
-    """A listener that stores every shot. A resumed run goes on with its parent's ``gate_names``."""
+    """A listener that stores every shot, row and change of metadata. Close it, whatever happens.
+
+    Args:
+        name: The dataset's name, which QCoDeS's tools show.
+        snapshot: The instruments' settings.
+    """
 
     def __init__(
         self,
         db: str | PathLike[str],
-        setup: Setup,
-        about: About,
+        name: str,
+        layout: Layout,
+        metadata: RunMetadata,
         snapshot: Mapping[str, Any],
-        gate_names: Iterable[tuple[str, str]] = (),
     ) -> None:
-        self._setup, self._about = setup, about
-        self._gate_names, self._next_shot = list(gate_names), about.first_shot
-        self._writer = Writer(
-            db,
-            setup.settings.protocol,
-            sample=setup.settings.sample,
-            columns=layout.COLUMNS,
-            snapshot=snapshot,
-            metadata=describe(setup.settings, self._model(), about, State.RUNNING),
-            parent=about.resumed_from,
+        self._layout, self._metadata, self._tags = layout, metadata, metadata.to_tags()
+        writer = partial(Writer, db, sample=metadata.settings["sample"], snapshot=snapshot)
+        self._main = self._shots = writer(
+            name,
+            columns=layout.table or layout.shots,
+            metadata=self._tags,
+            parent=metadata.resumed_from,
         )
-        self.run_id = self._writer.run_id
+        self.run_id = self._main.run_id
+        if layout.table:
+            with ExitStack() as on_fault:
+                on_fault.callback(self.close)
+                link = {FORMAT_TAG: FORMAT, SHOTS_OF_TAG: self._main.guid}
+                self._shots = writer(f"{name} shots", columns=layout.shots, metadata=link)
+                self._update(shots_run_id=self._shots.run_id)
+                on_fault.pop_all()
 
     def __call__(self, event: Event) -> None:
         match event:
-            case Acquired():
-                self._store(event)
+            case ShotsAcquired(shots):
+                self._shots.add(_as_stored(shots.columns, self._layout.shots))
+            case RowsAdded(columns):
+                self._main.add(_as_stored(columns, self._layout.table))
+            case MetadataChanged(changes):
+                self._update(**changes)
             case StateChanged(state):
-                self._writer.add(metadata={layout.STATUS_TAG: str(state)})
-            case Warned(message):
-                self._writer.add(metadata=self._noted(warnings=[*self._about.warnings, message]))
-            case RunEnded(result, error):
-                ending = {
-                    layout.RESULT_TAG: json.dumps(result.to_dict()),
-                    layout.STATUS_TAG: result.status,
-                }
-                self._writer.close(ending | self._noted(warnings=result.warnings, error=error))
+                self._update(status=str(state))
+            case Warned(warning):
+                self._update(warnings=[*self._metadata.warnings, warning])
+            case Ended(result, error):
+                self._close(status=result.status, result=result.to_dict(), error=error)
 
     def close(self) -> None:
-        """Store what is left of a run that never got to its last event."""
-        self._writer.close({layout.STATUS_TAG: str(State.FAILED)})
+        """Store what is left of a job that never got to its last event."""
+        self._close(status=str(State.FAILED))
 
-    def _store(self, event: Acquired) -> None:
-        metadata = {}
-        for block in event.blocks:
-            if (names := (block.probe.state, block.probe.readout)) not in self._gate_names:
-                self._gate_names.append(names)
-                metadata[layout.MODEL_TAG] = self._model().model_dump_json()
-        columns = columns_of(event.blocks, self._next_shot, self._gate_names)
-        self._next_shot += len(columns["shot"])
-        self._writer.add(columns, metadata)
+    def _update(self, **changes: object) -> None:
+        self._main.add(metadata=self._changed_tags(changes))
 
-    def _model(self) -> StoredModel:
-        pulses = self._setup.gates.as_stored()
-        return StoredModel(
-            transmon=self._setup.transmon, pulses=pulses, gate_names=self._gate_names
-        )
+    def _close(self, **changes: object) -> None:
+        """Close both datasets. If both have failed, the error names both rescue files."""
+        faults = []
+        if self._shots is not self._main:
+            try:
+                self._shots.close()
+            except StorageError as fault:
+                faults.append(fault)
+                changes |= {"status": str(State.FAILED), "error": str(fault)}
+        try:
+            self._main.close(self._changed_tags(changes))
+        except StorageError as fault:
+            faults.append(fault)
+        if faults:
+            raise StorageError("\n".join(map(str, faults))) from faults[0].__cause__
 
-    def _noted(self, **changes: object) -> dict[str, str]:
-        self._about = self._about.replace(**changes)
-        return {layout.RUN_TAG: self._about.model_dump_json()}
+    def _changed_tags(self, changes: Mapping[str, object]) -> dict[str, Any]:
+        self._metadata = self._metadata.replace(**changes)
+        before, self._tags = self._tags, self._metadata.to_tags()
+        return {tag: value for tag, value in self._tags.items() if before.get(tag) != value}
+
+
+def _as_stored(values: Mapping[str, ArrayLike], columns: Sequence[Column]) -> dict[str, np.ndarray]:
+    return {column.name: np.asarray(values[column.name], column.dtype) for column in columns}

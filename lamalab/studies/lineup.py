@@ -6,13 +6,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from lamalab.control import AwgLimits, Compiler, Transmon
+from lamalab.coded_warning import CodedWarning, Origin
+from lamalab.control import AwgLimits, Compiler, Setup, Transmon
 from lamalab.diagnostics import alias_warning
 from lamalab.diagnostics.setup_checks import setup_warnings
 from lamalab.errors import InputError, UnusedSettingError
-from lamalab.sequencer import Setup
 from lamalab.settings import Settings
-from lamalab.station import find_station, read_calibration, read_station
 from lamalab.studies.batch import Batch
 from lamalab.studies.case import READ_AHEAD, Case
 from lamalab.units import parse, show
@@ -23,14 +22,6 @@ PAPER_PROTOCOLS = ("lama", "kitaev", "fourier", "classical")
 _EXACT_AWG = AwgLimits(grid=0.0, longest_shot=10e-3, most_shots=READ_AHEAD)
 _BLIND = ("lama", "kitaev", "classical")  # they never look at an outcome
 _OWN_SETTING = re.compile(r"\s+-*([a-z][a-z_-]*)=")
-
-
-def described_transmon(station: str = "paper", calibration: Path | None = None) -> Transmon:
-    """A station's transmon, or a calibration's. No instrument is opened."""
-    transmon = read_station(find_station(station)).transmon
-    if calibration is None:
-        return transmon
-    return read_calibration(calibration.expanduser()).applied_to(transmon)
 
 
 def line_up(
@@ -106,7 +97,8 @@ def _fitted(
             refused[key] = error
             settings = settings.replace(**{key: Settings.model_fields[key].default})
     if "steps" in refused:
-        note = "So many steps cannot be played, so it takes its default number."
+        cause = "So many steps cannot be played, so it takes its default number."
+        note = CodedWarning("too_many_steps", Origin.PLAN, cause)
         case = replace(case, warnings=(*case.warnings, note))
     return case, refused
 
@@ -130,7 +122,7 @@ def _checked(label: str, settings: Settings, transmon: Transmon) -> Case:
     case = Case(
         label,
         protocol,
-        settings,
+        setup.settings,
         setup.model,
         setup.prior,
         timing,

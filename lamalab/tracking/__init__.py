@@ -1,5 +1,5 @@
 """Follow a changing field.
 
-`session.track` runs a track on a magnetometer; `tracker.Tracker` is the estimator alone.
+`job.TrackJob` is a track for the engine; `tracker.Tracker` is the estimator alone.
 Nothing is imported here, so that the command line can read `settings` without NumPy.
 """

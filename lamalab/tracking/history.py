@@ -6,7 +6,7 @@ import numpy as np
 
 from lamalab.arrays import Floats
 from lamalab.tracking import noise
-from lamalab.tracking.events import Point
+from lamalab.tracking.events import TrackPoint
 
 CAPACITY = 2**15
 _SETTLED = 1.6  # a point's own error over the median, above which the delays were still growing
@@ -24,9 +24,9 @@ class History:
         self._count = self._averages = self._pending = 0
         self._sum, self._size = np.zeros(3), 1
         self._information = self._exposure = self._end = self._jumps = 0.0
-        self._trusted: Point | None = None
+        self._trusted: TrackPoint | None = None
 
-    def add(self, point: Point) -> None:
+    def add(self, point: TrackPoint) -> None:
         """Count one more point. One in doubt adds only to the time spent."""
         self._end = point.time_s + point.duration_s / 2
         if point.unfiltered_hz is None or point.unfiltered_std_hz is None:
@@ -49,6 +49,11 @@ class History:
         """In Hz/√Hz, over the whole track; NaN before the first trusted point."""
         together = [self._information**-0.5] if self._count else []
         return noise.sensitivity(np.array(together), self._end)
+
+    def sampling(self) -> tuple[float, float]:
+        """The typical time (s) from one trusted point to the next, and that of a point's shots."""
+        times, _ = self._latest()
+        return float(np.median(np.diff(times))), self._exposure / self._count
 
     def allan_deviation(self) -> noise.Allan:
         """From the whole track, and from the latest points at times shorter than its averages."""
@@ -88,7 +93,7 @@ class History:
             self._whole[: self._averages] = self._whole.reshape(-1, 2, 3).mean(axis=1)
 
 
-def _jump(before: Point, after: Point) -> float:
+def _jump(before: TrackPoint, after: TrackPoint) -> float:
     """The change across points in doubt, unless the error bars can explain it."""
     change = after.detuning_hz - before.detuning_hz
     clear = abs(change) > 4 * math.hypot(before.detuning_std_hz, after.detuning_std_hz)

@@ -5,30 +5,41 @@ from collections.abc import Iterable
 import numpy as np
 
 from lamalab.arrays import Complexes, Floats
+from lamalab.coded_warning import CodedWarning, Origin
 from lamalab.control.transmon import Readout
 from lamalab.diagnostics.iq_outliers import IQ_OUTLIERS, IqOutlierCounter
 from lamalab.diagnostics.model_check.evidence import log_mean
 from lamalab.diagnostics.model_check.faults import Fault, log_ratios
 from lamalab.diagnostics.model_check.misfits import MISFITS
 from lamalab.physics import Model
-from lamalab.tracking.tracker import Estimate, Tracker
+from lamalab.tracking.tracker import PointEstimate, Tracker
 
-LOST = (
+FIELD_LOST = CodedWarning(
+    "field_lost",
+    Origin.ANALYSIS,
     "The field was lost, probably because it jumped. The points around each loss are marked as "
-    "in doubt; leave them out."
+    "in doubt.",
+    "Leave them out.",
 )
-ELUSIVE = (
-    "The field cannot be held for long. Either it moves too fast (take fewer --shots a point, or "
-    "give a larger --drift), or it lies beyond the gates' reach, or the calibration is out of "
-    "date (run `lamalab calibrate`)."
+FIELD_NOT_HELD = CodedWarning(
+    "field_not_held",
+    Origin.ANALYSIS,
+    "The field cannot be held for long.",
+    "Either it moves too fast (take fewer {option:shots} a point, or give a larger "
+    "{option:drift}), or it lies beyond the gates' reach, or the calibration is out of date (use "
+    "{command:calibrate}).",
 )
-OUTRUN = (
-    "The field drifts faster than --drift says, so the error bands are too narrow. Give a larger "
-    "rate, or leave it out to have it learnt."
+DRIFT_TOO_LOW = CodedWarning(
+    "drift_too_low",
+    Origin.ANALYSIS,
+    "The field drifts faster than the rate given, so the error bands are too narrow.",
+    "Give a larger {option:drift}, or leave it out to have it learnt.",
 )
-TOO_SHORT = (
-    "The track ended before the field was found, so all of its points are in doubt. Take more "
-    "--points."
+FIELD_NOT_FOUND = CodedWarning(
+    "field_not_found",
+    Origin.ANALYSIS,
+    "The track ended before the field was found, so all of its points are in doubt.",
+    "Take more {option:points}.",
 )
 
 _ALARM = 20.0  # ln of the odds for a gross fault
@@ -37,8 +48,8 @@ _FAILURES = 4
 _IQ_AT_ONCE = 2000
 
 
-class Doubts:
-    """A model check that never ends: cumulative sums that forget what speaks for the model.
+class TrackMonitor:
+    """A model check that never ends: a CUSUM test, which forgets what speaks for the model.
 
     It looks for gross faults only, since an endless track would find every slight one.
     """
@@ -47,18 +58,20 @@ class Doubts:
         self._tracker, self._model, self._readout = tracker, model, readout
         self._odds: dict[Fault, Floats] = {}
         self._fault: Fault | None = None
-        self._strays, self._iq, self._strayed = IqOutlierCounter(readout), 0, False
+        self._outliers, self._iq, self._had_outliers = IqOutlierCounter(readout), 0, False
         self._points = self._trusted = 0
 
     def add_iq(self, points: Complexes) -> None:
         """Take in IQ points. They are judged in batches, so that a late drift is not diluted."""
-        self._strays.add(points)
-        self._iq += len(points)
-        if self._iq >= _IQ_AT_ONCE:
-            self._strayed |= self._strays.too_many()
-            self._strays, self._iq = IqOutlierCounter(self._readout), 0
+        while len(points):
+            part, points = np.split(points, [_IQ_AT_ONCE - self._iq])
+            self._outliers.add(part)
+            self._iq += len(part)
+            if self._iq == _IQ_AT_ONCE:
+                self._had_outliers |= self._outliers.too_many()
+                self._outliers, self._iq = IqOutlierCounter(self._readout), 0
 
-    def add(self, estimates: Iterable[Estimate]) -> None:
+    def add(self, estimates: Iterable[PointEstimate]) -> None:
         """Take in final estimates."""
         for estimate in estimates:
             self._points += 1
@@ -74,17 +87,17 @@ class Doubts:
             likeliest = max(self._odds, key=lambda fault: self._odds[fault].max())
             self._fault = likeliest if self._odds[likeliest].max() > _ALARM else None
 
-    def found(self, final: bool = False) -> list[str]:
+    def warnings(self, final: bool = False) -> list[CodedWarning]:
         """The warnings that hold now, or at the track's end."""
         tracker = self._tracker
         often = tracker.losses >= _FAILURES and self._trusted < 0.75 * self._points
-        elusive = often or tracker.failures >= _FAILURES
+        not_held = often or tracker.failures >= _FAILURES
         holding = {
-            LOST: tracker.losses > 0,
-            ELUSIVE: elusive,
-            OUTRUN: tracker.outrun,
-            IQ_OUTLIERS: self._strayed or (final and self._strays.too_many()),
-            TOO_SHORT: final and not self._trusted and not elusive,
+            FIELD_LOST: tracker.losses > 0,
+            FIELD_NOT_HELD: not_held,
+            DRIFT_TOO_LOW: tracker.outrun,
+            IQ_OUTLIERS: self._had_outliers or (final and self._outliers.too_many()),
+            FIELD_NOT_FOUND: final and not self._trusted and not not_held,
         }
         misfit = [MISFITS[self._fault]] if self._fault else []
         return misfit + [warning for warning, holds in holding.items() if holds]

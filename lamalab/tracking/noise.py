@@ -29,7 +29,7 @@ class Allan(NamedTuple):
     errors: Floats
 
 
-class Line(NamedTuple):
+class SpectralLine(NamedTuple):
     """A sine in the field: its frequency (Hz) and its peak amplitude."""
 
     frequency: float
@@ -41,7 +41,7 @@ class Spectrum(NamedTuple):
 
     frequencies: Floats
     density: Floats
-    lines: list[Line]
+    lines: list[SpectralLine]
 
 
 def sensitivity(stds: Floats, lab_time: float) -> float:
@@ -99,7 +99,7 @@ def spectrum(times: Floats, values: Floats, exposure: float = 0.0) -> Spectrum:
     return Spectrum(frequencies[shown], np.sqrt(2 * period * power / noise_gain)[shown], lines)
 
 
-def _lines(frequencies: Floats, squares: Floats, exposure: float) -> list[Line]:
+def _lines(frequencies: Floats, squares: Floats, exposure: float) -> list[SpectralLine]:
     """Peaks of the squared amplitude that stand out from the noise on both of their sides."""
     floor = median_filter(squares[::_PADDING], 25, mode="mirror").repeat(_PADDING)[: len(squares)]
     tops = squares == maximum_filter1d(squares, 8 * _PADDING + 1)
@@ -114,5 +114,7 @@ def _lines(frequencies: Floats, squares: Floats, exposure: float) -> list[Line]:
         shift = (left - right) / (left - 2 * middle + right) / 2
         frequency = float(frequencies[top] + shift * frequencies[1])
         height = math.exp(middle - (left - right) * shift / 4) - floor[top]
-        lines.append(Line(frequency, math.sqrt(height) / float(np.sinc(frequency * exposure))))
+        lines.append(
+            SpectralLine(frequency, math.sqrt(height) / float(np.sinc(frequency * exposure)))
+        )
     return sorted(lines, key=lambda line: -line.amplitude)[:_MOST_LINES]

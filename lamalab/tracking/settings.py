@@ -5,9 +5,8 @@ from typing import Any, Literal
 
 from pydantic import field_validator
 
-from lamalab.settings import MAX_SHOTS, Settings, setting
+from lamalab.settings import MAX_SHOTS, BaseSettings, Settings, ZeroChoice, setting
 from lamalab.units import AnyField, FieldValue, Seconds
-from lamalab.validation import Record
 
 _SHARED = ("levels", "prior", "prior_mean", "prior_std", "detuning", "seed", "sample", "note")
 
@@ -16,7 +15,7 @@ def _as_for_a_run(name: str) -> Any:
     return copy(Settings.model_fields[name])
 
 
-class TrackSettings(Record):
+class TrackSettings(BaseSettings):
     """What to track. Without ``points`` or ``duration`` a track runs until it is stopped."""
 
     shots: int = setting(50, "Protocol", "Shots per point.", ge=1, le=MAX_SHOTS)
@@ -39,6 +38,7 @@ class TrackSettings(Record):
     duration: Seconds | None = setting(
         None, "Stop rules", "Stop after this much laboratory time.", "s", gt=0
     )
+    zero: ZeroChoice = _as_for_a_run("zero")
     detuning: AnyField | None = _as_for_a_run("detuning")
     seed: int | None = _as_for_a_run("seed")
     sample: str = _as_for_a_run("sample")
@@ -53,4 +53,6 @@ class TrackSettings(Record):
 
     def of_a_run(self) -> Settings:
         """The settings that a track shares with a single run."""
-        return Settings.read({name: getattr(self, name) for name in _SHARED})
+        return Settings.read(
+            {name: getattr(self, name) for name in _SHARED if name in self.given()}
+        )

@@ -28,7 +28,7 @@ _ATTEMPTS = 5
 
 
 @dataclass(frozen=True)
-class Estimate:
+class PointEstimate:
     """The field's mean (Hz) from ``start`` to ``end`` (s). In doubt, it has no ``reading``."""
 
     start: float
@@ -68,7 +68,7 @@ class Tracker:
         else:
             self._filter = GivenDrift(drift, rival=2 * max(drift, slowest))
         self._hindsight = math.ceil(_HINDSIGHT / shots)
-        self._held: deque[Estimate] = deque()
+        self._held: deque[PointEstimate] = deque()
         self._watch = CusumJumpDetector()
         self._end = self._gap = self._search_start = self._centre = 0.0
         self._attempt = self._followed = 0
@@ -90,7 +90,9 @@ class Tracker:
         expected = self._filter.predict(max(self._gap, now - self._end), self._duration)
         return self._ladder.plan(expected, self._shots, wary=self._watch.suspicious)
 
-    def learn(self, counts: Mapping[Probe, Integers], start: float, end: float) -> list[Estimate]:
+    def learn(
+        self, counts: Mapping[Probe, Integers], start: float, end: float
+    ) -> list[PointEstimate]:
         """Take in a point's counts; returns the estimates that are now final, oldest first."""
         self._gap, self._end = max(0.0, start - self._end), end
         if self._search is not None:
@@ -100,7 +102,7 @@ class Tracker:
         self._watch.add(reading)
         estimate = self._filter.update(reading.own, self._gap, end - start)
         band = [(estimate.mean - _Z95 * estimate.std, estimate.mean + _Z95 * estimate.std)]
-        self._held.append(Estimate(start, end, *estimate, band, self._filter.rate(), reading))
+        self._held.append(PointEstimate(start, end, *estimate, band, self._filter.rate(), reading))
 
         spread = 2 * math.pi * expected.std * max(probe.delay for probe in counts)
         low, high = self._model.span
@@ -113,14 +115,14 @@ class Tracker:
             self._centre, self.failures = final[-1].detuning, 0
         return final
 
-    def finish(self) -> list[Estimate]:
+    def finish(self) -> list[PointEstimate]:
         """The estimates still held back."""
         held, self._held = list(self._held), deque()
         return [self._doubted(estimate) for estimate in held] if self._watch.suspicious else held
 
     def _seek(
         self, search: Search, counts: Mapping[Probe, Integers], start: float, end: float
-    ) -> Estimate:
+    ) -> PointEstimate:
         self._search_start = min(self._search_start, start)
         found, posterior = search.learn(counts), search.distribution
         if found is not None:
@@ -129,9 +131,9 @@ class Tracker:
         elif search.exhausted:
             self._search_again()
         region = posterior.credible_region()
-        return Estimate(start, end, posterior.peak.detuning, posterior.std, region)
+        return PointEstimate(start, end, posterior.peak.detuning, posterior.std, region)
 
-    def _lose(self) -> list[Estimate]:
+    def _lose(self) -> list[PointEstimate]:
         self.losses += self._followed > 0
         if self._followed > 2 * self._hindsight:
             self._attempt = -1
@@ -140,7 +142,7 @@ class Tracker:
         self._search_again()
         return doubted
 
-    def _doubted(self, estimate: Estimate) -> Estimate:
+    def _doubted(self, estimate: PointEstimate) -> PointEstimate:
         """The field jumped before, during or after this point, and nobody knows how far."""
         half = _Z95 * self._width
         region = [(estimate.detuning - half, estimate.detuning + half)]

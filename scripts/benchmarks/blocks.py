@@ -8,18 +8,19 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from lamalab.storage.run import About, columns_of
 from qcodes.dataset import Measurement, connect, load_or_create_experiment
 
 import lamalab
 from benchmarks.timing import Row, median_cpu_times, seconds
-from lamalab.control import Compiler, Program, discriminate
+from lamalab.control import Compiler, Program, Setup, discriminate
 from lamalab.inference import Posterior
+from lamalab.measurement import StepShots
 from lamalab.measurement.analysis import Analysis
 from lamalab.physics import Probe
-from lamalab.sequencer import Acquired, Setup, Shots
+from lamalab.sequencer import ShotsAcquired
 from lamalab.settings import Settings
 from lamalab.storage import Recorder
-from lamalab.storage.run import About, columns_of
 
 BLOCK = 1000
 SHOT_PERIOD = 30e-6
@@ -27,7 +28,7 @@ _FIELD = 3.2e6
 _PROBES = [Probe(round(28e-9 + 40e-9 * i, 15)) for i in range(50)]
 
 
-def recorded_blocks(count: int) -> tuple[Setup, list[Shots]]:
+def recorded_blocks(count: int) -> tuple[Setup, list[StepShots]]:
     """IQ points from ``sim``, taken beforehand so that the simulation is not timed."""
     with lamalab.connect("sim") as sim:
         setup = Setup(Settings(seed=3, detuning=_FIELD), sim.transmon)
@@ -40,18 +41,18 @@ def recorded_blocks(count: int) -> tuple[Setup, list[Shots]]:
     times = SHOT_PERIOD * np.arange(len(points)).reshape(-1, BLOCK)
     outcomes = partial(discriminate, readout=setup.transmon.readout, levels=3)
     return setup, [
-        Shots(step, _PROBES[step % len(shots)], block, outcomes(block), times[step])
+        StepShots(step, _PROBES[step % len(shots)], block, outcomes(block), times[step])
         for step, block in enumerate(sweeps)
     ]
 
 
-def process(setup: Setup, blocks: list[Shots], db: Path) -> Analysis:
+def process(setup: Setup, blocks: list[StepShots], db: Path) -> Analysis:
     """What a run does with each buffer, until all is on disk."""
     analysis, recorder = Analysis(setup), Recorder(db, setup, About(station="sim"), {})
     for block in blocks:
         outcomes = discriminate(block.points, setup.transmon.readout, 3)
-        shots = Shots(block.step, block.probe, block.points, outcomes, block.times)
-        recorder(Acquired((shots,)))
+        shots = StepShots(block.step, block.probe, block.points, outcomes, block.times)
+        recorder(ShotsAcquired((shots,)))
         analysis.add(shots)
     recorder.close()
     return analysis

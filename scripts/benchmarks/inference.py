@@ -7,6 +7,7 @@ import numpy as np
 
 from benchmarks.timing import Row, cpu_time, faster, median_cpu_times, seconds, within
 from lamalab.arrays import Floats
+from lamalab.control import Setup
 from lamalab.inference import (
     Distribution,
     GainTable,
@@ -20,10 +21,10 @@ from lamalab.physics import Decoherence, IdealModel, Model, Probe, fourier_gate,
 from lamalab.protocols import Context, Schedule, Timing, find_protocol
 from lamalab.protocols.adaptive import choose
 from lamalab.protocols.candidates import Candidates
-from lamalab.sequencer import Setup
 from lamalab.settings import Settings
+from lamalab.station import described_transmon
 from lamalab.studies import Comparison
-from lamalab.studies.lineup import described_transmon, line_up
+from lamalab.studies.lineup import line_up
 
 PRIOR = GaussianPrior()
 DECOHERENCE = Decoherence.of_paper(5e-6)

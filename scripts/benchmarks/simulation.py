@@ -10,9 +10,8 @@ import numpy as np
 import lamalab
 from benchmarks.timing import Row, faster, median_cpu_times, seconds, within
 from lamalab.arrays import Complexes, Floats
-from lamalab.control import Compiler, Program, Shot, Transmon
+from lamalab.control import Compiler, Program, Setup, Shot, Transmon
 from lamalab.physics import Probe
-from lamalab.sequencer import Setup
 from lamalab.settings import Settings
 from lamalab_drivers.simulated import SimulatedAwg
 

@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 
 from lamalab.cli.comparison import ComparisonProgress
 from lamalab.settings import Settings
+from lamalab.station import described_transmon
 from lamalab.studies import Comparison, Curve, Pool, style
-from lamalab.studies.lineup import described_transmon, line_up
+from lamalab.studies.lineup import line_up
 
 
 class Claim(NamedTuple):

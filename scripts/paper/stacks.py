@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
 from lamalab.arrays import Floats
+from lamalab.station import described_transmon
 from lamalab.studies import style
-from lamalab.studies.lineup import described_transmon
 from paper.ideal import GAIN_LABEL, MEGA, NANO, IdealStep
 
 

@@ -11,11 +11,11 @@ from scipy.stats import chi2, entropy
 
 import lamalab
 from judges import PAPER_STD, holds
-from lamalab.calibration import calibrate
 from lamalab.calibration.file_text import calibration_text
 from lamalab.control import Compiler, Program, discriminate, locate
 from lamalab.files import read_yaml
-from lamalab.sequencer import Measured
+from lamalab.magnetometer.calibrations import try_calibration
+from lamalab.measurement import Measured
 from lamalab.settings import Settings
 from lamalab.station import find_station, read_calibration
 
@@ -62,7 +62,7 @@ def bits_on_sim():
 
 def calibrated(station, seed, **start):
     with lamalab.connect(station, **start) as magnetometer:
-        ended = calibrate(magnetometer, seed=seed)
+        ended = try_calibration(magnetometer, seed=seed)
     assert ended.status == "completed", [each.cause for each in ended.routines]
     Path("cal.yaml").write_text(calibration_text(ended.calibration), encoding="utf-8")
     return read_calibration(Path("cal.yaml"))

@@ -9,8 +9,10 @@ import pytest
 from qcodes.dataset import load_by_id
 
 import lamalab
-from lamalab.calibration import ROUTINES, Acquired, Finding, calibrate, save
+from lamalab.calibration import ROUTINES, Finding, save
+from lamalab.calibration.events import SweepProgress
 from lamalab.calibration.routines import Routine
+from lamalab.magnetometer.calibrations import try_calibration
 from lamalab.station import find_station, read_calibration, read_station
 from lamalab.storage import list_runs, open_database
 from lamalab_drivers.simulated import SimulatedChip
@@ -45,7 +47,7 @@ def whole(tmp_path_factory):
         chip = magnetometer.rack.awg.simulation
         chip.become(chip.truth.replace(max_frequency=6.031e9, anharmonicity=-231e6, rabi_01=93e6))
         f01, asked = chip.frequency(), hide(chip, monkeypatch)
-        ended = calibrate(magnetometer, events.append, seed=3)
+        ended = try_calibration(magnetometer, events.append, seed=3)
         left = (magnetometer.rack.flux_source.bias(), magnetometer.rack.awg.output())
     saved = save(ended, folder / "cal.yaml")
     return SimpleNamespace(
@@ -69,7 +71,7 @@ def test_a_routine_that_did_read_them_would_be_noticed(sim, monkeypatch):
     cheat = eval(compile(source, f"{APPLICATION}cheat.py", "eval"), {"Finding": Finding})
     monkeypatch.setitem(ROUTINES, "gates", Routine("Cheat", cheat))
     asked = hide(sim.rack.awg.simulation, monkeypatch)
-    calibrate(sim, routines=["gates"])
+    try_calibration(sim, routines=["gates"])
     assert asked == ["truth"]
 
 
@@ -123,7 +125,7 @@ def test_every_routine_shows_its_data_before_it_ends(whole):
     expected = [(kind, name) for name in ROUTINES for kind in order]
     assert list(dict.fromkeys(steps)) == [*expected, ("CalibrationEnded", None)]
     for event in whole.events:
-        if isinstance(event, Acquired):
+        if isinstance(event, SweepProgress):
             assert 0 < event.done <= 1
             assert all(len(series.x) == len(series.y) for series in event.plot.series)
 

@@ -9,16 +9,18 @@ from qcodes.validators import Numbers
 
 import lamalab
 from lamalab import InstrumentError
-from lamalab.calibration import Acquired, CalibrationEnded, calibrate
 from lamalab.calibration.drawing import render
+from lamalab.calibration.events import SweepProgress
 from lamalab.calibration.fits.lines import fit_resonance
+from lamalab.calibration.result import CalibrationResult
 from lamalab.control import locate
+from lamalab.magnetometer.calibrations import try_calibration
 from lamalab.sequencer import RunControl
 from lamalab.storage import open_database
 
 
 def only(magnetometer, name, **options):
-    ended = calibrate(magnetometer, routines=[name], seed=1, **options)
+    ended = try_calibration(magnetometer, routines=[name], seed=1, **options)
     return ended.routines[0], ended.calibration.transmon
 
 
@@ -155,20 +157,20 @@ def test_a_new_bias_is_calibrated_at_and_then_left(sim):
 def test_a_small_awg_with_a_coarse_grid_and_gaps_will_do(sim, monkeypatch):
     limits = replace(sim.rack.awg.limits, grid=4e-9, most_shots=7, shortest_gap=8e-9)
     monkeypatch.setattr(type(sim.rack.awg), "limits", limits)
-    ended = calibrate(sim, routines=["ramsey-12", "gates"], seed=1, averaging=0.3)
+    ended = try_calibration(sim, routines=["ramsey-12", "gates"], seed=1, averaging=0.3)
     assert ended.status == "completed"
     assert ended.calibration.transmon.anharmonicity == pytest.approx(-250e6, abs=1e4)
     assert ended.calibration.transmon.drive.rabi_01 == pytest.approx(100e6, rel=0.01)
 
 
 def test_an_abort_in_the_flux_scan_brings_the_bias_back(sim):
-    remote = RunControl()
+    control = RunControl()
 
     def abort(event):
-        if isinstance(event, Acquired) and event.done > 0.1:
-            remote.abort()
+        if isinstance(event, SweepProgress) and event.done > 0.1:
+            control.abort()
 
-    ended = calibrate(sim, abort, routines=["flux", "gates"], remote=remote)
+    ended = try_calibration(sim, abort, routines=["flux", "gates"], control=control)
     assert [each.status for each in ended.routines] == [ended.status] == ["aborted"]
     assert not ended.calibration.transmon.calibrated
     assert (sim.rack.flux_source.bias(), sim.rack.awg.output()) == (-0.35, False)
@@ -185,8 +187,8 @@ def test_an_instruments_fault_switches_off_and_keeps_the_shots_so_far(sim, monke
 
     monkeypatch.setattr(sim.rack.digitizer, "fetch", fail_second)
     with pytest.raises(InstrumentError, match="no trigger"):
-        calibrate(sim, events.append, routines=["relaxation"])
-    assert isinstance(events[-1], CalibrationEnded)
+        try_calibration(sim, events.append, routines=["relaxation"])
+    assert isinstance(events[-1], CalibrationResult)
     assert (events[-1].status, sim.rack.awg.output()) == ("failed", False)
     with open_database(sim.db) as connection:
         stored = load_by_id(1, connection).get_parameter_data()["i"]["i"]

@@ -3,9 +3,8 @@ import pytest
 
 from judges import mesolve_shot
 from lamalab import InputError
-from lamalab.control import AwgLimits, Compiler, GateSet, Program, Pulse, demodulate, render
+from lamalab.control import AwgLimits, Compiler, GateSet, Program, Pulse, Setup, demodulate, render
 from lamalab.physics import Drive, Probe, fourier_gate, named_state
-from lamalab.sequencer import Setup
 from lamalab.settings import Settings
 
 

@@ -11,7 +11,8 @@ from PyQt5.QtGui import QImage
 
 from lamalab.dashboard import display
 from lamalab.errors import LamalabError
-from lamalab.storage import list_runs, load_run
+from lamalab.measurement import load_run
+from lamalab.storage import list_runs
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="X11 and signals are Linux's")
 

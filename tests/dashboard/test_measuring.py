@@ -7,7 +7,8 @@ from qcodes.instrument import Instrument
 import lamalab
 from lamalab.dashboard.workers.jobs import Activity
 from lamalab.errors import InstrumentError
-from lamalab.storage import list_runs, load_run
+from lamalab.measurement import load_run
+from lamalab.storage import list_runs
 from lamalab.units import show_with_error
 
 

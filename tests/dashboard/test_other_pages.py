@@ -16,9 +16,9 @@ def step_to(user, points):
     reached = threading.Semaphore(0)
     waiting = RunControl.wait_while_holding
 
-    def announce(remote):
+    def announce(control):
         reached.release()
-        waiting(remote)
+        waiting(control)
 
     with mock.patch.object(RunControl, "wait_while_holding", announce):
         while (chart := user.window.track.buffer.chart) is None or chart.points < points:

@@ -12,7 +12,7 @@ from PyQt5.QtWidgets import QLabel
 from qcodes.instrument import Instrument
 
 import lamalab
-from lamalab.storage import load_run
+from lamalab.measurement import load_run
 
 NOTE = "<img src=x> & <b>bold</b>"
 TAKER = """

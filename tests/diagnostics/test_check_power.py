@@ -4,11 +4,12 @@ from collections import Counter
 
 import pytest
 
+from lamalab.control import Setup
 from lamalab.diagnostics.model_check.check import FAILING_P
 from lamalab.diagnostics.model_check.faults import Fault
 from lamalab.diagnostics.model_check.misfits import MISFITS
+from lamalab.measurement import Sequencer
 from lamalab.protocols import find_protocol
-from lamalab.sequencer import Sequencer, Setup
 from lamalab.settings import Settings
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(1800)]

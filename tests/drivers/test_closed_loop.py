@@ -5,9 +5,8 @@ import pytest
 
 import lamalab
 from judges import assert_binomial, holds, mesolve_shot
-from lamalab.control import Compiler, Program, Pulse
+from lamalab.control import Compiler, Program, Pulse, Setup
 from lamalab.physics import Probe
-from lamalab.sequencer import Setup
 from lamalab.settings import Settings
 from lamalab.station import find_station, read_station
 from stand_ins.bench import MIXER

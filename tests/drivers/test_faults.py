@@ -8,7 +8,7 @@ import pytest
 import lamalab
 from lamalab import InputError, InstrumentError
 from lamalab.control import Compiler, Program, Pulse
-from lamalab.sequencer import Measured
+from lamalab.measurement import Measured
 from lamalab.settings import Settings
 from lamalab.storage import list_runs
 from lamalab_drivers import batching

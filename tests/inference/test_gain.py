@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from judges import reference
+from lamalab.control import Setup
 from lamalab.inference import GaussianPrior, Posterior, expected_gain
 from lamalab.physics import IdealModel, Probe
-from lamalab.sequencer import Setup
 from lamalab.settings import Settings
 
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from judges import PAPER_DELAYS, dense_posterior
+from lamalab.control import Setup
 from lamalab.inference import GainTable, GaussianPrior, Posterior, TabulatedPosterior, expected_gain
 from lamalab.inference.gain_table import PHASES
 from lamalab.physics import Decoherence, IdealModel, Probe
 from lamalab.protocols.candidates import GATES
-from lamalab.sequencer import Setup
 from lamalab.settings import Settings
 
 PAPER = IdealModel(3, Decoherence.of_paper(5e-6))

@@ -5,11 +5,10 @@ import pytest
 
 from judges import study
 from lamalab import InputError
-from lamalab.control import Compiler
+from lamalab.control import Compiler, Setup
 from lamalab.inference import GaussianPrior, Posterior, expected_gain
 from lamalab.physics import Decoherence, IdealModel
 from lamalab.protocols import Context, Schedule, Timing, find_protocol
-from lamalab.sequencer import Setup
 from lamalab.settings import Settings
 
 LAB = Timing(overhead=30e-6)

@@ -4,17 +4,10 @@ import numpy as np
 import pytest
 
 import lamalab
-from lamalab.sequencer import (
-    Acquired,
-    Measured,
-    RunControl,
-    RunEnded,
-    RunStarted,
-    State,
-    StateChanged,
-)
+from lamalab.measurement import Measured, RunStarted, load_run
+from lamalab.sequencer import Ended, RunControl, ShotsAcquired, State, StateChanged
 from lamalab.settings import Settings
-from lamalab.storage import list_runs, load_run
+from lamalab.storage import list_runs
 
 
 def spy(monkeypatch, target, name):
@@ -29,9 +22,9 @@ def test_events_come_in_order_with_a_posterior_for_each_shot(sim):
     assert [type(e) for e in events] == [
         RunStarted,
         StateChanged,
-        Acquired,
+        ShotsAcquired,
         *[Measured] * 5,
-        RunEnded,
+        Ended,
     ]
     assert [e.total_shots for e in events[3:-1]] == [1, 2, 3, 4, 5]
     foretold = [e.next_probe for e in (events[0], *events[3:-1])]
@@ -50,7 +43,7 @@ def test_what_is_known_ahead_is_uploaded_once(sim, monkeypatch, protocol, upload
 
 
 def test_a_pause_switches_off_and_changes_no_shot(sim):
-    settings, remote, outputs = (
+    settings, control, outputs = (
         Settings(steps=4, shots=3000, seed=2, detuning=1e6),
         RunControl(),
         [],
@@ -58,12 +51,12 @@ def test_a_pause_switches_off_and_changes_no_shot(sim):
 
     def steer(event):
         if isinstance(event, Measured) and event.total_shots < 9000:
-            remote.pause()
+            control.pause()
         elif event == StateChanged(State.PAUSED):
             outputs.append(sim.rack.awg.output())
-            threading.Timer(0.01, remote.resume).start()
+            threading.Timer(0.01, control.resume).start()
 
-    paused, plain = sim.run(settings, steer, remote=remote), sim.run(settings)
+    paused, plain = sim.run(settings, steer, control=control), sim.run(settings)
     assert outputs == [False, False]
     first, second = (load_run(sim.db, result.run_id).columns for result in (paused, plain))
     for name in ("shot", "step", "delay", "i", "q", "outcome"):
@@ -71,17 +64,17 @@ def test_a_pause_switches_off_and_changes_no_shot(sim):
 
 
 def test_single_steps_take_one_whole_step_each(sim):
-    remote, totals, at_pauses = RunControl(), [0], []
-    remote.pause()
+    control, totals, at_pauses = RunControl(), [0], []
+    control.pause()
 
     def steer(event):
         if isinstance(event, Measured):
             totals.append(event.total_shots)
         elif event == StateChanged(State.PAUSED):
             at_pauses.append(totals[-1])
-            remote.step() if len(at_pauses) < 3 else remote.abort()
+            control.step() if len(at_pauses) < 3 else control.abort()
 
-    result = sim.run(Settings(shots=5000), steer, remote=remote)
+    result = sim.run(Settings(shots=5000), steer, control=control)
     assert at_pauses == [0, 5000, 10000]
     assert (result.status, result.shots) == ("aborted", 10000)
 

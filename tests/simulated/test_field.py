@@ -4,7 +4,8 @@ from scipy.signal import welch
 
 import lamalab
 from lamalab.errors import InputError
-from lamalab.sequencer import Measured, RunControl
+from lamalab.measurement import Measured
+from lamalab.sequencer import RunControl
 from lamalab.settings import Settings
 from lamalab_drivers.simulated.field import FieldProfile, FieldTrajectory
 
@@ -53,9 +54,9 @@ def test_the_shots_do_not_depend_on_their_buffers(paper):
     chip = paper.rack.awg.chip
     chip.become(chip.truth.replace(field=EVERYTHING))
 
-    def points(remote):
+    def points(control):
         events = []
-        paper.run(Settings(seed=3, steps=20, shots=4), events.append, remote=remote)
+        paper.run(Settings(seed=3, steps=20, shots=4), events.append, control=control)
         return np.concatenate([e.shots.points for e in events if isinstance(e, Measured)])
 
     assert points(RunControl()) == pytest.approx(points(RunControl(pace=1e-9)), abs=1e-7)

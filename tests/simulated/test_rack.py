@@ -4,9 +4,8 @@ import pytest
 import lamalab
 from judges import assert_binomial
 from lamalab import InstrumentError
-from lamalab.control import Compiler, Program, discriminate
+from lamalab.control import Compiler, Program, Setup, discriminate
 from lamalab.physics import Probe, TwoTone
-from lamalab.sequencer import Setup
 from lamalab.settings import Settings
 
 

@@ -12,9 +12,10 @@ import numpy as np
 import pytest
 
 import lamalab
-from lamalab.sequencer import Acquired, Measured, RunControl
+from lamalab.measurement import Measured, import_run, load_run
+from lamalab.sequencer import RunControl, ShotsAcquired
 from lamalab.settings import Settings
-from lamalab.storage import database, import_run, list_runs, load_run
+from lamalab.storage import database, list_runs
 
 
 class Witness(list):
@@ -50,7 +51,7 @@ def test_a_full_disk_stops_the_run_and_the_rest_is_rescued(sim, monkeypatch, cli
     with_pragma(monkeypatch, "max_page_count=100")
     acquired = Witness(sim, monkeypatch)
     with pytest.raises(lamalab.StorageError, match="disk is full") as caught:
-        sim.run(Settings(steps=2000, shots=500, max_delay="1us"), remote=RunControl(0.02))
+        sim.run(Settings(steps=2000, shots=500, max_delay="1us"), control=RunControl(0.02))
     assert not sim.rack.awg.output()
     assert stored_and_rescued(caught.value) == {"shot": list(range(len(acquired))), "i": acquired}
     assert list_runs(sim.db)[0].status == "failed"
@@ -70,7 +71,7 @@ def test_a_locked_database_stops_the_run_and_the_rest_is_rescued(sim, monkeypatc
             rivals[0].execute("BEGIN IMMEDIATE")
 
     with pytest.raises(lamalab.StorageError, match="locked") as caught:
-        sim.run(Settings(steps=steps, max_delay="1us"), lock, remote=RunControl(0.02))
+        sim.run(Settings(steps=steps, max_delay="1us"), lock, control=RunControl(0.02))
     with closing(rivals[0]), pytest.raises(lamalab.StorageError, match="locked"):
         sim.measure()
     assert stored_and_rescued(caught.value) == {"shot": list(range(len(acquired))), "i": acquired}
@@ -94,7 +95,7 @@ def test_ctrl_c_in_a_script_waits_for_the_shots_to_be_put_away(sim, monkeypatch)
     acquired = Witness(sim, monkeypatch)
 
     def press_twice(event):
-        if isinstance(event, Acquired):
+        if isinstance(event, ShotsAcquired):
             signal.raise_signal(signal.SIGINT), signal.raise_signal(signal.SIGINT)
 
     before = signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -10,9 +10,9 @@ import pytest
 import xarray
 
 from judges import PAPER_DELAYS, dense_posterior
+from lamalab.measurement import load_run
 from lamalab.physics import Decoherence, IdealModel, Probe
 from lamalab.protocols import BUILT_IN
-from lamalab.storage import load_run
 
 NOTE = '=1+1, @SUM(A1);-cmd\t"µ" <b>[red]x[/]\ndelay_s,outcome'
 

@@ -5,10 +5,9 @@ import numpy as np
 import pytest
 
 import lamalab
-from lamalab.control import Compiler, Program
-from lamalab.sequencer import Setup
+from lamalab.control import Compiler, Program, Setup
+from lamalab.measurement import load_run, with_transmon
 from lamalab.station import find_station, read_station
-from lamalab.storage import load_run, with_transmon
 
 TRUE = read_station(find_station("sim")).transmon
 MISTAKES = [

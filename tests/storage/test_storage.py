@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 
 import lamalab
-from lamalab.sequencer import Measured, RunControl
+from lamalab.measurement import Measured, load_run
+from lamalab.sequencer import RunControl
 from lamalab.settings import Settings
-from lamalab.storage import list_runs, load_run
+from lamalab.storage import list_runs
 
 WITHOUT_LAMALAB = """
 import json, sys
@@ -36,7 +37,7 @@ def test_qcodes_alone_reads_every_shot(sim, monkeypatch):
     sim.run(
         Settings(protocol="fourier", steps=2, shots=4500, seed=1),
         events.append,
-        remote=RunControl(0.05),
+        control=RunControl(0.05),
     )
     done = subprocess.run([sys.executable, "-c", WITHOUT_LAMALAB], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
@@ -85,7 +86,7 @@ def test_replay_uses_the_pulses_that_were_stored(sim):
 
 def test_a_reader_can_ask_for_only_the_new_shots(sim, monkeypatch):
     monkeypatch.setattr("lamalab.storage.writer.FLUSH_PERIOD", 1e-3)
-    sim.run(Settings(steps=4, shots=3), remote=RunControl(0.02))
+    sim.run(Settings(steps=4, shots=3), control=RunControl(0.02))
     assert load_run(sim.db, 1, first_shot=7).columns["shot"].tolist() == [7, 8, 9, 10, 11]
     assert list(load_run(sim.db, 1, first_shot=12).steps()) == []
 

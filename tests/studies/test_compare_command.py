@@ -4,7 +4,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from lamalab.studies.lineup import described_transmon
+from lamalab.station import described_transmon
 
 QUICK = "compare --runs 4 --seed 1 --workers 1"
 

@@ -9,9 +9,10 @@ from judges import PAPER_DELAYS, PAPER_STD, assert_binomial, reference
 from lamalab.physics import Probe
 from lamalab.protocols import PendingStep
 from lamalab.settings import Settings
+from lamalab.station import described_transmon
 from lamalab.studies import Comparison, Curve, Trial, run_trials
 from lamalab.studies.batch import Batch
-from lamalab.studies.lineup import described_transmon, line_up
+from lamalab.studies.lineup import line_up
 from lamalab.studies.scaling import final_exponent, local_exponents
 from lamalab.studies.trial import refined
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from lamalab.tracking.events import Point
-from lamalab.tracking.session import track
+from lamalab.magnetometer.tracks import take_track
+from lamalab.tracking.events import TrackPoint
 from lamalab.tracking.settings import TrackSettings
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(1800)]
@@ -13,8 +13,8 @@ pytestmark = [pytest.mark.slow, pytest.mark.timeout(1800)]
 def tracked(magnetometer, field, **settings):
     chip, events = magnetometer.rack.awg.chip, []
     chip.become(chip.truth.replace(field=field))
-    summary = track(magnetometer, TrackSettings.read(settings), events.append, draw_field=True)
-    return [event for event in events if isinstance(event, Point)], summary
+    summary = take_track(magnetometer, TrackSettings.read(settings), events.append, draw_field=True)
+    return [event for event in events if isinstance(event, TrackPoint)], summary
 
 
 def errors_of(points):

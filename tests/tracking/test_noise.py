@@ -4,7 +4,7 @@ import pytest
 from scipy.signal import welch
 
 from lamalab.tracking import noise
-from lamalab.tracking.events import Point
+from lamalab.tracking.events import TrackPoint
 from lamalab.tracking.history import History
 
 PERIOD = 2e-3
@@ -19,7 +19,7 @@ def uneven_times(rng, count):
 
 def point(index, value, std=1.0, filtered=0.0):
     unused = dict.fromkeys(["flux_phi0", "flux_std_phi0", "field_t", "field_std_t"])
-    return Point(
+    return TrackPoint(
         point=index,
         time_s=(index + 0.5) * PERIOD,
         duration_s=PERIOD,

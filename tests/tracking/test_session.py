@@ -11,18 +11,20 @@ from lamalab.diagnostics.iq_outliers import IQ_OUTLIERS
 from lamalab.diagnostics.model_check.faults import Fault
 from lamalab.diagnostics.model_check.misfits import MISFITS
 from lamalab.errors import InstrumentError
-from lamalab.sequencer import RunControl, State, StateChanged
+from lamalab.magnetometer.tracks import take_track
+from lamalab.sequencer import Ended, RunControl, ShotsAcquired, State, StateChanged
 from lamalab.storage import open_database
 from lamalab.tracking import monitor as doubts
-from lamalab.tracking.events import Point, ShotsTaken, TrackEnded, TrackStarted
-from lamalab.tracking.session import track
+from lamalab.tracking.events import TrackPoint, TrackStarted
 from lamalab.tracking.settings import TrackSettings
-from lamalab.tracking.simulated_field import FieldKnob
+from lamalab.tracking.simulated_field import FieldControl
 
 
-def run(magnetometer, *listeners, remote=None, knob=None, **settings):
+def run(magnetometer, *listeners, control=None, knob=None, **settings):
     events, chosen = [], TrackSettings.read({"seed": 1, "detuning": "3MHz", **settings})
-    summary = track(magnetometer, chosen, events.append, *listeners, remote=remote, knob=knob)
+    summary = take_track(
+        magnetometer, chosen, events.append, *listeners, control=control, knob=knob
+    )
     return events, summary
 
 
@@ -31,7 +33,7 @@ def of_kind(events, kind):
 
 
 def at_point(number, action):
-    return lambda event: isinstance(event, Point) and event.point == number and action()
+    return lambda event: isinstance(event, TrackPoint) and event.point == number and action()
 
 
 def stored(run_id):
@@ -43,7 +45,7 @@ def test_qcodes_alone_reads_every_point_and_shot(sim):
     events, summary = run(sim, points=12, shots=30)
     assert isinstance(events[0], TrackStarted)
     assert events[-1].summary == summary
-    points, shots = of_kind(events, Point), of_kind(events, ShotsTaken)
+    points, shots = of_kind(events, TrackPoint), of_kind(events, ShotsAcquired)
     dataset = stored(summary.run_id)
     for key in ("point", "time_s", "detuning_hz", "field_t", "in_doubt", "true_detuning_hz"):
         assert dataset[key].values.ravel().tolist() == [getattr(point, key) for point in points]
@@ -60,14 +62,14 @@ def test_qcodes_alone_reads_every_point_and_shot(sim):
 def test_the_duration_and_the_longest_delay_are_kept(paper):
     events, summary = run(paper, duration="20ms", max_delay="300ns")
     assert 0.020 <= summary.lab_time_s < 0.022
-    assert max(shots.delays.max() for shots in of_kind(events, ShotsTaken)) <= 300e-9
+    assert max(shots.delays.max() for shots in of_kind(events, ShotsAcquired)) <= 300e-9
 
 
 def test_the_knob_moves_the_field_and_the_track_follows(paper):
-    knob, remote = FieldKnob(), RunControl()
+    knob, control = FieldControl(), RunControl()
     changes = at_point(5, lambda: knob.shift(5e6)), at_point(15, lambda: knob.set(-1e6))
-    events, summary = run(paper, *changes, at_point(27, remote.abort), remote=remote, knob=knob)
-    points = [point for point in of_kind(events, Point) if not point.in_doubt]
+    events, summary = run(paper, *changes, at_point(27, control.abort), control=control, knob=knob)
+    points = [point for point in of_kind(events, TrackPoint) if not point.in_doubt]
     assert {round(point.true_detuning_hz) for point in points} == {3e6, 8e6, -1e6}
     assert all(abs(p.detuning_hz - p.true_detuning_hz) < 4 * p.detuning_std_hz for p in points)
     assert (summary.status, summary.losses, summary.warnings) == ("aborted", 2, [doubts.LOST])
@@ -75,7 +77,7 @@ def test_the_knob_moves_the_field_and_the_track_follows(paper):
 
 
 def test_a_change_that_the_chip_refuses_does_not_end_the_track(paper):
-    knob = FieldKnob()
+    knob = FieldControl()
     knob.shift(5e9)
     knob.vary({"sine": {"amplitude": "1 MHz"}})
     _, summary = run(paper, knob=knob, points=4)
@@ -85,14 +87,14 @@ def test_a_change_that_the_chip_refuses_does_not_end_the_track(paper):
 
 
 def test_a_pause_switches_the_outputs_off(paper):
-    remote, outputs = RunControl(), []
+    control, outputs = RunControl(), []
 
     def resume_later(event):
         if event == StateChanged(State.PAUSED):
             outputs.append(paper.rack.awg.output())
-            threading.Timer(0.01, remote.resume).start()
+            threading.Timer(0.01, control.resume).start()
 
-    _, summary = run(paper, at_point(1, remote.pause), resume_later, remote=remote, points=8)
+    _, summary = run(paper, at_point(1, control.pause), resume_later, control=control, points=8)
     assert (outputs, summary.points) == ([False], 8)
 
 
@@ -104,7 +106,7 @@ def test_a_fault_keeps_the_points_so_far(paper, monkeypatch):
     unplug = at_point(3, lambda: monkeypatch.setattr(paper.rack.digitizer, "fetch", fail))
     with pytest.raises(InstrumentError):
         run(paper, unplug, events.append)
-    (ending,) = of_kind(events, TrackEnded)
+    (ending,) = of_kind(events, Ended)
     assert (ending.error, ending.summary.points) == ("no trigger", ending.summary.shots / 50)
     dataset = stored(ending.summary.run_id)
     assert dataset.attrs["lamalab_status"] == "failed"
@@ -166,7 +168,7 @@ def test_overlapping_clouds_are_read_by_their_regions(edited_station):
     magnetometer.transmon = magnetometer.transmon.replace(readout=readout)
 
     events, summary = run(magnetometer, points=60, drift="50kHz")
-    trusted = [point for point in of_kind(events, Point) if not point.in_doubt]
+    trusted = [point for point in of_kind(events, TrackPoint) if not point.in_doubt]
     pulls = [(point.unfiltered_hz - 3e6) / point.unfiltered_std_hz for point in trusted]
     assert np.std(pulls) == pytest.approx(1, abs=3 / np.sqrt(2 * 55))
     assert summary.warnings == magnetometer.measure(seed=1, shots=10).warnings == []

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from lamalab.calibration.bench import Bench
+from lamalab.calibration.bench import Acquiring, Bench
 from lamalab.calibration.findings import Finding
 from lamalab.calibration.routines.discrimination import discrimination
 from lamalab.calibration.routines.flux import flux
@@ -21,7 +21,7 @@ class Routine(NamedTuple):
     """``outdates`` names the routines that must follow. If a ``vital`` one fails, none does."""
 
     title: str
-    run: Callable[[Bench], Finding]
+    run: Callable[[Bench], Acquiring[Finding]]
     outdates: tuple[str, ...] = ()
     vital: bool = True
     sweeps_bias: bool = False

@@ -5,19 +5,21 @@ import math
 import numpy as np
 
 from lamalab.arrays import Complexes, Floats
-from lamalab.calibration.bench import Bench, Sweep
+from lamalab.calibration.bench import Acquiring, Bench
+from lamalab.calibration.columns import (
+    SEQUENCE,
+)
 from lamalab.calibration.findings import Finding, FitError, MeasuredValue
 from lamalab.calibration.fits.clouds import Mixture, cloud_plot
 from lamalab.calibration.fits.curve import Curve, fit_curve
 from lamalab.calibration.fits.readout import coinciding
 from lamalab.calibration.plots import Plot
 from lamalab.calibration.routines.prediction import pearson, shares, transfers
+from lamalab.calibration.sweeps import Sweep
 from lamalab.control import locate
 from lamalab.control.transmon import REGIONS
 from lamalab.physics import TwoTone, thermal_populations
-from lamalab.storage.layout import Column
 
-_SEQUENCE = Column("sequence", "π pulses: none, 0-1, 0-1 then 1-2, or 1-2 alone")
 # The last one moves only what is in |1⟩ at rest, which parts that from the readout's errors.
 _TRANSITIONS: tuple[tuple[int, ...], ...] = ((), (0,), (0, 1), (1,))
 _PI = (TwoTone(math.pi / 2, 0.0), TwoTone(0.0, math.pi / 2))
@@ -26,14 +28,14 @@ _OFF_DIAGONAL = ~np.eye(3, dtype=bool)
 _WORTHWHILE_BITS = 0.02
 
 
-def discrimination(bench: Bench) -> Finding:
+def discrimination(bench: Bench) -> Acquiring[Finding]:
     """The matrix counts from the level at the readout's start, so preparation is taken out."""
     shots = [
         bench.in_a_row(*(bench.turn(each, math.pi, bench.careful_duration) for each in sequence))
         for sequence in _TRANSITIONS
     ]
-    rows = bench.acquire(
-        Sweep({_SEQUENCE: np.tile(np.arange(4.0), _ROUNDS)}, shots * _ROUNDS, 3000, _view)
+    rows = yield from bench.acquire(
+        Sweep({SEQUENCE: np.tile(np.arange(4.0), _ROUNDS)}, shots * _ROUNDS, 3000, _view)
     )
     points = np.array([rows[first::4].ravel() for first in range(4)])
     mixture, repeats = Mixture.fit(list(points[:3])), points.shape[1]

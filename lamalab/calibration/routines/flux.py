@@ -6,15 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from lamalab.calibration.bench import Bench
+from lamalab.calibration.bench import Acquiring, Bench
 from lamalab.calibration.findings import Finding, FitError, MeasuredValue
 from lamalab.calibration.fits.arc import ArcFit, BiasArc, fit_arc
 from lamalab.calibration.plots import Axis, Plot, Series
+from lamalab.calibration.rack_facts import RackFacts
 from lamalab.calibration.routines.spectroscopy import around, find_line
-from lamalab.control import FluxSource, Rack, Transmon
+from lamalab.control import Transmon
 from lamalab.errors import InputError
 from lamalab.physics import OperatingPoint
-from lamalab.storage.layout import Column
+from lamalab.sequencer import SetParameter
 
 # In flux quanta, by the described arc.
 _STEP, _LEAST_REACH, _BEYOND, _MOST_REACH = 0.02, 0.25, 0.08, 0.45
@@ -22,39 +23,32 @@ _FEWEST_LINES = 8
 _WORST_SLOPE = 0.1
 
 
-def flux(bench: Bench) -> Finding:
+def flux(bench: Bench) -> Acquiring[Finding]:
     """Fit the arc that turns a detuning into a flux, and suggest where on it to operate."""
-    source, here = bench.rack.flux_source, bench.transmon.flux
-    assert source is not None
+    here = bench.transmon.flux
     described, lines = _described(bench.transmon), dict[float, MeasuredValue]()
     side, depth = math.copysign(1, here.bias - described.sweet_spot), abs(here.bias_flux)
     reach = max(min(depth + _BEYOND, _MOST_REACH), _LEAST_REACH)
     ways = [list(_walk(described, here.bias, -side, depth + reach))]
     ways.append(list(_walk(described, here.bias, side, reach - depth))[1:])
-    # The window shows the arc as it grows, in place of each spectrum.
-    quiet, planned = replace(bench, show=lambda *_: None), sum(map(len, ways))
-    try:
-        for way in ways:
-            for _ in _follow(quiet, source, described, way, lines):
-                bench.show(_plot(source, lines), len(lines) / planned)
-    finally:
-        source.bias(here.bias)
+    for way in ways:
+        yield from _follow(bench, described, way, lines, sum(map(len, ways)))
     if len(lines) < _FEWEST_LINES:
         cause = (
             f"the line was found at only {len(lines)} biases; check the limits of the flux source"
         )
-        raise FitError(f"{cause} and flux.bias_per_flux_quantum", _plot(source, lines))
+        raise FitError(f"{cause} and flux.bias_per_flux_quantum", _plot(bench, lines))
     biases = np.array(sorted(lines))
     frequencies, stds = np.array([lines[bias][:2] for bias in biases]).T
-    return _finding(bench, fit_arc(biases, frequencies, described, stds), _plot(source, lines))
+    return _finding(bench, fit_arc(biases, frequencies, described, stds), _plot(bench, lines))
 
 
-def rebiased(transmon: Transmon, rack: Rack, bias: float) -> Transmon:
+def rebiased(transmon: Transmon, rack: RackFacts, bias: float) -> Transmon:
     """The description at another bias, with f01 moved along the described arc."""
-    if rack.flux_source is None:
+    if rack.bias_unit is None:
         raise InputError("the bias cannot be moved: the station has no flux source")
-    if not (math.isfinite(bias) and _allowed(rack.flux_source, bias)):
-        raise InputError(f"a bias of {bias:g} is beyond the limits of {rack.flux_source.name}")
+    if rack.refusal(bias) is not None:
+        raise InputError(f"a bias of {bias:g} is beyond the limits of the flux source")
     arc = _described(transmon)
     shift = float(arc.frequency(bias) - arc.frequency(transmon.flux.bias))
     return transmon.replace(
@@ -78,29 +72,28 @@ def _walk(arc: BiasArc, start: float, direction: float, length: float) -> Iterat
 
 def _follow(
     bench: Bench,
-    source: FluxSource,
     arc: BiasArc,
     way: list[float],
     lines: dict[float, MeasuredValue],
-) -> Iterator[None]:
+    planned: int,
+) -> Acquiring[None]:
     """Add to ``lines`` until the line is lost twice running or the source reaches its limit."""
     lost = 0
     for bias in way:
-        if lost == 2 or not _allowed(source, bias):
+        if lost == 2 or bench.rack.refusal(bias) is not None:
             return
-        source.bias(bias)
+        yield SetParameter("bias", bias)
         expected = bench.transmon.frequency
         if near := sorted(lines, key=lambda other: abs(other - bias))[:4]:
             misses = [lines[other].value - arc.frequency(other) for other in near]
             trend = np.polyfit((np.array(near) - bias) / arc.period, misses, min(len(near) - 1, 2))
             expected = float(arc.frequency(bias) + trend[-1])
-        column = Column("bias", "Flux bias", source.bias.unit)
         try:
-            line, _ = find_line(bench, 0, around(bench, expected, 20), 100, {column: bias})
+            line, _ = yield from find_line(bench, 0, around(bench, expected, 20), 100, bias)
             lines[bias], lost = line.centre, 0
         except FitError:
             lost += 1
-        yield
+        yield bench.progress(_plot(bench, lines), len(lines) / planned)
 
 
 def _finding(bench: Bench, fit: ArcFit, plot: Plot) -> Finding:
@@ -142,15 +135,7 @@ def _finding(bench: Bench, fit: ArcFit, plot: Plot) -> Finding:
     )
 
 
-def _plot(source: FluxSource, lines: dict[float, MeasuredValue]) -> Plot:
+def _plot(bench: Bench, lines: dict[float, MeasuredValue]) -> Plot:
     found = np.array([line.value for line in lines.values()])
     series = Series(np.array(list(lines)), found, label="lines found")
-    return Plot(Axis("Bias", source.bias.unit), Axis("f01", "Hz"), (series,))
-
-
-def _allowed(source: FluxSource, bias: float) -> bool:
-    try:
-        source.bias.validate(bias)
-    except ValueError:
-        return False
-    return True
+    return Plot(Axis("Bias", bench.rack.bias_unit or ""), Axis("f01", "Hz"), (series,))

@@ -6,18 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from lamalab.arrays import Complexes, Floats
-from lamalab.calibration.bench import Bench, Sweep
+from lamalab.calibration.bench import Acquiring, Bench
+from lamalab.calibration.columns import (
+    DELAY,
+    DETUNING,
+    SEQUENCE,
+)
 from lamalab.calibration.findings import Finding, FitError, MeasuredValue
 from lamalab.calibration.plots import Axis, Plot
 from lamalab.calibration.routines.prediction import misfit, shares, shares_plot
-from lamalab.calibration.routines.views import DELAY
+from lamalab.calibration.sweeps import Sweep
 from lamalab.control import Compiler, build_model
 from lamalab.physics import Probe
-from lamalab.storage.layout import Column
 from lamalab.units import show
 
-_DETUNING = Column("detuning", "f01 less the drive's frequency", "Hz")
-_STATE = Column("state", "State: 0 is XY, 1 is balanced")
 _STATES, _NAMES = ("xy", "balanced"), ("XY", "balanced")
 _DELAYS, _PERIODS = 60, 3
 _DOUBTFUL, _WORST = 0.01, 0.02
@@ -38,7 +40,7 @@ class _Fringe(NamedTuple):
         return misfit(self.measured, self.predicted[drift], self.repeats)
 
 
-def fringes(bench: Bench) -> Finding:
+def fringes(bench: Bench) -> Acquiring[Finding]:
     """Moving both tones stands for a field, during the pulses too.
 
     A slow fringe tests frequencies and decoherence; a fast one of the other sign, the pulses.
@@ -47,8 +49,10 @@ def fringes(bench: Bench) -> Finding:
     transmon = bench.transmon
     span = min(transmon.coherence.t2, bench.longest_delay)
     drifts, (bottom, top) = _DRIFTS / span, transmon.operating_point.reach
-    slow = _measure(bench, 0, -min(_PERIODS / span, top / 2), drifts)
-    fast = _measure(bench, 1, min(0.25 / transmon.drive.gate_duration, -bottom / 2), drifts)
+    slow = yield from _measure(bench, 0, -min(_PERIODS / span, top / 2), drifts)
+    fast = yield from _measure(
+        bench, 1, min(0.25 / transmon.drive.gate_duration, -bottom / 2), drifts
+    )
     at = _NO_DRIFT
     if slow.misfit(at)[1] > _DOUBTFUL:
         at = int(((slow.predicted - slow.measured) ** 2).sum(axis=(1, 2)).argmin())
@@ -74,7 +78,7 @@ def fringes(bench: Bench) -> Finding:
     )
 
 
-def _measure(bench: Bench, state: int, detuning: float, drifts: Floats) -> _Fringe:
+def _measure(bench: Bench, state: int, detuning: float, drifts: Floats) -> Acquiring[_Fringe]:
     transmon, gates = bench.transmon, bench.compiler.gates
     span = min(_PERIODS / abs(detuning), bench.longest_delay)
     delays: Floats = np.array([bench.on_grid(delay) for delay in np.linspace(0, span, _DELAYS)])
@@ -85,9 +89,9 @@ def _measure(bench: Bench, state: int, detuning: float, drifts: Floats) -> _Frin
     def view(points: Complexes) -> Plot:
         return shares_plot(along, delays, shares(points, transmon))
 
-    fixed = {_STATE: np.full(_DELAYS, float(state)), _DETUNING: np.full(_DELAYS, detuning)}
+    fixed = {SEQUENCE: np.full(_DELAYS, float(state)), DETUNING: np.full(_DELAYS, detuning)}
     shots = [compiler.shot(probe) for probe in probes]
-    points = bench.acquire(Sweep({DELAY: delays, **fixed}, shots, 800, view))
+    points = yield from bench.acquire(Sweep({DELAY: delays, **fixed}, shots, 800, view))
     reach = abs(detuning) + 2 * drifts[-1]
     model = build_model(transmon, gates, (-reach, reach))
     predicted = np.array([model.probabilities(probe, detuning + drifts) for probe in probes])

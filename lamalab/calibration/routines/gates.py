@@ -5,17 +5,19 @@ from functools import partial
 import numpy as np
 
 from lamalab.arrays import Complexes, Floats
-from lamalab.calibration.bench import Bench, Sweep
+from lamalab.calibration.bench import Acquiring, Bench
+from lamalab.calibration.columns import (
+    COUNT,
+    SEQUENCE,
+)
 from lamalab.calibration.findings import Finding, FitError, MeasuredValue
 from lamalab.calibration.fits.curve import fit_curve
 from lamalab.calibration.plots import Axis, Plot
 from lamalab.calibration.routines.prediction import misfit, pearson, shares, shares_plot, transfers
+from lamalab.calibration.sweeps import Sweep
 from lamalab.control import Shot
 from lamalab.physics import TwoTone, thermal_populations
-from lamalab.storage.layout import Column
 
-_TRAIN = Column("train", "Train: preparation, alternating preparation, or readout gates")
-_COUNT = Column("count", "Number of gates")
 _AXES = (
     Axis("Preparation gates in a row"),
     Axis("Preparation gates, with the 1-2 tone's sign alternating"),
@@ -26,7 +28,7 @@ _NUDGE, _SETTLED = 1e-4, 2e-3
 _DOUBTFUL, _WORST = 0.02, 0.06
 
 
-def gates(bench: Bench) -> Finding:
+def gates(bench: Bench) -> Acquiring[Finding]:
     """Repeat each gate, which multiplies its errors, and fit both tones' true strengths.
 
     The gates are solved from the description, so correcting its Rabi frequencies tunes all.
@@ -42,9 +44,9 @@ def gates(bench: Bench) -> Finding:
         measured = shares(points[train * len(_COUNTS) :], bench.transmon)
         return shares_plot(_AXES[train], _COUNTS, measured)
 
-    settings = {_TRAIN: np.arange(3.0).repeat(len(_COUNTS)), _COUNT: np.tile(_COUNTS, 3)}
+    settings = {SEQUENCE: np.arange(3.0).repeat(len(_COUNTS)), COUNT: np.tile(_COUNTS, 3)}
     shots = [_shot(bench, train[: int(count)]) for train in trains for count in _COUNTS]
-    points = bench.acquire(Sweep(settings, shots, 2000, view))
+    points = yield from bench.acquire(Sweep(settings, shots, 2000, view))
     measured, repeats = shares(points, bench.transmon), points.shape[1]
 
     # The master equation is costly, so it is linearised, and solved again only after a step.

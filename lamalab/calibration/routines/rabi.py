@@ -4,25 +4,27 @@ import math
 
 import numpy as np
 
-from lamalab.calibration.bench import Bench, Sweep
+from lamalab.calibration.bench import Acquiring, Bench
+from lamalab.calibration.columns import (
+    AMPLITUDE,
+)
 from lamalab.calibration.findings import Finding, FitError, MeasuredValue
 from lamalab.calibration.fits.curve import projected
 from lamalab.calibration.fits.oscillation import Oscillation, find_oscillation
 from lamalab.calibration.plots import Plot
 from lamalab.calibration.routines.views import signal_view, with_fit
+from lamalab.calibration.sweeps import Sweep
 from lamalab.physics import MEAN_ENVELOPE
-from lamalab.storage.layout import Column
 
-_AMPLITUDE = Column("amplitude", "Amplitude, as a part of full scale")
 _TURNS = 4
 
 
-def rabi(transition: int, bench: Bench) -> Finding:
+def rabi(transition: int, bench: Bench) -> Acquiring[Finding]:
     """Set the Rabi frequency at full scale; sweep again if the described one was far off."""
     described, key = bench.rabi(transition), "drive.rabi_12" if transition else "drive.rabi_01"
-    swing, plot = _measure(bench, transition, described)
+    swing, plot = yield from _measure(bench, transition, described)
     if not 0.6 < swing.frequency.value / described < 1.4:
-        swing, plot = _measure(bench, transition, swing.frequency.value)
+        swing, plot = yield from _measure(bench, transition, swing.frequency.value)
     found = swing.frequency
     if swing.doubts:
         cause = f"the swing, at about {found}, is doubtful; check {key}"
@@ -32,7 +34,7 @@ def rabi(transition: int, bench: Bench) -> Finding:
     return Finding(figures, (plot,), changes={key: found.value})
 
 
-def _measure(bench: Bench, transition: int, expected: float) -> tuple[Oscillation, Plot]:
+def _measure(bench: Bench, transition: int, expected: float) -> Acquiring[tuple[Oscillation, Plot]]:
     """The pulse is so long that Stark shifts are small, and that full scale is enough."""
     mean = MEAN_ENVELOPE["sin2"]
     stretch = max(2, math.ceil(_TURNS / (expected * mean * bench.careful_duration)))
@@ -44,8 +46,8 @@ def _measure(bench: Bench, transition: int, expected: float) -> tuple[Oscillatio
         bench.in_a_row(*bench.excite(transition), pulse._replace(amplitude=amplitude))
         for amplitude in amplitudes.tolist()
     ]
-    view = signal_view(_AMPLITUDE, amplitudes)
-    points = bench.acquire(Sweep({_AMPLITUDE: amplitudes}, shots, 300, view))
+    view = signal_view(AMPLITUDE, amplitudes)
+    points = yield from bench.acquire(Sweep({AMPLITUDE: amplitudes}, shots, 300, view))
     try:
         swing = find_oscillation(times, projected(points.mean(axis=1)))
     except FitError:

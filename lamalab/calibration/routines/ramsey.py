@@ -6,17 +6,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lamalab.arrays import Complexes
-from lamalab.calibration.bench import Bench, Sweep
+from lamalab.calibration.bench import Acquiring, Bench
+from lamalab.calibration.columns import (
+    DELAY,
+    FREQUENCY,
+    PHASE,
+)
 from lamalab.calibration.findings import Finding, FitError, MeasuredValue
 from lamalab.calibration.fits.curve import projected
 from lamalab.calibration.fits.oscillation import find_oscillation
 from lamalab.calibration.fits.ramsey import lifetime
 from lamalab.calibration.plots import Plot, Series
-from lamalab.calibration.routines.views import DELAY, FREQUENCY, SIGNAL, axis
-from lamalab.storage.layout import Column
+from lamalab.calibration.routines.views import SIGNAL, axis
+from lamalab.calibration.sweeps import Sweep
 from lamalab.units import show
 
-_PHASE = Column("phase", "Phase of the second pulse", "rad")
 _DELAYS, _PERIODS = 64, 8
 _GROWTH = 6
 _LABELS = ("phase advanced", "phase retarded")
@@ -30,17 +34,17 @@ class _Pass:
     plot: Plot
 
 
-def ramsey(transition: int, bench: Bench) -> Finding:
+def ramsey(transition: int, bench: Bench) -> Acquiring[Finding]:
     """Lengthen the trace until the fringe decays, correcting the drive's frequency each time."""
     span = _PERIODS * bench.transmon.drive.gate_duration
-    found = _measure(bench, transition, bench.frequency(transition), span, 100)
+    found = yield from _measure(bench, transition, bench.frequency(transition), span, 100)
     last = False
     while not last:
         before, rate = found.frequency, found.rate
         seen = rate.value * span > 0.5 and rate.value > 4 * rate.std
         leeway, span = 0.25 / span, 2 / rate.value if seen else _GROWTH * span
         last, span = seen or span >= bench.longest_delay, min(span, bench.longest_delay)
-        found = _measure(bench, transition, before.value, span, 500 if last else 100)
+        found = yield from _measure(bench, transition, before.value, span, 500 if last else 100)
         jump = found.frequency.value - before.value
         noise = math.hypot(before.std, found.frequency.std)
         if abs(jump) > leeway + 6 * noise:
@@ -86,12 +90,14 @@ def _finding(bench: Bench, transition: int, found: _Pass) -> Finding:
     )
 
 
-def _measure(bench: Bench, transition: int, drive: float, span: float, repeats: int) -> _Pass:
+def _measure(
+    bench: Bench, transition: int, drive: float, span: float, repeats: int
+) -> Acquiring[_Pass]:
     """Two fringes, with the second pulse's phase turned by ±2πDt: at D − δ and at D + δ.
 
     Each is the difference of two traces half a turn apart, which removes relaxation's baseline.
     """
-    step = max(bench.on_grid(span / _DELAYS), bench.rack.awg.limits.grid)
+    step = max(bench.on_grid(span / _DELAYS), bench.rack.limits.grid)
     delays = bench.on_grid(0) + step * np.arange(_DELAYS)
     delays = delays[delays <= bench.longest_delay]
     artificial = _PERIODS / (_DELAYS * step)
@@ -110,8 +116,8 @@ def _measure(bench: Bench, transition: int, drive: float, span: float, repeats: 
         series = (Series(delays[: len(y)], y, "points", n, _LABELS[n]) for n, y in enumerate(both))
         return Plot(axis(DELAY), SIGNAL, tuple(series))
 
-    settings = {DELAY: delays.repeat(4), _PHASE: phases, FREQUENCY: np.full(len(shots), drive)}
-    plot = view(bench.acquire(Sweep(settings, shots, repeats, view)))
+    settings = {DELAY: delays.repeat(4), PHASE: phases, FREQUENCY: np.full(len(shots), drive)}
+    plot = view((yield from bench.acquire(Sweep(settings, shots, repeats, view))))
     try:
         slow, fast = (find_oscillation(trace.x, trace.y) for trace in plot.series)
     except FitError as error:

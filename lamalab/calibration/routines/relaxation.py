@@ -4,23 +4,28 @@ import numpy as np
 from scipy.special import exprel
 
 from lamalab.arrays import Complexes, Floats
-from lamalab.calibration.bench import Bench, Sweep
+from lamalab.calibration.bench import Acquiring, Bench
+from lamalab.calibration.columns import (
+    DELAY,
+    PREPARED,
+)
 from lamalab.calibration.findings import Finding, FitError, MeasuredValue
 from lamalab.calibration.fits.curve import fit_curve
 from lamalab.calibration.plots import Axis, Plot, Series
-from lamalab.calibration.routines.views import DELAY, LEVELS, PREPARED, axis, signal_view
+from lamalab.calibration.routines.views import LEVELS, axis, signal_view
+from lamalab.calibration.sweeps import Sweep
 from lamalab.units import show
 
 _LIFETIMES = 5  # that a trace spans, and that a reset has to last
 _IMPURITY = 0.05  # how much of a prepared |2⟩ may be |1⟩, as a weak prior
 
 
-def relaxation(bench: Bench) -> Finding:
+def relaxation(bench: Bench) -> Acquiring[Finding]:
     """Prepare each level and wait; do so again on a better scale if the first was far off."""
     t1 = bench.transmon.coherence.t1
     for _ in range(3):
         span = min(_LIFETIMES * t1, bench.longest_delay)
-        first, second, plot = _measure(bench, span)
+        first, second, plot = yield from _measure(bench, span)
         t1 = first.value
         if 1 / 2.5 < min(_LIFETIMES * t1, bench.longest_delay) / span < 1.6:
             break
@@ -38,9 +43,9 @@ def relaxation(bench: Bench) -> Finding:
     return Finding({"t1": first, "t1_21": second}, (plot,), tuple(warnings), changes)
 
 
-def _measure(bench: Bench, span: float) -> tuple[MeasuredValue, MeasuredValue, Plot]:
+def _measure(bench: Bench, span: float) -> Acquiring[tuple[MeasuredValue, MeasuredValue, Plot]]:
     delays = np.array([bench.on_grid(span * part**2) for part in np.linspace(0, 1, 30)])
-    points = bench.acquire(
+    points = yield from bench.acquire(
         Sweep(
             {DELAY: delays.repeat(2), PREPARED: np.tile([1.0, 2.0], len(delays))},
             [bench.in_a_row(*bench.excite(level), delay) for delay in delays for level in (1, 2)],

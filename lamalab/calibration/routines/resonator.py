@@ -6,11 +6,16 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from lamalab.arrays import Complexes, Floats
-from lamalab.calibration.bench import Bench, Sweep
+from lamalab.calibration.bench import Acquiring, Bench
+from lamalab.calibration.columns import (
+    FREQUENCY,
+    PREPARED,
+)
 from lamalab.calibration.findings import Finding, FitError, MeasuredValue
 from lamalab.calibration.fits.lines import fit_resonance
 from lamalab.calibration.plots import Axis, Plot, Series
-from lamalab.calibration.routines.views import FREQUENCY, LEVELS, PREPARED, axis, signal_view
+from lamalab.calibration.routines.views import LEVELS, axis, signal_view
+from lamalab.calibration.sweeps import Sweep
 from lamalab.control import Shot
 from lamalab.units import show
 
@@ -19,11 +24,11 @@ _MOST_STEPS = 150  # on either side
 _PAIRS = ((0, 1), (1, 2), (0, 2))
 
 
-def resonator(bench: Bench) -> Finding:
+def resonator(bench: Bench) -> Acquiring[Finding]:
     """Sweep the readout tone with the transmon at rest, and put it on the resonance."""
     for reach in _REACHES:
         try:
-            return _resonance(bench, reach)
+            return (yield from _resonance(bench, reach))
         except FitError as error:
             failure = error
     raise FitError(
@@ -33,7 +38,7 @@ def resonator(bench: Bench) -> Finding:
     )
 
 
-def _resonance(bench: Bench, reach: float) -> Finding:
+def _resonance(bench: Bench, reach: float) -> Acquiring[Finding]:
     # No feature is narrower than the readout pulse's own spectrum.
     step = max(0.4 / bench.transmon.readout.duration, reach / _MOST_STEPS)
     frequencies = _around(bench, step, math.ceil(reach / step))
@@ -44,7 +49,7 @@ def _resonance(bench: Bench, reach: float) -> Finding:
         return Plot(axis(FREQUENCY), Axis("Mean IQ point", "V"), series)
 
     shots = [_read_at(bench.in_a_row(), frequency) for frequency in frequencies]
-    points = bench.acquire(Sweep({FREQUENCY: frequencies}, shots, 150, view))
+    points = yield from bench.acquire(Sweep({FREQUENCY: frequencies}, shots, 150, view))
     plot = view(points)
     try:
         line = fit_resonance(frequencies, points.mean(axis=1))
@@ -58,11 +63,11 @@ def _resonance(bench: Bench, reach: float) -> Finding:
     )
 
 
-def readout_frequency(bench: Bench) -> Finding:
+def readout_frequency(bench: Bench) -> Acquiring[Finding]:
     """Choose the tone at which the levels' clouds are confused least."""
     frequencies = _around(bench, 0.25 / bench.transmon.readout.duration, 28)
     prepared = [bench.in_a_row(*bench.excite(level)) for level in range(3)]
-    points = bench.acquire(
+    points = yield from bench.acquire(
         Sweep(
             {FREQUENCY: frequencies.repeat(3), PREPARED: np.tile([0.0, 1, 2], len(frequencies))},
             [_read_at(shot, frequency) for frequency in frequencies for shot in prepared],

@@ -1,25 +1,28 @@
 """Find a transition by sweeping a long, weak pulse across it."""
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
 
 from lamalab.arrays import Floats
-from lamalab.calibration.bench import Bench, Sweep
+from lamalab.calibration.bench import Acquiring, Bench
+from lamalab.calibration.columns import (
+    BIAS,
+    FREQUENCY,
+)
 from lamalab.calibration.findings import Finding, FitError, MeasuredValue
 from lamalab.calibration.fits.curve import direction, projected
 from lamalab.calibration.fits.lines import Line, fit_line
 from lamalab.calibration.plots import Plot
-from lamalab.calibration.routines.views import FREQUENCY, signal_view, with_fit
-from lamalab.storage.layout import Column
+from lamalab.calibration.routines.views import signal_view, with_fit
+from lamalab.calibration.sweeps import Sweep
 from lamalab.units import show
 
 _ANGLE = 0.7 * math.pi  # leaves one peak if the Rabi frequency is off by a factor of two
 _STEPS = (40, 200)  # on either side: first near the believed frequency, then far around it
 
 
-def spectroscopy(transition: int, bench: Bench) -> Finding:
+def spectroscopy(transition: int, bench: Bench) -> Acquiring[Finding]:
     """Set f01, or the anharmonicity, to within a small part of the linewidth."""
     believed = bench.frequency(transition)
     for steps in _STEPS:
@@ -27,7 +30,7 @@ def spectroscopy(transition: int, bench: Bench) -> Finding:
         if transition:  # from |1⟩, the 0-1 line is as strong as the one looked for
             frequencies = frequencies[frequencies < bench.frequency(0) - 4 / bench.careful_duration]
         try:
-            line, plot = find_line(bench, transition, frequencies, 200)
+            line, plot = yield from find_line(bench, transition, frequencies, 200)
             break
         except FitError as error:
             failure = error
@@ -57,8 +60,8 @@ def find_line(
     transition: int,
     frequencies: Floats,
     repeats: int,
-    fixed: Mapping[Column, float] | None = None,
-) -> tuple[Line, Plot]:
+    bias: float | None = None,
+) -> Acquiring[tuple[Line, Plot]]:
     """Take a spectrum at those ``frequencies`` that the AWG reaches, and fit its line."""
     probe = bench.turn(transition, _ANGLE, bench.careful_duration)
     shots = {
@@ -69,10 +72,11 @@ def find_line(
     if len(shots) < 20:
         raise FitError("the AWG cannot play this spectrum")
     frequencies = np.array(list(shots))
-    settings = {column: np.full(len(shots), value) for column, value in (fixed or {}).items()}
+    settings = {} if bias is None else {BIAS: np.full(len(shots), bias)}
     view = signal_view(FREQUENCY, frequencies)
-    points = bench.acquire(
-        Sweep({**settings, FREQUENCY: frequencies}, list(shots.values()), repeats, view)
+    shown = view if bias is None else None  # the flux routine shows its arc instead
+    points = yield from bench.acquire(
+        Sweep({**settings, FREQUENCY: frequencies}, list(shots.values()), repeats, shown)
     )
     means = points.mean(axis=1)
     noise = (points / direction(means)).real.std(axis=1) / math.sqrt(points.shape[1])

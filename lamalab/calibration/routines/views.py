@@ -10,9 +10,6 @@ from lamalab.calibration.fits.curve import projected
 from lamalab.calibration.plots import Axis, Plot, Series
 from lamalab.storage.layout import Column
 
-FREQUENCY = Column("frequency", "Frequency", "Hz")
-DELAY = Column("delay", "Delay", "s")
-PREPARED = Column("prepared", "Prepared level")
 SIGNAL = Axis("Signal", "V")
 LEVELS = ("|0⟩", "|1⟩", "|2⟩")
 

@@ -3,8 +3,8 @@
 import importlib
 
 _NAMES = (
-    *("run", "dashboard", "track", "calibrate", "fit", "analyse", "runs", "replay", "resume"),
-    *("export", "compare", "check", "init"),
+    *("run", "zero", "difference", "dashboard", "track", "calibrate", "fit", "analyse", "runs"),
+    *("replay", "resume", "export", "compare", "check", "init"),
 )
 
 COMMANDS = {name: getattr(importlib.import_module(f"{__name__}.{name}"), name) for name in _NAMES}

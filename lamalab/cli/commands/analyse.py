@@ -1,24 +1,17 @@
 """``lamalab analyse``."""
 
-import dataclasses
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from lamalab.cli.options import PRIOR, CalibrationFile, Json, with_settings
+from lamalab.cli.options import REANALYSIS, CalibrationFile, Json, with_settings
 from lamalab.settings import Settings
 
-if TYPE_CHECKING:
-    from lamalab.control import Transmon
 
-_ASSUMED = (
-    "No --station was given, so these shots were analysed with the gates, coherence and readout "
-    "of the station sim. Unless they come from it, give the station file of their transmon."
+@with_settings(
+    omit=Settings.model_fields.keys() - {"protocol", "levels", *REANALYSIS}, analysis=True
 )
-
-
-@with_settings(omit=Settings.model_fields.keys() - {"protocol", "levels", *PRIOR}, analysis=True)
 def analyse(
     files: Annotated[
         list[Path],
@@ -37,24 +30,7 @@ def analyse(
     The table needs `delay_s` and `outcome`, and may have `phase_rad`; --protocol gives the
     state. A file from `lamalab export` brings its own settings and transmon.
     """
-    from lamalab.cli.reanalysis import changes, reanalyse
-    from lamalab.station import find_station, read_calibration, read_station
-    from lamalab.storage import import_run, with_transmon
+    from lamalab.cli.reanalysis import print_replay
+    from lamalab.replaying import run_from_files
 
-    def described() -> "Transmon":
-        if calibration is None:
-            return read_station(find_station(station or "sim")).transmon
-        found = read_calibration(calibration)
-        return (
-            found.applied_to(read_station(find_station(station)).transmon)
-            if station
-            else found.transmon
-        )
-
-    run = import_run(files, changes(settings), described)
-    if run.summary.guid is None:  # another program's table
-        if not (station or calibration):
-            run = dataclasses.replace(run, about=run.about.replace(warnings=[_ASSUMED]))
-    elif station:
-        run = with_transmon(run, described())
-    reanalyse(run, None if station or run.summary.guid is None else calibration, as_json)
+    print_replay(run_from_files(files, settings.given(), station, calibration), as_json)

@@ -10,7 +10,7 @@ from lamalab.settings import Settings
 from lamalab.units import show
 
 
-@with_settings(omit=("detuning", "seed", "sample", "note"))
+@with_settings(omit=("zero", "detuning", "seed", "sample", "note"))
 def check(
     settings: Settings,
     station: Station = "sim",

@@ -34,7 +34,7 @@ Plot = Annotated[Path | None, _option("FILE", "Draw the curves: .png, .pdf or .s
 Out = Annotated[Path | None, _option("FILE", "Save the curves: .csv or .json.")]
 
 
-@with_settings(omit=("protocol", "sample", "note"))
+@with_settings(omit=("protocol", "zero", "sample", "note"))
 def compare(
     settings: Settings,
     protocol: Protocols = None,
@@ -55,8 +55,9 @@ def compare(
     and reports the runs so far.
     """
     from lamalab.cli import comparison as report
+    from lamalab.station import described_transmon, optional_calibration
     from lamalab.studies import Comparison, choose_pool, data_file
-    from lamalab.studies.lineup import described_transmon, line_up
+    from lamalab.studies.lineup import line_up
 
     if out is not None:
         report.check_target("--out", out := out.expanduser(), data_file.FORMATS)
@@ -65,7 +66,10 @@ def compare(
         from lamalab.studies.plot import plot_comparison
 
         report.check_target("--plot", plot := plot.expanduser(), style.FORMATS)
-    pool, transmon = choose_pool(workers, scheduler), described_transmon(station, calibration)
+    pool, transmon = (
+        choose_pool(workers, scheduler),
+        described_transmon(station, optional_calibration(calibration)),
+    )
     comparison = Comparison(line_up(protocol or (), settings, transmon, coherence_time), runs)
     with suppress(KeyboardInterrupt), report.ComparisonProgress(comparison) as progress:
         comparison.run(pool, progress)

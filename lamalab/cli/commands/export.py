@@ -16,7 +16,10 @@ def export(
     db: Database = DATABASE,
     force: Annotated[bool, typer.Option("--force", help="Replace a file that exists.")] = False,
 ) -> None:
-    """Write a run's shots, or a track's points, to a file, with units and provenance."""
+    """Write a run's shots, or the table of a track, calibration or difference, to a file.
+
+    The file has the units and the provenance. The shots behind a table have the next ID.
+    """
     from lamalab import storage
 
     if out.exists() and not force:

@@ -10,6 +10,7 @@ from rich.table import Table
 
 from lamalab.cli import terminal
 from lamalab.cli.options import Json
+from lamalab.coded_warning import warning_keys
 from lamalab.errors import InputError
 from lamalab.units import parse
 
@@ -109,7 +110,7 @@ def _report(
     finding: "Finding", plot: Path | None, as_json: bool, *rows: tuple[str, str], **more: object
 ) -> None:
     if as_json:
-        terminal.print_json({**finding.numbers(), **more, "warnings": list(finding.warnings)})
+        terminal.print_json({**finding.numbers(), **more, **warning_keys(finding.warnings)})
     else:
         table = Table.grid(padding=(0, 2))
         table.add_column(style="dim")

@@ -20,22 +20,22 @@ def resume(
     as_json: Json = False,
 ) -> None:
     """Go on with an aborted, failed or crashed run, as a new run linked to it."""
-    from lamalab import resuming
     from lamalab.cli import report
     from lamalab.cli.progress import RunProgress
+    from lamalab.magnetometer import resuming
     from lamalab.protocols import find_protocol
     from lamalab.sequencer import RunControl
     from lamalab.station import find_station, open_station, read_station
 
-    run, remote = resuming.resumable(db, run_id), RunControl()
+    run, control = resuming.resumable(db, run_id), RunControl()
     own = None if protocol is None else find_protocol(protocol)
-    station = station or run.about.station
+    station = station or run.metadata.station
     # Not `connect`, which would first ramp the bias to the station file's operating point.
     with (
         open_station(read_station(find_station(station))) as magnetometer,
-        aborting_on_signals(remote.abort),
+        aborting_on_signals(control.abort),
     ):
         magnetometer.db, magnetometer.station_name = db, station
         with RunProgress() as progress:
-            result = resuming.resume(magnetometer, run, progress, protocol=own, remote=remote)
+            result = resuming.resume(magnetometer, run, progress, protocol=own, control=control)
         report.print_result(result, as_json)

@@ -34,21 +34,23 @@ def run(
     from lamalab.sequencer import RunControl
     from lamalab.station import connect
 
-    remote, progress, scores = RunControl(), RunProgress(repeat), []
+    control, progress, scores = RunControl(), RunProgress(repeat), []
     with (
         connect(station, db=db, calibration=calibration) as magnetometer,
-        aborting_on_signals(remote.abort),
+        aborting_on_signals(control.abort),
     ):
         each = settings.repeated() if magnetometer.simulated else itertools.repeat(settings)
         for chosen in itertools.islice(each, repeat):
+            if magnetometer.simulated:  # each run is a trial of its own, which its seed repeats
+                magnetometer.zeros.arrive(settings.zero)
             with progress:
-                result = magnetometer.run(chosen, progress, remote=remote, draw_field=True)
+                result = magnetometer.run(chosen, progress, control=control, draw_field=True)
             if as_json or repeat == 1:
                 report.print_result(result, as_json)
             else:
                 report.print_line(result)
                 scores.append(report.Score.of(result))
-            if remote.aborted:
+            if control.aborted:
                 break
         if scores:
             report.print_summary(scores)

@@ -12,13 +12,13 @@ from lamalab.cli.options import DATABASE, Database, Json
 from lamalab.units import show_with_error
 
 if TYPE_CHECKING:
-    from lamalab.storage.run import RunSummary
+    from lamalab.storage import RunSummary
 
-_HEADINGS = ("ID", "Started", "Station", "Protocol", "Shots", "Status", "Detuning")
+_HEADINGS = ("ID", "Started", "Station", "Protocol", "Shots", "Status", "Estimate")
 
 
 def runs(db: Database = DATABASE, as_json: Json = False) -> None:
-    """List the stored runs."""
+    """List the stored runs, zeros, differences, tracks and calibrations."""
     from lamalab.storage import list_runs
 
     stored = list_runs(db, tracks=True)
@@ -45,7 +45,11 @@ def runs(db: Database = DATABASE, as_json: Json = False) -> None:
 def _cells(run: "RunSummary") -> tuple[str, ...]:
     estimate = ""
     if found := run.result:
-        estimate = show_with_error(found["detuning_hz"], found["detuning_std_hz"], "Hz")
+        if "detuning_hz" in found:
+            estimate = show_with_error(found["detuning_hz"], found["detuning_std_hz"], "Hz")
+        elif found.get("field_t") is not None:
+            estimate = show_with_error(found["field_t"], found["field_std_t"], "T")
         estimate += " !" if found["warnings"] else ""
+    what = run.protocol if run.kind == "run" else run.kind
     started, station = f"{run.started:%Y-%m-%d %H:%M}", Path(run.station).name
-    return str(run.run_id), started, station, run.protocol, f"{run.shots:,}", run.status, estimate
+    return str(run.run_id), started, station, what, f"{run.shots:,}", run.status, estimate

@@ -19,13 +19,15 @@ def track(
     field starts at --detuning, and changes as its station file says.
     """
     from lamalab.cli.track_report import TrackReport, print_as_json
+    from lamalab.magnetometer.tracks import take_track
     from lamalab.sequencer import RunControl
     from lamalab.station import connect
-    from lamalab.tracking import session
 
-    remote, report = RunControl(), print_as_json if as_json else TrackReport()
+    control, report = RunControl(), print_as_json if as_json else TrackReport()
     with (
         connect(station, db=db, calibration=calibration) as magnetometer,
-        aborting_on_signals(remote.abort),
+        aborting_on_signals(control.abort),
     ):
-        session.track(magnetometer, settings, report, remote=remote, draw_field=True)
+        if magnetometer.simulated:
+            magnetometer.zeros.arrive(settings.zero)
+        take_track(magnetometer, settings, report, control=control, draw_field=True)

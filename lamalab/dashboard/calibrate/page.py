@@ -9,8 +9,8 @@ from PyQt5.QtCore import QUrl
 from PyQt5.QtGui import QDesktopServices
 from PyQt5.QtWidgets import QFrame, QProgressBar
 
-from lamalab.calibration import ROUTINES, calibrate, check_target, save
-from lamalab.calibration.events import CalibrationEvent, RoutineEnded
+from lamalab.calibration import ROUTINES, check_target, save
+from lamalab.calibration.events import RoutineEnded
 from lamalab.calibration.plots import Plot
 from lamalab.calibration.report import verdict
 from lamalab.dashboard.calibrate.progress import (
@@ -27,7 +27,8 @@ from lamalab.dashboard.widgets.form import Form
 from lamalab.dashboard.workers.jobs import Activity, StationConnection, Work
 from lamalab.errors import InputError
 from lamalab.magnetometer import Magnetometer
-from lamalab.sequencer import RunControl
+from lamalab.magnetometer.calibrations import try_calibration
+from lamalab.sequencer import Event, RunControl
 
 
 class CalibratePage(Page[Any]):
@@ -77,11 +78,11 @@ class CalibratePage(Page[Any]):
         self.routines.plan(names)
         options = settings.model_dump(include={"bias", "averaging", "seed"})
 
-        def log(event: CalibrationEvent) -> None:
+        def log(event: Event) -> None:
             for doubt in _doubts(event) if isinstance(event, RoutineEnded) else ():
                 controller.said.emit(logging.WARNING, doubt)
 
-        def work(magnetometer: Magnetometer, remote: RunControl) -> str:
+        def work(magnetometer: Magnetometer, control: RunControl) -> str:
             if not names:
                 raise InputError("No routine is ticked, so there is nothing to calibrate.")
             dated = Path(magnetometer.db).with_name(time.strftime("calibration-%Y%m%d-%H%M%S.yaml"))
@@ -90,7 +91,9 @@ class CalibratePage(Page[Any]):
             if magnetometer.simulated:  # the last run's field would be calibrated away
                 magnetometer = controller.renew()
             try:
-                calibrate(magnetometer, monitor, log, routines=names, remote=remote, **options)
+                try_calibration(
+                    magnetometer, monitor, log, routines=names, control=control, **options
+                )
             finally:
                 if (ended := monitor.progress.ended) is not None:
                     saved = save(ended, target)

@@ -7,13 +7,9 @@ from typing import Any
 from pydantic import Field, create_model
 
 from lamalab.calibration import ROUTINES
-from lamalab.calibration.events import (
-    Acquired,
-    CalibrationEnded,
-    CalibrationEvent,
-    RoutineEnded,
-    RoutineStarted,
-)
+from lamalab.calibration.events import RoutineEnded, RoutineStarted, SweepProgress
+from lamalab.calibration.result import CalibrationResult
+from lamalab.sequencer import Event
 from lamalab.settings import setting
 from lamalab.validation import Record
 
@@ -54,8 +50,8 @@ class CalibrationFrame:
 
     reports: tuple[RoutineEnded, ...] = ()
     current: RoutineStarted | None = None
-    acquired: Acquired | None = None
-    ended: CalibrationEnded | None = None
+    acquired: SweepProgress | None = None
+    ended: CalibrationResult | None = None
     file: Path | None = None
     report: Path | None = None
 
@@ -66,16 +62,16 @@ class CalibrationMonitor:
     def __init__(self) -> None:
         self.progress = CalibrationFrame()
 
-    def __call__(self, event: CalibrationEvent) -> None:
+    def __call__(self, event: Event) -> None:
         before = self.progress
         match event:
             case RoutineStarted():
                 self.progress = replace(before, current=event, acquired=None)
-            case Acquired():
+            case SweepProgress():
                 self.progress = replace(before, acquired=event)
             case RoutineEnded():
                 self.progress = CalibrationFrame((*before.reports, event))
-            case CalibrationEnded():
+            case CalibrationResult():
                 self.progress = CalibrationFrame(before.reports, ended=event)
 
     def saved(self, file: Path, report: Path) -> None:

@@ -5,11 +5,11 @@ from pathlib import Path
 from lamalab.dashboard.measure.run_buffer import RunBuffer
 from lamalab.errors import InputError
 from lamalab.magnetometer import Magnetometer
+from lamalab.magnetometer.resuming import resumable, resume
+from lamalab.measurement import Result, replay_run
 from lamalab.protocols import find_protocol
-from lamalab.resuming import resumable, resume
-from lamalab.sequencer import Listener, Result, RunControl
+from lamalab.sequencer import Listener, RunControl
 from lamalab.settings import Settings
-from lamalab.storage import replay_run
 from lamalab.units import show_with_error
 
 
@@ -18,10 +18,10 @@ def acquire(
     buffer: RunBuffer,
     log: Listener,
     magnetometer: Magnetometer,
-    remote: RunControl,
+    control: RunControl,
 ) -> str:
     """Measure a new run."""
-    return _line(magnetometer.run(settings, buffer, log, remote=remote, draw_field=True))
+    return _line(magnetometer.run(settings, buffer, log, control=control, draw_field=True))
 
 
 def acquire_remaining(
@@ -31,7 +31,7 @@ def acquire_remaining(
     buffer: RunBuffer,
     log: Listener,
     magnetometer: Magnetometer,
-    remote: RunControl,
+    control: RunControl,
 ) -> str:
     """Resume a stored run. A user's own protocol runs only if it is the one ``named``."""
     run = resumable(db, run_id)
@@ -40,7 +40,7 @@ def acquire_remaining(
     protocol = find_protocol(run.settings.protocol) if named == run.settings.protocol else None
     replay_run(run, buffer)
     try:
-        return _line(resume(magnetometer, run, buffer, log, protocol=protocol, remote=remote))
+        return _line(resume(magnetometer, run, buffer, log, protocol=protocol, control=control))
     finally:
         magnetometer.go_to_operating_point()  # the stored run's may have been another
 

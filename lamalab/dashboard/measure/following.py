@@ -2,11 +2,13 @@
 
 from pathlib import Path
 
+from lamalab.control import Setup
 from lamalab.dashboard.measure.playback import IsCancelled
 from lamalab.dashboard.measure.run_buffer import RunBuffer
-from lamalab.sequencer import Analysis, RunEnded, Setup, State, StateChanged, Warned
-from lamalab.storage import list_runs, load_run
-from lamalab.storage.reader import UNFINISHED
+from lamalab.measurement import RunAnalysis, load_run
+from lamalab.sequencer import Ended, State, StateChanged, Warned
+from lamalab.storage import list_runs
+from lamalab.storage.rows import UNFINISHED
 
 
 class RunFollower:
@@ -15,7 +17,7 @@ class RunFollower:
     def __init__(self, db: Path, is_cancelled: IsCancelled) -> None:
         self.db, self._is_cancelled = db, is_cancelled
         self.buffer = RunBuffer()
-        self._analysis: Analysis | None = None
+        self._analysis: RunAnalysis | None = None
         self._run_id = self._newest = 0
         self._status = ""
 
@@ -44,14 +46,14 @@ class RunFollower:
         for message in messages:
             self.buffer(Warned(message))
         if status not in UNFINISHED:
-            self.buffer(RunEnded(result, run.error))
+            self.buffer(Ended(result, run.error))
         elif status != self._status:
             self.buffer(StateChanged(State(status)))
         self._status = status
 
-    def _begin(self) -> Analysis:
+    def _begin(self) -> RunAnalysis:
         run = load_run(self.db, self._run_id, first_shot=2**62)
-        analysis = Analysis(Setup(run.settings, run.transmon, run.pulses, run.tone_spacing))
+        analysis = RunAnalysis(Setup(run.settings, run.transmon, run.pulses, run.tone_spacing))
         analysis.run_id, analysis.true_detuning = self._run_id, run.true_detuning
         self.buffer, self._status = RunBuffer(), ""
         self.buffer(

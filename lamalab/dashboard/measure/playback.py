@@ -18,9 +18,9 @@ from lamalab.dashboard.measure.run_buffer import (
     RunBuffer,
     StepCounts,
 )
+from lamalab.measurement import RunAnalysis, StepShots, load_run, replay_run
 from lamalab.physics import Probe
-from lamalab.sequencer import Analysis, Event, Shots
-from lamalab.storage import load_run, replay_run
+from lamalab.sequencer import Event
 
 IsCancelled = Callable[[], bool]
 
@@ -44,7 +44,7 @@ class RunPlayback:
 
     def __init__(self, db: Path, last: Frame) -> None:
         self.db, self.last = db, last
-        self._blocks: list[Shots] = []
+        self._blocks: list[StepShots] = []
         self._steps: list[StepCounts] = []
 
     def at(self, shots: int) -> Frame:
@@ -67,7 +67,7 @@ class RunPlayback:
         if not steps:
             return earlier
 
-        posterior = Analysis(setup).posterior
+        posterior = RunAnalysis(setup).posterior
         model, readout = posterior.model, setup.transmon.readout
         counts: dict[Probe, Integers] = defaultdict(lambda: np.zeros(model.outcomes, int))
         for block in blocks:
@@ -90,11 +90,11 @@ class RunPlayback:
             recent=tuple(blocks[-3 * RECENT_STEPS :]),
         )
 
-    def _counted(self, block: Shots) -> StepCounts:
+    def _counted(self, block: StepShots) -> StepCounts:
         counts = np.bincount(block.outcomes, minlength=self.last.setup.model.outcomes)
         return StepCounts(block.step + 1, block.probe, counts)
 
 
-def _first(block: Shots, count: int) -> Shots:
+def _first(block: StepShots, count: int) -> StepShots:
     arrays = (block.points, block.outcomes, block.times)
-    return Shots(block.step, block.probe, *(array[:count] for array in arrays))  # type: ignore[arg-type]
+    return StepShots(block.step, block.probe, *(array[:count] for array in arrays))  # type: ignore[arg-type]

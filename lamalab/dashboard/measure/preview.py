@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lamalab.control import Compiler
+from lamalab.control import Compiler, Setup
 from lamalab.dashboard.measure.run_buffer import Frame
 from lamalab.dashboard.widgets.quantities import spoken_duration
 from lamalab.dashboard.workers.jobs import StationConnection
 from lamalab.diagnostics.setup_checks import setup_warnings
 from lamalab.errors import InputError
 from lamalab.inference import Posterior
+from lamalab.measurement import RunAnalysis
 from lamalab.protocols import BUILT_IN, Context, PendingStep, Schedule
-from lamalab.sequencer import Analysis, Setup
 from lamalab.settings import Settings
 from lamalab.units import show
 
@@ -53,7 +53,7 @@ class Preview(NamedTuple):
 
 def blank(settings: Settings, connection: StationConnection) -> Frame:
     """The prior, with nothing planned."""
-    started = Analysis(Setup(settings, connection.transmon)).started()
+    started = RunAnalysis(Setup(settings, connection.transmon)).started()
     return Frame(started, started.prior, None, connection.simulated)
 
 

@@ -9,20 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lamalab.arrays import Complexes, Integers
+from lamalab.control import Setup
 from lamalab.inference import Distribution
+from lamalab.measurement import Measured, RunStarted, StepShots
 from lamalab.measurement.result import estimates
 from lamalab.physics import Probe
-from lamalab.sequencer import (
-    Event,
-    Measured,
-    RunEnded,
-    RunStarted,
-    Setup,
-    Shots,
-    State,
-    StateChanged,
-    Warned,
-)
+from lamalab.sequencer import Ended, Event, State, StateChanged, Warned
 
 RECENT_SHOTS = 600
 RECENT_STEPS = 200
@@ -69,7 +61,7 @@ class Frame:
     curve: tuple[InformationPoint, ...] = ()
     history: tuple[PosteriorSnapshot, ...] = ()
     steps: tuple[StepCounts, ...] = ()
-    recent: tuple[Shots, ...] = ()
+    recent: tuple[StepShots, ...] = ()
     warnings: tuple[str, ...] = ()
     error: str | None = None
     ended: bool = False
@@ -112,7 +104,7 @@ class RunBuffer:
         self._curve: list[InformationPoint] = []
         self._history: list[PosteriorSnapshot] = []
         self._steps: deque[StepCounts] = deque(maxlen=RECENT_STEPS)
-        self._recent: deque[Shots] = deque()
+        self._recent: deque[StepShots] = deque()
         self._recent_shots = self._outcomes = 0
         self._stride = 1
 
@@ -133,7 +125,7 @@ class RunBuffer:
                     self._change(status=state)
                 case Warned(message) if self._frame and message not in self._frame.warnings:
                     self._change(warnings=(*self._frame.warnings, message))
-                case RunEnded(result, error):
+                case Ended(result, error):
                     final: dict[str, Any] = {"status": result.status, "posterior": event.posterior}
                     final["warnings"] = tuple(result.warnings)
                     self._change(**final, next_probe=None, error=error, ended=True)

@@ -15,7 +15,8 @@ from lamalab.dashboard.panels.entries import about, entry
 from lamalab.dashboard.widgets.basic import Paragraph, ask_to_save, button, column, row, tip
 from lamalab.dashboard.workers.jobs import Activity
 from lamalab.errors import InputError
-from lamalab.storage import RunSummary, export, list_runs, load_run
+from lamalab.measurement import load_run
+from lamalab.storage import RunSummary, export, list_runs
 
 _MOST_LISTED = 500
 _RUN_ID = Qt.ItemDataRole.UserRole

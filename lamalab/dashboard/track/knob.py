@@ -8,7 +8,7 @@ from lamalab.dashboard.widgets.basic import Label, button, row, tip
 from lamalab.dashboard.widgets.setting_editor import NoScrollComboBox
 from lamalab.dashboard.workers.station_controller import StationController
 from lamalab.errors import InputError
-from lamalab.tracking.simulated_field import FieldKnob
+from lamalab.tracking.simulated_field import FieldControl
 from lamalab.units import parse
 
 _UNTOUCHED = "As in the station file"
@@ -20,7 +20,7 @@ class KnobPanel(QFrame):
     def __init__(self, controller: StationController) -> None:
         super().__init__()
         self.setObjectName("card")
-        self._controller, self._knob = controller, FieldKnob()
+        self._controller, self._knob = controller, FieldControl()
         self.varied = False
         """Whether the chip has been told to do other than its station file says."""
         self.monitor = NoScrollComboBox([_UNTOUCHED, "Steady", "Random walk", "Sine", "1/f noise"])
@@ -40,9 +40,9 @@ class KnobPanel(QFrame):
         controller.job_ended.connect(lambda: self.jump.setEnabled(False))
         self._vary()
 
-    def new_knob(self) -> FieldKnob:
+    def new_knob(self) -> FieldControl:
         """The field control for a new track, with the panel's current values."""
-        self._knob, self.varied = FieldKnob(), False
+        self._knob, self.varied = FieldControl(), False
         self.jump.setEnabled(True)
         self._vary()
         return self._knob

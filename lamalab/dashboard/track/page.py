@@ -15,8 +15,8 @@ from lamalab.dashboard.widgets.form import Form
 from lamalab.dashboard.widgets.quantities import UnitScale, spoken_duration, to_precision
 from lamalab.dashboard.workers.jobs import Work
 from lamalab.magnetometer import Magnetometer
+from lamalab.magnetometer.tracks import take_track
 from lamalab.sequencer import RunControl
-from lamalab.tracking.session import track
 from lamalab.tracking.settings import TrackSettings
 from lamalab.units import show, show_with_error
 
@@ -68,11 +68,16 @@ class TrackPage(Page[TrackSettings]):
         knob = self.knob.new_knob()
         self._clear()
 
-        def work(magnetometer: Magnetometer, remote: RunControl) -> str:
+        def work(magnetometer: Magnetometer, control: RunControl) -> str:
             listeners = (buffer, self.log_warnings)
             try:
-                ended = track(
-                    magnetometer, settings, *listeners, remote=remote, knob=knob, draw_field=True
+                ended = take_track(
+                    magnetometer,
+                    settings,
+                    *listeners,
+                    control=control,
+                    field_control=knob,
+                    draw_field=True,
                 )
             finally:
                 if self.knob.varied and magnetometer.simulated:

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lamalab.arrays import Floats
-from lamalab.sequencer import State, StateChanged, Warned
-from lamalab.tracking.events import Point, TrackEnded, TrackEvent, TrackStarted
+from lamalab.sequencer import Ended, Event, State, StateChanged, Warned
+from lamalab.tracking.events import TrackPoint, TrackStarted
 from lamalab.tracking.history import History
 from lamalab.tracking.noise import Allan, Spectrum
 
@@ -45,7 +45,7 @@ class TrackFrame:
 
     started: TrackStarted
     status: str = State.READY
-    latest: Point | None = None
+    latest: TrackPoint | None = None
     points: int = 0
     in_doubt: int = 0
     warnings: tuple[str, ...] = ()
@@ -63,12 +63,12 @@ class TrackBuffer:
         self._groups: list[Floats] = []
         self._group_size, self._in_last = 1, 1
 
-    def __call__(self, event: TrackEvent) -> None:
+    def __call__(self, event: Event) -> None:
         chart = self.chart
         match event:
             case TrackStarted():
                 self.chart = TrackFrame(event)
-            case Point() if chart:
+            case TrackPoint() if chart:
                 with self._lock:
                     self._add(event)
                 counts = {"points": chart.points + 1, "in_doubt": chart.in_doubt + event.in_doubt}
@@ -77,7 +77,7 @@ class TrackBuffer:
                 self.chart = replace(chart, status=state)
             case Warned(message) if chart:
                 self.chart = replace(chart, warnings=(message, *chart.warnings[:9]))
-            case TrackEnded(summary) if chart:
+            case Ended(summary) if chart:
                 warnings = tuple(dict.fromkeys([*chart.warnings, *summary.warnings]))
                 self.chart = replace(chart, status=summary.status, warnings=warnings)
 
@@ -93,7 +93,7 @@ class TrackBuffer:
             history = copy.deepcopy(self._history)
         return NoiseFigures(history.allan_deviation(), history.spectrum(), history.sensitivity())
 
-    def _add(self, point: Point) -> None:
+    def _add(self, point: TrackPoint) -> None:
         self._history.add(point)
         band = point.credible_95_hz[0][0], point.credible_95_hz[-1][1]
         values = (point.time_s, point.detuning_hz, point.true_detuning_hz, *band, point.in_doubt)

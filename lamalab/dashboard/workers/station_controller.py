@@ -199,7 +199,7 @@ class StationController(QObject):
     def _snapshot(self) -> dict[str, Any]:
         return self.magnetometer.station_snapshot() if self.magnetometer else {}
 
-    def _work(self, work: Work, remote: RunControl, db: Path) -> str:
+    def _work(self, work: Work, control: RunControl, db: Path) -> str:
         magnetometer = self.magnetometer or self.renew()
         magnetometer.db = db
-        return work(magnetometer, remote)
+        return work(magnetometer, control)

@@ -11,10 +11,13 @@ import numpy as np
 from lamalab.control import Transmon
 from lamalab.errors import InputError
 from lamalab.files import Field, Table, read_annotations, read_table
+from lamalab.measurement.columns import RUN_LAYOUT
+from lamalab.measurement.reinterpreting import with_changes
+from lamalab.measurement.stored_run import StoredRun
 from lamalab.physics.states import READOUTS, STATES
 from lamalab.settings import MAX_STEPS, Settings
-from lamalab.storage import layout
-from lamalab.storage.run import About, StoredModel, StoredRun, describe
+from lamalab.storage import RunMetadata, RunSummary, StoredModel, layout
+from lamalab.storage.metadata import RUN_KINDS
 
 _ANY_TABLE = (
     Field("delay", "s"),
@@ -49,14 +52,22 @@ def import_run(
     files = [_read(path) for path in paths]
     if len({metadata.get("guid") for _, metadata in files}) > 1:
         raise InputError(f"{' and '.join(map(str, paths))} are not parts of the same run")
-    tables, metadata = [table for table, _ in files], files[-1][1]
-    if not metadata:
-        settings = Settings.read(changes)
-        metadata = describe(
-            settings, StoredModel(transmon=transmon()), About(station=""), "completed"
+    tables, tags = [table for table, _ in files], files[-1][1]
+    if tags:
+        metadata = RunMetadata.from_tags(tags, str(paths[-1]))
+    else:
+        metadata = RunMetadata(
+            status="completed",
+            settings=Settings.read(changes).model_dump(mode="json"),
+            model=StoredModel(transmon=transmon()),
+            station="",
         )
-    run = StoredRun.of({**metadata, "run_id": None}, {"shot": np.zeros(0)}, str(paths[-1]))
-    settings, gate_names = run.settings.replace(**changes), list(run.model.gate_names)
+        changes = {
+            **changes,
+            "levels": changes.get("levels", metadata.model.transmon.usable_levels),
+        }
+    settings = Settings.read(metadata.settings).replace(**changes)
+    gate_names = list(metadata.model.gate_names)
     parts = [_columns(table, settings, gate_names) for table in tables]
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     shots = len(columns["shot"])
@@ -70,23 +81,27 @@ def import_run(
         columns["step"] = np.r_[0, np.cumsum(np.any(changed, axis=0))]
     if len(np.unique(columns["step"])) > MAX_STEPS:
         raise InputError(f"{paths[-1]} has more than the limit of {MAX_STEPS:,} steps")
-    # What was said of the whole run need not hold for a part of it, or under another prior.
-    whole = (run.summary.result or {}).get("shots", shots) == shots and settings == run.settings
-    return StoredRun(
-        dataclasses.replace(run.summary, shots=shots, protocol=settings.protocol),
-        settings,
-        run.model.replace(gate_names=gate_names),
-        run.about if whole else run.about.replace(warnings=[]),
-        columns,
-    )
+    metadata = metadata.replace(model=metadata.model.replace(gate_names=gate_names))
+    summary = RunSummary.from_tags({**metadata.to_tags(), "guid": tags.get("guid")}, 0)
+    summary = dataclasses.replace(summary, shots=shots, protocol=settings.protocol)
+    return with_changes(StoredRun(summary, metadata, RUN_LAYOUT.shots, columns), changes)
 
 
 def _read(path: Path) -> tuple[Table, dict[str, Any]]:
     """The table, and its provenance if lamalab wrote it."""
     provenance = read_annotations(path)
     if layout.FORMAT_TAG in provenance:
+        if (kind := _kind(path, provenance)) not in RUN_KINDS:
+            raise InputError(f"{path} holds {kind}, and not a run; replay that from its database")
         return read_table(path, _OWN_TABLE), provenance
     return read_table(path, _ANY_TABLE), {}
+
+
+def _kind(path: Path, provenance: Mapping[str, Any]) -> str:
+    if layout.SHOTS_OF_TAG in provenance:
+        return "the shots of a track, a calibration or a difference"
+    kind = RunMetadata.from_tags(provenance, str(path)).kind
+    return kind if kind in RUN_KINDS else f"a {kind}"
 
 
 def _columns(

@@ -9,19 +9,25 @@ from pydantic import Field
 from lamalab.control import Transmon
 from lamalab.errors import InputError
 from lamalab.files import read_yaml
+from lamalab.uncertainty import Zero
 from lamalab.validation import Record
 
-FORMAT = 1
+FORMAT = 2
 
 
 class Calibration(Record):
-    """What ``lamalab calibrate`` found. ``routines`` keeps each fit's figures for the reader."""
+    """What ``lamalab calibrate`` found.
+
+    ``zero`` tells when and for how long f01 was measured; format 1 lacks it. ``routines`` keeps
+    each fit's figures for the reader.
+    """
 
     lamalab_calibration: int = Field(FORMAT, ge=1)
     created: datetime
     station: str
     simulated: bool = False
     transmon: Transmon
+    zero: Zero | None = None
     routines: dict[str, dict[str, Any]] = Field(default_factory=dict)
 
     def refuse_unless_for(self, simulated: bool) -> None:

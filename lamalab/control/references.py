@@ -1,16 +1,18 @@
-"""References in a station file to any QCoDeS parameter, such as ``dac.ch01.voltage``."""
+"""References by name to any QCoDeS parameter, such as ``dac.ch01.voltage``."""
+
+from typing import Any
 
 from qcodes.instrument import Instrument
-from qcodes.parameters import Parameter
+from qcodes.parameters import Parameter, ParameterBase
 from qcodes.utils import getattr_indexed
 
-from lamalab.control import find_part
+from lamalab.control.instruments import find_part
 from lamalab.errors import InputError
 
 
-def find_parameter(key: str, reference: str | Parameter) -> Parameter:
-    """The parameter that a station file names under ``key``; a parameter is passed through."""
-    if isinstance(reference, Parameter):
+def find_parameter(key: str, reference: str | ParameterBase) -> Any:
+    """The parameter that the setting ``key`` names; a parameter is passed through."""
+    if isinstance(reference, ParameterBase):
         return reference
     name, *path = str(reference).split(".")
     found = find_part(key, name, Instrument)

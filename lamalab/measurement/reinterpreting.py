@@ -10,22 +10,47 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from lamalab.coded_warning import CodedWarning, Origin
 from lamalab.control import Transmon, discriminate, gates_for
+from lamalab.diagnostics import alias_warning
 from lamalab.errors import InputError
+from lamalab.measurement.stored_run import StoredRun
 from lamalab.physics import TwoTone
-from lamalab.storage.run import StoredRun
+from lamalab.protocols import PendingStep
+from lamalab.uncertainty import Zero
+
+_OTHER_READOUT = CodedWarning(
+    "other_readout",
+    Origin.PLAN,
+    "The calibration is for another readout pulse than this run's, so the run's own clouds and "
+    "assignment matrix were kept.",
+)
 
 
 def with_changes(run: StoredRun, changes: Mapping[str, object]) -> StoredRun:
-    """The run as if it had had these settings. What it warned of need not hold any more."""
+    """The run as if it had had these settings.
+
+    Whether its schedule aliases depends on the prior, so that is judged again.
+    """
     settings = run.settings.replace(**changes)
+    if run.metadata.zero is not None and "prior_mean" in changes:
+        settings = run.metadata.zero.counted_from_here(settings, run.transmon)
     if settings == run.settings:
         return run
-    return dataclasses.replace(run, settings=settings, about=run.about.replace(warnings=[]))
+    run = _with_metadata(run, settings=settings.model_dump(mode="json"))
+    setup = run.analysis().setup
+    steps = (PendingStep(shots.step, shots.probe, len(shots)) for shots in run.steps())
+    warnings = [warning for warning in run.warnings if warning.code != "aliasing_schedule"]
+    warnings += filter(None, [alias_warning(setup.model, setup.prior, steps)])
+    return _with_metadata(run, warnings=warnings)
 
 
-def with_transmon(run: StoredRun, new: Transmon) -> StoredRun:
-    """The run as if the transmon had been known as ``new`` all along."""
+def with_transmon(run: StoredRun, new: Transmon, zero: Zero | None = None) -> StoredRun:
+    """The run as if the transmon had been known as ``new`` all along.
+
+    A run that counted from a zero run still does. Otherwise it counts from the new frequency,
+    which ``zero`` describes if a calibration measured it.
+    """
     old, levels, columns = run.transmon, run.settings.levels, dict(run.columns)
     if new == old:
         return run
@@ -38,14 +63,11 @@ def with_transmon(run: StoredRun, new: Transmon) -> StoredRun:
     if not duration and (new.drive.gate_duration or new.anharmonicity != old.anharmonicity):
         raise InputError("calibration: the run had ideal gates, for which it does not hold")
 
-    warnings = []
+    warnings = list(run.warnings)
     pulse = {"frequency", "amplitude", "duration"}
     if new.readout.model_dump(include=pulse) != old.readout.model_dump(include=pulse):
         new = new.replace(readout=old.readout)
-        warnings.append(
-            "The calibration is for another readout pulse than this run's, so the run's own "
-            "clouds and assignment matrix were kept."
-        )
+        warnings.append(_OTHER_READOUT)
     elif np.isfinite(points := columns["i"] + 1j * columns["q"]).all():
         columns["outcome"] = discriminate(points, new.readout, levels)
 
@@ -58,13 +80,17 @@ def with_transmon(run: StoredRun, new: Transmon) -> StoredRun:
     drift = 2 * math.pi * (old.frequency - new.frequency) * (duration + columns["delay"])
     columns["phase"] = columns["phase"] - drift
     transmon = new.replace(drive=new.drive.replace(gate_duration=duration))
-    return dataclasses.replace(
-        run,
-        model=run.model.replace(transmon=transmon, pulses=pulses),
-        about=run.about.replace(warnings=warnings),
-        columns=columns,
-        tone_spacing=old.anharmonicity,
-    )
+    if (own := run.metadata.zero) is not None and own.source == "zero":
+        zero = own.replace(detuning_hz=own.detuning_hz + old.frequency - new.frequency)
+    elif zero is not None:
+        zero = zero.replace(age_s=None, date=None)
+    model = run.model.replace(transmon=transmon, pulses=pulses)
+    run = _with_metadata(run, model=model, warnings=warnings, zero=zero)
+    return dataclasses.replace(run, columns=columns, tone_spacing=old.anharmonicity)
+
+
+def _with_metadata(run: StoredRun, **changes: object) -> StoredRun:
+    return dataclasses.replace(run, metadata=run.metadata.replace(**changes))
 
 
 def _as_felt(pulse: TwoTone, old: Transmon, new: Transmon) -> TwoTone:

@@ -1,0 +1,61 @@
+"""Notice when the flux bias moves, since a flux line does not come back to where it was."""
+
+from collections.abc import Callable
+from typing import Any
+
+from qcodes.parameters import ParameterBase
+
+from lamalab.control import FluxSource
+from lamalab.control.transmon import Flux
+
+_TOLERANCE = 1e-5  # Φ0; a source that measures its output does not read the same twice
+
+
+class BiasLog:
+    """Counts the moves that are made through the source, and those that its readings show."""
+
+    def __init__(self, source: FluxSource | None, arc: Callable[[], Flux]) -> None:
+        self._source, self._arc = source, arc
+        self.moves = 0
+        self._last_set: float | None = None
+        self._last_read: float | None = None
+        self._found_at: float | None = None
+        if source is not None:
+            self._other_callback = source.bias.on_set_callback
+            source.bias.on_set_callback = self._note_set
+
+    def restart(self, found_at: float | None) -> None:
+        """Count from the present bias. ``found_at`` is where the connection found it."""
+        self._found_at, self._last_read = found_at, None
+        self.read()
+        self.moves = 0
+
+    def read(self) -> float | None:
+        """The bias now, in the source's unit; None without a source."""
+        if self._source is None:
+            return None
+        before, self._last_read = self._last_read, float(self._source.bias())
+        self.moves += self.differ(before, self._last_read)
+        return self._last_read
+
+    def has_moved(self, moves_before: int | None, bias: float | None) -> bool:
+        """Since a zero, at which the source read ``bias``.
+
+        ``moves_before`` is the count at that zero, or None if it is older than the connection.
+        """
+        now = self.read()
+        if moves_before is not None:
+            return self.moves > moves_before
+        return self.moves > 0 or self.differ(bias, now) or self.differ(bias, self._found_at)
+
+    def _note_set(self, parameter: ParameterBase, value: Any) -> None:
+        self.moves += self.differ(self._last_set, value)
+        self._last_set = value
+        # A parameter's own callback takes the place of QCoDeS's global one.
+        if callback := self._other_callback or type(parameter).global_on_set_callback:
+            callback(parameter, value)
+
+    def differ(self, one: float | None, other: float | None) -> bool:
+        """Whether both biases are known, and further apart than a reading's noise."""
+        tolerance = _TOLERANCE * abs(self._arc().bias_per_flux_quantum)
+        return one is not None and other is not None and abs(one - other) > tolerance

@@ -1,0 +1,69 @@
+"""Take and store a run or a zero."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from lamalab.control import Setup
+from lamalab.magnetometer.apparatus import Apparatus, Steps, complete
+from lamalab.measurement import Result, RunJob
+from lamalab.measurement.columns import RUN_LAYOUT
+from lamalab.measurement.zero_job import ZeroJob
+from lamalab.protocols import Protocol, find_protocol
+from lamalab.sequencer import Engine, Listener, RunControl
+from lamalab.settings import Settings, ZeroSettings
+
+
+def take_zero(
+    apparatus: Apparatus,
+    settings: ZeroSettings,
+    *listeners: Listener,
+    protocol: Protocol | None = None,
+    control: RunControl | None = None,
+) -> Result:
+    """Measure with the field off, and count later flux and field from there."""
+    control = control or RunControl()
+    return complete(
+        run_steps(apparatus, settings, listeners, control, protocol, as_zero=True), control
+    )
+
+
+def run_steps(
+    apparatus: Apparatus,
+    settings: Settings,
+    listeners: Sequence[Listener],
+    control: RunControl,
+    protocol: Protocol | None = None,
+    draw_field: bool = False,
+    as_zero: bool = False,
+) -> Steps[Result]:
+    """One run. ``protocol`` is a user's own object, in place of the one that the settings name.
+
+    With ``draw_field``, a simulated chip that is given no field gets one from the prior.
+    With ``as_zero``, later jobs count flux and field from what this run finds.
+    """
+    with apparatus.exclusive():
+        transmon, zero = apparatus.transmon, apparatus.zeros.current(settings.zero)
+        if not as_zero:
+            settings = zero.counted_from_here(settings, transmon)
+        setup = Setup(settings.seeded() if apparatus.simulated else settings, transmon)
+        protocol = protocol or find_protocol(settings.protocol)
+        if as_zero:
+            apparatus.remove_simulated_field()
+        apparatus.prepare_simulation(setup, draw_field)
+        truth = apparatus.simulated_field(zero)
+        stamp = partial(apparatus.zeros.stamped, transmon=transmon)
+        kind = partial(ZeroJob, stamp=stamp) if as_zero else RunJob
+        job = kind(setup, protocol, apparatus.rack.awg.limits, zero=zero, truth=truth)
+        engine = Engine(apparatus.rack, job, control)
+        metadata = apparatus.describe(
+            "zero" if as_zero else "run",
+            setup.settings,
+            job.stored_model(),
+            zero=zero,
+            true_detuning_hz=truth and truth.detuning_hz,
+            true_field_t=truth and truth.field_t,
+        )
+        result = yield from apparatus.recorded(engine, RUN_LAYOUT, metadata, listeners)
+        if isinstance(job, ZeroJob) and job.zero is not None:
+            apparatus.zeros.adopt(job.zero)
+    return result

@@ -1,0 +1,215 @@
+"""From the shots of a difference's readings to its result."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy.special import bdtrc
+
+from lamalab.coded_warning import CodedWarning, Origin
+from lamalab.control import Setup
+from lamalab.diagnostics.setup_checks import setup_warnings
+from lamalab.json_keys import JsonKeys
+from lamalab.measurement.analysis import RunAnalysis
+from lamalab.measurement.columns import RUN_LAYOUT, GateNames
+from lamalab.measurement.difference.cycles import READINGS_PER_CYCLE, is_on, mean_difference
+from lamalab.sequencer import Event, RowsAdded, ShotAnalysis, ShotBuffer, Warned
+from lamalab.storage import Column, Layout
+from lamalab.uncertainty import Intervals
+from lamalab.uncertainty.field_estimate import Z95
+
+_READING = Column("reading", "Reading number", dtype="int64")
+DIFFERENCE_LAYOUT = Layout(
+    shots=(*RUN_LAYOUT.shots[:1], _READING, *RUN_LAYOUT.shots[1:]),
+    table=(
+        _READING,
+        Column("source_on", "1 while the source was on", dtype="int8"),
+        Column("time_s", "Laboratory time of the reading's middle", "s"),
+        Column("duration_s", "Duration of the reading's shots", "s"),
+        Column("detuning_hz", "Detuning", "Hz"),
+        Column("detuning_std_hz", "Standard deviation of the detuning", "Hz"),
+        Column("true_flux_phi0", "True applied flux of a simulated chip", "Φ0"),
+    ),
+)
+
+_FALSE_ALARMS = 0.05  # the share of healthy readings that a check may warn of
+_CHANCE = 1e-3
+_TOO_FEW = CodedWarning(
+    "no_whole_cycle", Origin.ANALYSIS, "No cycle was completed, so there is no difference yet."
+)
+_SCATTER = CodedWarning(
+    "cycles_scatter",
+    Origin.ANALYSIS,
+    "The cycles scatter more than the shots and the sensor's calibrated noise explain. The source "
+    "or the background is noisy, or the source has not settled when a reading begins. The error "
+    "bar has been widened to the scatter.",
+    "If the source is slow, give its parameter a post_delay.",
+)
+
+
+@dataclass(frozen=True)
+class DifferenceStarted(Event):
+    """The first event."""
+
+    run_id: int | None
+    cycles: int
+
+
+@dataclass(frozen=True)
+class CycleMeasured(Event):
+    """``done`` cycles are complete."""
+
+    done: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Difference(JsonKeys):
+    """The field with the source on, less that with it off, under the names of ``--json``.
+
+    The terms of ``budget_t`` but ``area`` add in quadrature to ``field_std_t``. The estimates
+    are None until a cycle is complete.
+    """
+
+    run_id: int | None
+    status: str
+    cycles: int
+    shots: int
+    lab_time_s: float
+    flux_phi0: float | None = None
+    flux_std_phi0: float | None = None
+    field_t: float | None = None
+    field_std_t: float | None = None
+    field_systematic_t: float | None = None
+    credible_95_t: Intervals = field(default_factory=list)
+    budget_t: dict[str, float] | None = None
+    true_field_t: float | None = None
+    seed: int | None
+    warnings: list[CodedWarning]
+    _readings: dict[str, np.ndarray] = field(repr=False, compare=False)
+
+
+class DifferenceAnalysis(ShotAnalysis[Difference]):
+    """Each reading is analysed as a run of its own.
+
+    ``true_flux`` gives a simulated chip's flux (Φ0) by the reading's number, or else None.
+    """
+
+    def __init__(
+        self,
+        setup: Setup,
+        cycles: int,
+        true_flux: Callable[[int], float | None],
+        gate_names: GateNames = (),
+    ) -> None:
+        self.setup, self._cycles, self._true_flux = setup, cycles, true_flux
+        self._gate_names = gate_names
+        self._run_id: int | None = None
+        self._keys: dict[str, Any] = {}
+        self._reading: RunAnalysis | None = None
+        self._rows: list[tuple[float, ...]] = []
+        self._alarms: Counter[CodedWarning] = Counter()
+        self._shots, self._lab_time = 0, 0.0
+
+    def start(self, run_id: int | None) -> Iterator[Event]:
+        self._run_id = run_id
+        yield DifferenceStarted(run_id, self._cycles)
+        yield from map(Warned, setup_warnings(self.setup.transmon, self.setup.prior))
+
+    def add(self, shots: ShotBuffer) -> Iterator[Event]:
+        self._shots, self._lab_time = self._shots + len(shots), float(shots.times[-1])
+        for part in shots.split("reading"):
+            if part["reading"][0] > len(self._rows):
+                yield from self._close_reading()
+            self._reading = self._reading or RunAnalysis(self.setup, self._gate_names)
+            for _ in self._reading.add(part):
+                pass
+
+    def finish(self) -> Iterator[Event]:
+        yield from self._close_reading()
+        for warning, count in self._alarms.items():
+            if (
+                count == len(self._rows)
+                or bdtrc(count - 1, len(self._rows), _FALSE_ALARMS) < _CHANCE
+            ):
+                yield Warned(warning)
+        self._keys, p = self._estimate()
+        if not self._keys:
+            yield Warned(_TOO_FEW)
+        elif p < _CHANCE:
+            yield Warned(_SCATTER)
+
+    def result(self, status: str, warnings: list[CodedWarning]) -> Difference:
+        return Difference(
+            run_id=self._run_id,
+            status=status,
+            cycles=len(self._rows) // READINGS_PER_CYCLE,
+            shots=self._shots,
+            lab_time_s=self._lab_time,
+            **self._keys,
+            seed=self.setup.settings.seed,
+            warnings=warnings,
+            _readings=self._table(self._rows),
+        )
+
+    def _close_reading(self) -> Iterator[Event]:
+        reading, self._reading = self._reading, None
+        if reading is None:
+            return
+        alarms = [event.message for event in reading.finish() if isinstance(event, Warned)]
+        if not reading.shots:
+            return
+        self._alarms.update(alarms)
+        number, (start, end) = len(self._rows), reading.span
+        posterior, truth = reading.conclusion.distribution, self._true_flux(number)
+        times = (start + end) / 2, end - start
+        estimate = posterior.peak.detuning, posterior.std
+        self._rows.append(
+            (number, bool(is_on(number)), *times, *estimate, math.nan if truth is None else truth)
+        )
+        yield RowsAdded(self._table(self._rows[-1:]))
+        if len(self._rows) % READINGS_PER_CYCLE == 0:
+            yield CycleMeasured(len(self._rows) // READINGS_PER_CYCLE)
+
+    def _estimate(self) -> tuple[dict[str, Any], float]:
+        """The result's estimates, and the p-value of the cycles' scatter."""
+        transmon, point = self.setup.transmon, self.setup.operating_point
+        table = self._table(
+            self._rows[: len(self._rows) // READINGS_PER_CYCLE * READINGS_PER_CYCLE]
+        )
+        bottom, top = point.reach
+        detunings = np.clip(table["detuning_hz"], bottom + 1e4, top - 1e4)
+        if not len(detunings):
+            return {}, 1.0
+        stds = table["detuning_std_hz"] * np.abs([point.slope("Φ0", each) for each in detunings])
+        fluxes, times = point.convert(detunings, "Φ0"), (table["time_s"], table["duration_s"])
+        mean = mean_difference(fluxes, stds, *times, transmon.noise.flux)
+        scale = abs(mean.value) * transmon.flux.slope_error
+        terms = {
+            "shots": mean.shots,
+            "wander": mean.wander,
+            "scatter": mean.scatter,
+            "scale": scale,
+        }
+        std, area = math.hypot(*terms.values()), abs(mean.value) * transmon.flux.loop_area_error
+        tesla, on = point.tesla_per_flux_quantum, table["source_on"] > 0
+        truth = float(table["true_flux_phi0"][on].mean() - table["true_flux_phi0"][~on].mean())
+        keys = {
+            "flux_phi0": mean.value,
+            "flux_std_phi0": std,
+            "field_t": mean.value * tesla,
+            "field_std_t": std * tesla,
+            "field_systematic_t": math.hypot(scale, area) * tesla,
+            "credible_95_t": [((mean.value - Z95 * std) * tesla, (mean.value + Z95 * std) * tesla)],
+            "budget_t": {name: term * tesla for name, term in (terms | {"area": area}).items()},
+            "true_field_t": truth * tesla if math.isfinite(truth) else None,
+        }
+        return keys, mean.p
+
+    @staticmethod
+    def _table(rows: list[tuple[float, ...]]) -> dict[str, np.ndarray]:
+        columns = DIFFERENCE_LAYOUT.table
+        values = np.array(rows, dtype=float).reshape(-1, len(columns)).T
+        return {c.name: each.astype(c.dtype) for c, each in zip(columns, values, strict=True)}

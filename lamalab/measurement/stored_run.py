@@ -1,0 +1,121 @@
+"""A stored run, whether it comes from a database or from a file, and its replay."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+
+import numpy as np
+
+from lamalab.coded_warning import CodedWarning
+from lamalab.control import Setup, Transmon
+from lamalab.errors import InputError
+from lamalab.measurement.analysis import RunAnalysis
+from lamalab.measurement.columns import group_by_step
+from lamalab.measurement.events import StepShots
+from lamalab.measurement.result import Result
+from lamalab.physics import TwoTone
+from lamalab.sequencer import Listener, ShotBuffer, replay_shots
+from lamalab.settings import Settings
+from lamalab.storage import RunMetadata, StoredDataset, StoredModel, load_dataset, load_metadata
+from lamalab.storage.metadata import RUN_KINDS
+from lamalab.uncertainty import SimulatedField
+
+_BUFFER = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class StoredRun(StoredDataset):
+    """All that was stored of one run or zero; ``columns`` are those of `RUN_LAYOUT`."""
+
+    tone_spacing: float | None = None
+    """Between the tones played (Hz), where that is not the transmon's anharmonicity."""
+
+    @cached_property
+    def settings(self) -> Settings:
+        """What the run was asked to do."""
+        return Settings.read(self.metadata.settings)
+
+    @property
+    def about(self) -> RunMetadata:
+        """The same as ``metadata``."""
+        return self.metadata
+
+    @property
+    def model(self) -> StoredModel:
+        """What the likelihood is built from."""
+        return self.metadata.model
+
+    @property
+    def transmon(self) -> Transmon:
+        """The transmon as it was believed to be."""
+        return self.model.transmon
+
+    @property
+    def pulses(self) -> dict[str, TwoTone]:
+        """The gates that were played."""
+        return self.model.played_pulses
+
+    @property
+    def true_detuning(self) -> float | None:
+        """In Hz, if the run was simulated."""
+        return self.metadata.true_detuning_hz
+
+    @property
+    def truth(self) -> SimulatedField | None:
+        """The applied field, if the run was simulated."""
+        if (detuning := self.true_detuning) is None:
+            return None
+        field = self.metadata.true_field_t
+        if field is None:  # format 1 stored the detuning alone
+            field = float(self.transmon.operating_point.convert(detuning, "T"))
+        return SimulatedField(detuning, field if np.isfinite(field) else None)
+
+    @property
+    def warnings(self) -> list[CodedWarning]:
+        """What the run warned of."""
+        return self.metadata.warnings
+
+    @property
+    def error(self) -> str | None:
+        """Why the run failed, if it did."""
+        return self.metadata.error
+
+    @property
+    def shots(self) -> ShotBuffer:
+        """All shots, in the order of playing."""
+        return ShotBuffer(self.columns)
+
+    def steps(self) -> Iterator[StepShots]:
+        """The shots, a step at a time."""
+        return iter(group_by_step(self.shots, self.model.gate_names).steps)
+
+    def analysis(self) -> RunAnalysis:
+        """A new analysis under the run's settings and model, before its first shot."""
+        transmon = self.transmon
+        if np.isnan(self.columns["i"]).any():  # outcomes alone cannot be placed in finer IQ regions
+            transmon = transmon.replace(readout=transmon.readout.replace(regions=None))
+        setup = Setup(self.settings, transmon, self.pulses, self.tone_spacing)
+        zero, planned = self.metadata.zero, self.summary.shots
+        return RunAnalysis(setup, self.model.gate_names, zero, self.truth, planned)
+
+
+def load_run(db: str | PathLike[str], run_id: int, first_shot: int = 0) -> StoredRun:
+    """One run with its shots from number ``first_shot`` on, those of the runs it resumes too."""
+    if (kind := load_metadata(db, run_id).kind) not in RUN_KINDS:
+        raise InputError(f"run {run_id} is a {kind}, and only a single run will do here")
+    return StoredRun(**vars(load_dataset(db, run_id, first_shot)))
+
+
+def replay_run(run: StoredRun, *listeners: Listener) -> Result:
+    """The result of a stored run, computed again. ``listeners`` get its events."""
+    shots = run.shots
+    return replay_shots(
+        run.analysis(),
+        (shots.part(slice(first, first + _BUFFER)) for first in range(0, len(shots), _BUFFER)),
+        listeners,
+        run_id=run.summary.run_id,
+        status=run.summary.status,
+        warnings=run.warnings,
+        error=run.error,
+    )

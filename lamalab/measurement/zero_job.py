@@ -1,0 +1,49 @@
+"""A zero: a run with the field off, from which later flux and field count."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from lamalab.coded_warning import CodedWarning, Origin
+from lamalab.diagnostics.model_check.check import FAILING_P
+from lamalab.measurement.job import RunJob
+from lamalab.sequencer import Event, Laboratory, MetadataChanged, Request, Warned
+from lamalab.uncertainty import Zero
+
+_AMBIGUOUS = {"rival_peaks", "prior_edge", "outside_prior", "no_fringe"}
+_REJECTED = CodedWarning(
+    "zero_rejected",
+    Origin.PLAN,
+    "These shots do not single out one frequency, so they are not used as a zero. The earlier "
+    "zero stays in use.",
+    "See that the field is off, and take more {option:shots}.",
+)
+
+
+class ZeroJob(RunJob):
+    """Once it is complete, `zero` holds what it found, unless that is ambiguous.
+
+    ``stamp`` adds the date and the state of the instruments to a zero that has just been measured.
+    """
+
+    def __init__(self, *args: Any, stamp: Callable[[Zero], Zero], **keywords: Any) -> None:
+        super().__init__(*args, **keywords)
+        self._stamp = stamp
+        self.zero: Zero | None = None
+
+    def plan(self, laboratory: Laboratory) -> Iterator[Request | Event]:
+        yield from super().plan(laboratory)
+        if any(warning.code in _AMBIGUOUS for warning in self.conclusion.warnings):
+            yield Warned(_REJECTED)
+            return
+        posterior, (start, end) = self.conclusion.distribution, self.span
+        found = Zero(
+            source="zero",
+            run_id=self._run_id,
+            detuning_hz=posterior.peak.detuning,
+            std_hz=posterior.std,
+            duration_s=end - start,
+            age_s=laboratory.now() - (start + end) / 2,
+            failed_check=self.conclusion.model_check_p < FAILING_P,
+        )
+        self.zero = self._stamp(found)
+        yield MetadataChanged({"details": {"zero": self.zero.model_dump(mode="json")}})

@@ -1,0 +1,176 @@
+"""The engine: it carries out a job's requests on a rack, and streams the shots back."""
+
+import time
+from collections.abc import Callable, Generator, Mapping, Sequence
+from typing import Any, Generic
+
+import numpy as np
+
+from lamalab.arrays import Complexes, Floats, Integers
+from lamalab.control import Rack
+from lamalab.sequencer.dispatch import Dispatcher
+from lamalab.sequencer.events import Event, Listener, ShotsAcquired, StateChanged, Warned
+from lamalab.sequencer.job import Job, ResultType
+from lamalab.sequencer.requests import Checkpoint, Play, Preload, SetParameter
+from lamalab.sequencer.run_control import RunControl
+from lamalab.sequencer.shots import ShotBuffer
+from lamalab.sequencer.states import MOVES, State
+
+
+class Engine(Generic[ResultType]):
+    """One job on one rack. Building it checks the first program, and switches nothing on.
+
+    Whatever ends the job, the outputs go off and every listener gets the last events.
+
+    Args:
+        control: Pauses, paces and aborts the job.
+        parameters: Setters, by the names that the job's `SetParameter` requests use.
+        first_shot: The number of the first shot, for a job that continues another.
+        elapsed: The time (s) at which such a job starts.
+    """
+
+    def __init__(
+        self,
+        rack: Rack,
+        job: Job[ResultType],
+        control: RunControl | None = None,
+        *,
+        parameters: Mapping[str, Callable[[Any], object]] | None = None,
+        first_shot: int = 0,
+        elapsed: float = 0.0,
+    ) -> None:
+        self.job, self.control, self.state = job, control or RunControl(), State.READY
+        self._rack, self._parameters = rack, parameters or {}
+        self._next_shot, self._elapsed = first_shot, elapsed
+        self._origin = self._program_start = 0.0
+        self._single_step = False
+        self._dispatcher = Dispatcher(())
+        if (program := job.first_program()) is not None:
+            rack.check(program)
+
+    def now(self) -> float:
+        """The laboratory time (s) since the job's start."""
+        return self._rack.awg.now() - self._origin
+
+    @property
+    def stepwise(self) -> bool:
+        """Whether the user wants to see the steps one at a time."""
+        return self.control.stepwise
+
+    def run(self, *listeners: Listener) -> ResultType:
+        """Do the whole job."""
+        return to_the_end(self.steps(listeners))
+
+    def steps(
+        self, listeners: Sequence[Listener], run_id: int | None = None
+    ) -> Generator[None, None, ResultType]:
+        """Do the job, yielding at each of its checkpoints. Closing the generator aborts it."""
+        self._dispatcher = Dispatcher(listeners)
+        try:
+            try:
+                self._origin = self._rack.awg.now() - self._elapsed
+                self._dispatcher.send(self.job.start(run_id))
+                self._change_state(State.RUNNING)
+                ending = yield from self._follow_plan()
+            finally:
+                self._rack.switch_off()
+        except Exception as error:
+            self._end(State.FAILED, str(error) or repr(error))
+            raise
+        except BaseException:
+            self._end(State.ABORTED, None)
+            raise
+        return self._end(ending, None)
+
+    def _follow_plan(self) -> Generator[None, None, State]:
+        step_began = None
+        for request in self.job.plan(self):
+            match request:
+                case Checkpoint(paced):
+                    if paced and step_began is not None:
+                        self.control.keep_pace(step_began)
+                    if not self.control.aborted:
+                        yield
+                    if not self._wait_out_pause():
+                        return State.ABORTED
+                    step_began = time.monotonic()
+                    self._single_step = self.control.take_single_step()
+                case Play():
+                    if not self._play(request) and self.control.aborted:
+                        return State.ABORTED
+                case Preload(shots):
+                    self._rack.awg.preload(shots)
+                case SetParameter(name, value):
+                    self._parameters[name](value)
+                case Event():
+                    self._dispatcher.send([request])
+        return State.COMPLETED
+
+    def _play(self, request: Play) -> bool:
+        """Stream one program. False if the run control ended it early."""
+        due = request.program.triggers
+        for program, entries in self._rack.parts(request.program):
+            taken = 0
+            for points in self._rack.stream(program, self._note_start):
+                if count := len(points):
+                    start = self._program_start + self._rack.awg.dead_time()
+                    which = entries[program.entries(taken, count)]
+                    self._deliver(request, which, points, start + program.times(taken, count))
+                    taken, due = taken + count, due - count
+                self._dispatcher.send(map(Warned, self._rack.take_warnings()))
+                if due and self._must_stop(request):
+                    self._rack.switch_off()
+                    return False
+        return True
+
+    def _deliver(self, request: Play, which: Integers, points: Complexes, times: Floats) -> None:
+        first, self._next_shot = self._next_shot, self._next_shot + len(points)
+        columns = {name: values[which] for name, values in request.labels.items()}
+        columns |= {"shot": np.arange(first, self._next_shot), "time": times}
+        columns |= {"i": points.real, "q": points.imag}
+        if request.discriminate is not None:
+            columns["outcome"] = request.discriminate(points)
+        shots = ShotBuffer(columns)
+        self._dispatcher.send([ShotsAcquired(shots)])
+        self._dispatcher.send(self.job.add(shots))
+
+    def _note_start(self) -> None:
+        self._program_start = self.now()
+
+    def _must_stop(self, request: Play) -> bool:
+        control = self.control
+        pausing = control.holding and not self._single_step
+        too_coarse = control.stepwise and len(request.program.shots) > 1
+        return control.aborted or (request.interruptible and (pausing or too_coarse))
+
+    def _wait_out_pause(self) -> bool:
+        """Wait with the outputs off while the job is paused. False once it is aborted."""
+        if self.control.holding:
+            self._rack.switch_off()
+            self._change_state(State.PAUSED)
+            self.control.wait_while_holding()
+            if not self.control.aborted:
+                self._change_state(State.RUNNING)
+        return not self.control.aborted
+
+    def _end(self, state: State, error: str | None) -> ResultType:
+        self._enter(state)
+        return self._dispatcher.end(self.job, str(state), error)
+
+    def _change_state(self, state: State) -> None:
+        self._enter(state)
+        self._dispatcher.send([StateChanged(state)])
+
+    def _enter(self, state: State) -> None:
+        if state not in MOVES[self.state]:
+            raise RuntimeError(f"a job that is {self.state} cannot become {state}")
+        self.state = state
+
+
+def to_the_end(steps: Generator[object, None, ResultType]) -> ResultType:
+    """Exhaust a generator, and give what it returns."""
+    while True:
+        try:
+            next(steps)
+        except StopIteration as end:
+            return end.value

@@ -1,0 +1,50 @@
+"""What a job can ask the engine to do."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from lamalab.arrays import Complexes, Integers
+from lamalab.control import Program, Shot
+
+
+@dataclass(frozen=True, eq=False)
+class Play:
+    """Play a program, and hand its shots to storage and to the job.
+
+    Attributes:
+        labels: Columns with a value for each of ``program.shots``, which every playing inherits.
+        discriminate: Turns IQ points into the column ``outcome``, if the job has one.
+        interruptible: Whether a pause may end the program early. The job then plans the rest.
+    """
+
+    program: Program
+    labels: Mapping[str, np.ndarray]
+    discriminate: Callable[[Complexes], Integers] | None = None
+    interruptible: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Preload:
+    """Tell the AWG of shots that later programs may hold, the soonest first."""
+
+    shots: Iterable[Shot]
+
+
+@dataclass(frozen=True)
+class SetParameter:
+    """Set one of the parameters that the engine was given, such as ``bias``."""
+
+    name: str
+    value: object
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """Here the job may be paused or aborted. If it is ``paced``, a slow pace applies too."""
+
+    paced: bool = True
+
+
+Request = Play | Preload | SetParameter | Checkpoint

@@ -1,0 +1,55 @@
+"""The columns that a track stores: its points, and its shots."""
+
+import math
+
+from lamalab.storage import Column, Layout, layout
+from lamalab.tracking.events import TrackPoint
+
+_POINT = Column("point", "Point number", dtype="int64")
+
+TRACK_LAYOUT = Layout(
+    shots=(
+        layout.SHOT,
+        _POINT,
+        layout.DELAY,
+        layout.PHASE,
+        layout.IN_PHASE,
+        layout.QUADRATURE,
+        layout.OUTCOME,
+        layout.TIME,
+    ),
+    table=(
+        _POINT,
+        Column("time_s", "Laboratory time of the point's middle", "s"),
+        Column("duration_s", "Duration of the point's shots", "s"),
+        Column("in_doubt", "1 while the field was lost or sought", dtype="int8"),
+        Column("detuning_hz", "Detuning", "Hz"),
+        Column("detuning_std_hz", "Standard deviation of the detuning", "Hz"),
+        Column("low_95_hz", "Lower end of the 95 % region", "Hz"),
+        Column("high_95_hz", "Upper end of the 95 % region", "Hz"),
+        Column("flux_phi0", "Flux", "Φ0"),
+        Column("flux_std_phi0", "Standard deviation of the flux", "Φ0"),
+        Column("field_t", "Magnetic field", "T"),
+        Column("field_std_t", "Standard deviation of the field", "T"),
+        Column("unfiltered_hz", "Detuning from this point's shots alone", "Hz"),
+        Column("unfiltered_std_hz", "Standard deviation of the unfiltered detuning", "Hz"),
+        Column("drift_hz_per_sqrt_s", "Drift rate", "Hz/√s"),
+        Column("true_detuning_hz", "True detuning of a simulated chip", "Hz"),
+        Column("low_95_t", "Lower end of the field's 95 % region", "T"),
+        Column("high_95_t", "Upper end of the field's 95 % region", "T"),
+        Column("true_field_t", "True field of a simulated chip", "T"),
+    ),
+)
+
+
+def row_of(point: TrackPoint) -> dict[str, list[float]]:
+    """A point as one row of the table, with NaN for None."""
+    values = point.to_dict()
+    for unit in ("hz", "t"):
+        region = values[f"credible_95_{unit}"] or [(None, None)]
+        values[f"low_95_{unit}"], values[f"high_95_{unit}"] = region[0][0], region[-1][1]
+    row = (values[column.name] for column in TRACK_LAYOUT.table)
+    return {
+        column.name: [math.nan if value is None else value]
+        for column, value in zip(TRACK_LAYOUT.table, row, strict=True)
+    }

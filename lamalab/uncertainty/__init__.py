@@ -1,0 +1,16 @@
+"""From the transmon's detuning to the applied field, with an error bar that covers the sensor."""
+
+from lamalab.uncertainty.budget import ErrorBudget
+from lamalab.uncertainty.field_estimate import FieldConverter, FieldEstimate, Intervals
+from lamalab.uncertainty.simulated_field import SimulatedField, true_flux
+from lamalab.uncertainty.zero import Zero
+
+__all__ = [
+    "ErrorBudget",
+    "FieldConverter",
+    "FieldEstimate",
+    "Intervals",
+    "SimulatedField",
+    "Zero",
+    "true_flux",
+]

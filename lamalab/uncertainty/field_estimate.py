@@ -1,0 +1,154 @@
+"""A detuning and its error bar, as the applied flux and field with theirs."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from lamalab.coded_warning import CodedWarning, Origin
+from lamalab.control import Transmon
+from lamalab.inference import Distribution
+from lamalab.inference.lattice import Lattice
+from lamalab.uncertainty.budget import ErrorBudget
+from lamalab.uncertainty.zero import Zero
+
+Intervals = list[tuple[float, float]]
+
+Z95 = 1.959964
+"""The half-width of a Gaussian's 95 % interval, in standard deviations."""
+_SHORTEST = 1e-6  # s, for a reading whose shots have no times
+_CELLS_PER_STD = 16
+_REACH = 5  # standard deviations
+
+BIAS_MOVED = CodedWarning(
+    "bias_moved",
+    Origin.ANALYSIS,
+    "The flux bias has moved since the zero was measured. Whatever it is off by, and any backlash "
+    "or slow settling of the flux line, reads as a field and is not in the error bar.",
+    "Bring the bias to the operating point, let it settle, and take a zero with {command:zero}.",
+)
+DOUBTFUL_ZERO = CodedWarning(
+    "doubtful_zero",
+    Origin.ANALYSIS,
+    "The zero's shots failed the model check, so flux and field may be off by more than their "
+    "error bars.",
+    "Take another with {command:zero}.",
+)
+
+
+class FieldEstimate(NamedTuple):
+    """The applied flux (Φ0) with its budget and 95 % region; NaN where no flux explains it."""
+
+    flux: float
+    budget: ErrorBudget
+    region: Intervals
+    tesla: float
+    """The field that makes one Φ0."""
+
+    def keys(self) -> dict[str, Any]:
+        """Flux and field under their JSON keys, with None for NaN."""
+        flux_only = self.budget._replace(area=0.0)
+        numbers = {
+            "flux_phi0": self.flux,
+            "flux_std_phi0": self.budget.total,
+            "flux_systematic_phi0": flux_only.systematic,
+            "field_t": self.flux * self.tesla,
+            "field_std_t": self.budget.total * self.tesla,
+            "field_systematic_t": self.budget.systematic * self.tesla,
+        }
+        known = all(map(math.isfinite, numbers.values()))
+        return {
+            **{key: float(value) if known else None for key, value in numbers.items()},
+            "credible_95_phi0": self.region,
+            "credible_95_t": [(low * self.tesla, high * self.tesla) for low, high in self.region],
+            "budget_t": self.budget.scaled(self.tesla)._asdict() if known else None,
+            "largest_error": self.budget.largest if known else None,
+        }
+
+
+class FieldConverter:
+    """Counts from a ``zero`` as it stood at the job's start; by default from the description.
+
+    A reading is placed by the ``start`` and ``end`` of its shots, in seconds from that moment.
+    """
+
+    def __init__(self, transmon: Transmon, zero: Zero | None = None) -> None:
+        self.zero = zero or Zero.described_by(transmon)
+        self._transmon, self._point = transmon, transmon.operating_point
+        self._zero_flux = float(self._point.convert(self.zero.detuning_hz, "Φ0"))
+        self._zero_std = self.zero.std_hz * abs(self._point.slope("Φ0", self.zero.detuning_hz))
+
+    def warnings(self) -> Iterator[CodedWarning]:
+        """What makes the zero doubtful."""
+        if self.zero.bias_moved:
+            yield BIAS_MOVED
+        if self.zero.failed_check:
+            yield DOUBTFUL_ZERO
+
+    def zero_keys(self) -> dict[str, Any]:
+        """The JSON keys that name the zero."""
+        zero = self.zero
+        return {"zero_source": zero.source, "zero_run_id": zero.run_id, "zero_age_s": zero.age_s}
+
+    def of_posterior(self, posterior: Distribution, start: float, end: float) -> FieldEstimate:
+        """From the highest peak, with the standard deviation of all peaks together."""
+        flux = self._flux(posterior.peak.detuning)
+        fluxes = self._point.convert(posterior.detunings, "Φ0")
+        fluxes, weights = fluxes[reached := np.isfinite(fluxes)], posterior.weights[reached]
+        std = math.nan
+        if math.isfinite(flux):
+            mean = np.average(fluxes, weights=weights)
+            std = math.sqrt(np.average((fluxes - mean) ** 2, weights=weights))
+        budget = self._budget(flux, std, start, end)
+        blur = budget.beyond_shots / abs(self._point.slope("Φ0", posterior.peak.detuning))
+        region = _broadened_region(posterior, blur) if blur > 0 else posterior.credible_region()
+        return self._estimate(flux, budget, region)
+
+    def of_gaussian(
+        self, detuning: float, std: float, start: float, end: float, region: Intervals | None = None
+    ) -> FieldEstimate:
+        """From a detuning and its standard deviation (Hz), and its ``region`` if that is wider."""
+        flux, slope = self._flux(detuning), abs(self._point.slope("Φ0", detuning))
+        budget = self._budget(flux, std * slope, start, end)
+        half = Z95 * (budget.total / slope if math.isfinite(budget.total) else std)
+        ends = [detuning - half, detuning + half, *itertools.chain(*region or ())]
+        return self._estimate(flux, budget, [(min(ends), max(ends))])
+
+    def _flux(self, detuning: float) -> float:
+        return float(self._point.convert(detuning, "Φ0")) - self._zero_flux
+
+    def _budget(self, flux: float, std: float, start: float, end: float) -> ErrorBudget:
+        described, wander = self._transmon.flux, 0.0
+        if amplitude := self._transmon.noise.flux:
+            variance = self.zero.wander_variance((start + end) / 2, max(end - start, _SHORTEST))
+            wander = amplitude * math.sqrt(variance)
+        scale, area = abs(flux) * described.slope_error, abs(flux) * described.loop_area_error
+        return ErrorBudget(std, self._zero_std, wander, scale, area)
+
+    def _estimate(self, flux: float, budget: ErrorBudget, region_hz: Intervals) -> FieldEstimate:
+        bottom, top = self._point.reach
+        ends = self._point.convert(np.clip(region_hz, bottom + 1e-3, top - 1e-3), "Φ0")
+        region = [
+            (low, high) for low, high in np.sort(ends - self._zero_flux).tolist() if low < high
+        ]
+        return FieldEstimate(flux, budget, sorted(region), self._point.tesla_per_flux_quantum)
+
+
+def _broadened_region(posterior: Distribution, blur: float) -> Intervals:
+    """The 95 % region (Hz) of the posterior convolved with a Gaussian of the width ``blur``."""
+    lattice = posterior.lattice
+    width = lattice.spacing * max(1, math.floor(blur / _CELLS_PER_STD / lattice.spacing))
+    coarse = np.floor((posterior.detunings - lattice.span[0]) / width).astype(np.int64)
+    cells, which = np.unique(coarse, return_inverse=True)
+    weights = np.bincount(which, posterior.weights)
+    heavy = weights > 1e-7 * weights.max()
+    reach = math.ceil(_REACH * blur / width)
+    offsets = np.arange(-reach, reach + 1)
+    kernel = ndtr((offsets + 0.5) * width / blur) - ndtr((offsets - 0.5) * width / blur)
+    spread, which = np.unique((cells[heavy, None] + offsets).ravel(), return_inverse=True)
+    weights = np.bincount(which, np.outer(weights[heavy], kernel).ravel())
+    broadened = Lattice((lattice.span[0], lattice.span[0] + width), 1, spread)
+    return Distribution(broadened, weights / weights.sum(), 0.0).credible_region()

@@ -1,0 +1,29 @@
+"""The field that is truly applied to a simulated chip. It serves display and scoring alone."""
+
+import math
+from typing import NamedTuple, Self
+
+from lamalab.control import Simulation, Transmon
+from lamalab.uncertainty.zero import Zero
+
+
+class SimulatedField(NamedTuple):
+    """The shift of f01 that the field causes, and the field counted from the zero."""
+
+    detuning_hz: float
+    field_t: float | None
+
+    @classmethod
+    def of(
+        cls, detuning: float, chip: Simulation, transmon: Transmon, zero: Zero, bias: float
+    ) -> Self:
+        """The field that shifts the chip's f01 by ``detuning`` (Hz) at this ``bias``."""
+        flux = true_flux(detuning, chip, transmon, bias) - zero.true_flux_phi0
+        field = flux * transmon.operating_point.tesla_per_flux_quantum
+        return cls(detuning, field if math.isfinite(field) else None)
+
+
+def true_flux(detuning: float, chip: Simulation, transmon: Transmon, bias: float) -> float:
+    """In Φ0, by the chip's own arc if it tells, and else by the described one."""
+    flux = chip.flux_of(detuning, bias)
+    return float(transmon.operating_point.convert(detuning, "Φ0")) if flux is None else flux
