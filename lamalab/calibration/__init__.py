@@ -9,9 +9,9 @@ from lamalab.renamed import old_names
 
 if TYPE_CHECKING:
     from lamalab.calibration.events import RoutineEnded, RoutineStarted, SweepProgress
+    from lamalab.calibration.output.saving import Saved, check_target, save
     from lamalab.calibration.result import CalibrationResult
     from lamalab.calibration.routines import ROUTINES
-    from lamalab.calibration.saving import Saved, check_target, save
 
 __all__ = [
     "ROUTINES",
@@ -34,7 +34,7 @@ __all__ = [
 
 def __getattr__(name: str) -> object:
     """Load the routines on first use: fitting a table should not wait for QCoDeS."""
-    for module in ("events", "result", "routines", "saving") if name in __all__ else ():
+    for module in ("events", "result", "routines", "output.saving") if name in __all__ else ():
         if found := getattr(importlib.import_module(f"{__name__}.{module}"), name, None):
             return found
     return old_names(__name__)(name)

@@ -6,17 +6,17 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
-from lamalab.calibration.bench import Acquiring, Bench
+from lamalab.calibration.acquisition.context import Acquiring, RoutineContext
+from lamalab.calibration.acquisition.rack_facts import RackFacts
+from lamalab.calibration.acquisition.sweeps import SweepData
 from lamalab.calibration.events import RoutineEnded, RoutineStarted, SweepProgress
-from lamalab.calibration.file import FORMAT, Calibration
 from lamalab.calibration.findings import Finding, FitError
-from lamalab.calibration.ledger import Ledger
-from lamalab.calibration.rack_facts import RackFacts
+from lamalab.calibration.output.calibration_file import FORMAT, Calibration
 from lamalab.calibration.result import CalibrationResult
 from lamalab.calibration.routines import ROUTINES
 from lamalab.calibration.routines.flux import rebiased
+from lamalab.calibration.routines.statuses import RoutineStatuses
 from lamalab.calibration.settings import CalibrationSettings
-from lamalab.calibration.sweeps import SweepData
 from lamalab.coded_warning import CodedWarning, Origin
 from lamalab.control import Transmon
 from lamalab.errors import InputError
@@ -63,10 +63,10 @@ class CalibrationJob(Job[CalibrationResult]):
                 "try sim-uncalibrated"
             )
         self._names = [name for name in ROUTINES if name in (settings.routines or ROUTINES)]
-        self._ledger = Ledger(earlier.get("routines", {}), self._transmon.calibrated)
+        self._statuses = RoutineStatuses(earlier.get("routines", {}), self._transmon.calibrated)
         if settings.bias is not None:
             self._transmon = rebiased(self._transmon, rack, settings.bias)
-            self._ledger.outdate(ROUTINES)
+            self._statuses.outdate(ROUTINES)
         self._run_id: int | None = None
         self._reports: list[RoutineEnded] = []
         self._current: str | None = None
@@ -126,7 +126,7 @@ class CalibrationJob(Job[CalibrationResult]):
     def result(self, status: str, warnings: list[CodedWarning]) -> CalibrationResult:
         statuses = [report.status for report in self._reports]
         whole = len(statuses) == len(self._names) and set(statuses) <= {"ok", "skipped"}
-        outstanding, simulated = self._ledger.outstanding, self._metadata.details["simulated"]
+        outstanding, simulated = self._statuses.outstanding, self._metadata.details["simulated"]
         calibration = Calibration(
             lamalab_calibration=FORMAT,
             created=datetime.now().astimezone().replace(microsecond=0),
@@ -134,7 +134,7 @@ class CalibrationJob(Job[CalibrationResult]):
             simulated=simulated,
             transmon=self._transmon.replace(calibrated=whole and not outstanding),
             zero=self._zero(),
-            routines=self._ledger.entries,
+            routines=self._statuses.entries,
         )
         status = "failed" if status == "completed" and not whole else status
         reports = tuple(self._reports)
@@ -166,10 +166,12 @@ class CalibrationJob(Job[CalibrationResult]):
         if routine.sweeps_bias and self._rack.bias_unit is None:
             finding = Finding(warnings=(_UNMEASURED_ARC,))
             return replace(report, status="skipped", finding=finding, cause="no flux source")
-        bench = Bench(self._rack, self._transmon, name, self._collect, self._settings.averaging)
+        context = RoutineContext(
+            self._rack, self._transmon, name, self._collect, self._settings.averaging
+        )
         finding = Finding()
         try:
-            finding = yield from routine.run(bench)
+            finding = yield from routine.run(context)
             self._transmon = Transmon.read(_changed(self._transmon.model_dump(), finding.changes))
         except InputError as error:
             plots = error.plots if isinstance(error, FitError) else finding.plots
@@ -197,7 +199,7 @@ class CalibrationJob(Job[CalibrationResult]):
     def _end_routine(self, report: RoutineEnded) -> Iterator[Event]:
         report = replace(report, run_ids=() if self._run_id is None else (self._run_id,))
         self._current = None
-        self._ledger.enter(report)
+        self._statuses.enter(report)
         self._reports.append(report)
         yield report
         yield from map(Warned, report.finding.warnings)

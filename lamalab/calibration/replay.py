@@ -5,9 +5,9 @@ from os import PathLike
 
 import numpy as np
 
-from lamalab.calibration.columns import SWEPT
+from lamalab.calibration.acquisition.columns import SWEPT
+from lamalab.calibration.acquisition.rack_facts import RackFacts
 from lamalab.calibration.job import CalibrationJob
-from lamalab.calibration.rack_facts import RackFacts
 from lamalab.calibration.result import CalibrationResult
 from lamalab.coded_warning import CodedWarning
 from lamalab.errors import InputError

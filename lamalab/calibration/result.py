@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from lamalab.calibration.events import RoutineEnded
-from lamalab.calibration.file import Calibration
+from lamalab.calibration.output.calibration_file import Calibration
 from lamalab.coded_warning import CodedWarning, warning_keys
 from lamalab.control import Transmon
 from lamalab.errors import InstrumentError

@@ -4,7 +4,7 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.text import Text
 
 from lamalab.calibration import CalibrationResult, RoutineEnded, RoutineStarted, SweepProgress
-from lamalab.calibration.report import summary, verdict
+from lamalab.calibration.output.report import summary, verdict
 from lamalab.cli import terminal
 from lamalab.sequencer import Event, Warned
 

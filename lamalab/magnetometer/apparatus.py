@@ -10,7 +10,7 @@ import numpy as np
 from qcodes.instrument import Instrument
 from qcodes.station import Station
 
-from lamalab.calibration.file import Calibration
+from lamalab.calibration.output.calibration_file import Calibration
 from lamalab.control import Awg, Digitizer, FluxSource, Rack, Setup, Transmon, find_part
 from lamalab.errors import InputError, InstrumentError
 from lamalab.inference import draw_within

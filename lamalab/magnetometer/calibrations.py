@@ -4,12 +4,12 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from lamalab.calibration.columns import CALIBRATION_LAYOUT
-from lamalab.calibration.file import read_calibration
+from lamalab.calibration.acquisition.columns import CALIBRATION_LAYOUT
+from lamalab.calibration.acquisition.rack_facts import RackFacts
 from lamalab.calibration.job import CalibrationJob
-from lamalab.calibration.rack_facts import RackFacts
+from lamalab.calibration.output.calibration_file import read_calibration
+from lamalab.calibration.output.saving import check_target, save
 from lamalab.calibration.result import CalibrationResult
-from lamalab.calibration.saving import check_target, save
 from lamalab.calibration.settings import CalibrationSettings
 from lamalab.magnetometer.apparatus import Apparatus, Steps, complete
 from lamalab.renamed import old_keyword

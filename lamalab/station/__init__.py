@@ -1,6 +1,6 @@
 """Station files: find one by name, check it, and open its instruments."""
 
-from lamalab.calibration.file import Calibration, read_calibration
+from lamalab.calibration.output.calibration_file import Calibration, read_calibration
 from lamalab.station.catalogue import copy_station, find_station, station_names
 from lamalab.station.description import described_transmon, optional_calibration
 from lamalab.station.loading import connect, open_station

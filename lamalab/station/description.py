@@ -3,7 +3,7 @@
 from os import PathLike
 from pathlib import Path
 
-from lamalab.calibration.file import Calibration, read_calibration
+from lamalab.calibration.output.calibration_file import Calibration, read_calibration
 from lamalab.control import Transmon
 from lamalab.station.catalogue import find_station
 from lamalab.station.schema import read_station

@@ -11,7 +11,7 @@ from scipy.stats import chi2, entropy
 
 import lamalab
 from judges import PAPER_STD, holds
-from lamalab.calibration.file_text import calibration_text
+from lamalab.calibration.output.file_text import calibration_text
 from lamalab.control import Compiler, Program, discriminate, locate
 from lamalab.files import read_yaml
 from lamalab.magnetometer.calibrations import try_calibration

@@ -86,7 +86,7 @@ def test_a_stretched_envelope_is_no_beat(power):
 def test_slow_noise_gives_no_confident_frequency(seed):
     signal = lfilter([1], [1, -0.7], np.random.default_rng(seed).normal(size=len(DELAYS)))
     try:
-        doubts = find_oscillation(DELAYS, signal).doubts
+        doubts = find_oscillation(DELAYS, signal).warnings
     except FitError as error:
         doubts = error.args
     assert doubts

@@ -9,9 +9,9 @@ from qcodes.validators import Numbers
 
 import lamalab
 from lamalab import InstrumentError
-from lamalab.calibration.drawing import render
 from lamalab.calibration.events import SweepProgress
 from lamalab.calibration.fits.lines import fit_resonance
+from lamalab.calibration.output.drawing import render
 from lamalab.calibration.result import CalibrationResult
 from lamalab.control import locate
 from lamalab.magnetometer.calibrations import try_calibration

@@ -8,7 +8,7 @@ import numpy as np
 
 from lamalab.arrays import Floats
 from lamalab.calibration.findings import MeasuredValue
-from lamalab.calibration.fits.curve import Curve, fit_curve, inliers, streakiness
+from lamalab.calibration.fits.least_squares import CurveFit, correlation_factor, fit_curve, inliers
 from lamalab.physics import FluxArc
 
 _MOST_FLATNESS = 50.0  # an asymmetry of 0.99
@@ -37,7 +37,7 @@ class ArcFit:
     correlated as parameters that their errors could not be trusted.
     """
 
-    curve: Curve
+    curve: CurveFit
     start: BiasArc
     biases: Floats
     """Those that were kept."""
@@ -52,7 +52,7 @@ class ArcFit:
     def distrusted(self) -> Self:
         """With errors as if its misses were systematic, which more lines do not average out."""
         misses = self.curve.residuals
-        factor = max(len(misses) / streakiness(misses) / len(self.curve.values), 1)
+        factor = max(len(misses) / correlation_factor(misses) / len(self.curve.values), 1)
         return replace(self, curve=replace(self.curve, covariance=factor * self.curve.covariance))
 
     def slope_error(self, frequency: float) -> float:
@@ -81,23 +81,23 @@ class ArcFit:
             "asymmetry": asymmetry,
         }
 
-    def doubts(self) -> list[str]:
+    def warnings(self) -> list[str]:
         """What the measured part of the arc leaves open."""
-        doubts, period = [], self.figures()["bias_per_flux_quantum"]
+        warnings, period = [], self.figures()["bias_per_flux_quantum"]
         if self.shallow:
-            doubts.append(
+            warnings.append(
                 "The flux period is poorly known: this little of the arc leaves the junctions' "
                 "asymmetry open. The period given is that of equal junctions, and the true one "
                 "may be far shorter. Follow the arc further down."
             )
         elif period.std > _POORLY_KNOWN * period.value:
-            doubts.append(
+            warnings.append(
                 f"The flux period is poorly known ({period}), and with it the asymmetry and any "
                 "conversion to flux. Follow the arc further down."
             )
         if not self.biases.min() < self.best.sweet_spot < self.biases.max():
-            doubts.append("The sweet spot lies outside the measured range; it is extrapolated.")
-        return doubts
+            warnings.append("The sweet spot lies outside the measured range; it is extrapolated.")
+        return warnings
 
 
 def fit_arc(

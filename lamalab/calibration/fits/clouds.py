@@ -9,12 +9,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from lamalab.arrays import Complexes, Floats, Integers
-from lamalab.calibration.fits.curve import robust_std
+from lamalab.calibration.fits.least_squares import robust_std
 from lamalab.calibration.plots import Axis, Plot, Series
 
 _MOST_FITTED, _MOST_SHOWN = 8000, 1500
 _ROUNDS = 15
-_STRAY_DENSITY = 1e-5  # in units of a cloud's own area
+_OUTLIER_DENSITY = 1e-5  # in units of a cloud's own area
 _MOST_NEIGHBOURS = 25
 
 
@@ -29,7 +29,7 @@ class Mixture:
     means: Floats
     covariances: Floats
     shares: Floats
-    stray_density: float
+    outlier_density: float
 
     @classmethod
     def fit(cls, shots: Sequence[Complexes]) -> Self:
@@ -43,7 +43,7 @@ class Mixture:
         covariances = np.array([np.diag(widths**2)] * size)
         shares = np.eye(size, size + 1) * 0.9 + 0.1 / (size + 1)
         prepared = np.repeat(np.eye(size), [len(group) for group in groups], axis=0)
-        mixture = cls(means, covariances, shares, _STRAY_DENSITY / widths.prod())
+        mixture = cls(means, covariances, shares, _OUTLIER_DENSITY / widths.prod())
         for _ in range(_ROUNDS):
             belongs = mixture._densities(points) * (prepared @ mixture.shares)
             belongs /= belongs.sum(axis=1, keepdims=True)
@@ -55,7 +55,7 @@ class Mixture:
             # Few shots tell little of a cloud's own shape, so it leans on the common one.
             lean = 100 / (100 + len(points) / size)
             covariances = (1 - lean) * own + lean * own.mean(axis=0)
-            mixture = cls(means, covariances, shares, mixture.stray_density)
+            mixture = cls(means, covariances, shares, mixture.outlier_density)
         return mixture
 
     def classify(self, points: Complexes) -> Integers:
@@ -85,7 +85,7 @@ class Mixture:
         white = (points - self.means[:, None]) @ np.linalg.inv(roots).mT
         exponent = np.minimum((white[..., 0] ** 2 + white[..., 1] ** 2) / 2, 600)
         clouds = np.exp(-exponent).T / (2 * np.pi * roots[:, 0, 0] * roots[:, 1, 1])
-        return np.column_stack([clouds, np.full(len(points), self.stray_density)])
+        return np.column_stack([clouds, np.full(len(points), self.outlier_density)])
 
 
 def cloud_plot(

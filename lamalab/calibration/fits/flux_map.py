@@ -9,7 +9,7 @@ from lamalab.arrays import Floats
 from lamalab.calibration.findings import Finding, FitError
 from lamalab.calibration.fits.arc import BiasArc, fit_arc
 from lamalab.calibration.fits.arc_search import FEWEST_BIASES, Lines, consensus, find_lines
-from lamalab.calibration.fits.curve import robust_std, streakiness
+from lamalab.calibration.fits.least_squares import correlation_factor, robust_std
 from lamalab.calibration.fits.ridge import Ridge, trace_ridge
 from lamalab.calibration.plots import Axis, Image, Plot, Series
 from lamalab.units import show
@@ -50,7 +50,7 @@ def fit_flux_map(
         fit = fit.distrusted()
     if fit.figures()["sweet_spot_bias"].std > np.ptp(fit.biases) / 2:
         raise FitError("the line does not bend towards a top; extend the sweep of the bias", plot)
-    warnings = [*departure, *fit.doubts()]
+    warnings = [*departure, *fit.warnings()]
     rest = lines.off(arc, max(4 * tolerance, 2 * ridge.width))
     rival = consensus(rest, tolerance, anharmonicity, columns, window)
     if rival and rival[1].weight.sum() > 0.5 * voters.weight.sum():
@@ -69,7 +69,7 @@ def _departure(ridge: Ridge, arc: BiasArc, kept: Floats) -> list[str]:
     """A warning if the lines that were ``kept`` miss the arc visibly, and not by their noise."""
     ours = np.isin(ridge.bias, kept)
     misses = (ridge.frequency - arc.frequency(ridge.bias))[ours]
-    noise = streakiness(misses) == 1 and (misses / ridge.std[ours]).std() < 3
+    noise = correlation_factor(misses) == 1 and (misses / ridge.std[ours]).std() < 3
     if noise or misses.std() < _VISIBLE * ridge.width:
         return []
     worst = np.abs(misses).argmax()

@@ -8,21 +8,21 @@ from scipy.signal import find_peaks
 
 from lamalab.arrays import Complexes, Floats
 from lamalab.calibration.findings import FitError, MeasuredValue
-from lamalab.calibration.fits.curve import fit_curve, robust_std
+from lamalab.calibration.fits.least_squares import fit_curve, robust_std
 
 _FALSE_ALARM = 1e-4
 _LEAST_HEIGHT = 4.0  # times the noise
 _SMOOTHINGS = (0.6, 1.5, 4.0)  # in samples
 
 
-class Peak(NamedTuple):
+class SpectralPeak(NamedTuple):
     """A local maximum: where it is, and its height in units of the noise."""
 
     frequency: float
     height: float
 
 
-class Line(NamedTuple):
+class LineFit(NamedTuple):
     """A fitted line's centre and full width, and the model at the swept frequencies."""
 
     centre: MeasuredValue
@@ -30,11 +30,11 @@ class Line(NamedTuple):
     model: Floats | Complexes
 
 
-def peaks(frequencies: Floats, signal: Floats, count: int = 3) -> list[Peak]:
+def peaks(frequencies: Floats, signal: Floats, count: int = 3) -> list[SpectralPeak]:
     """The highest peaks over the median, under the smoothing that shows them best."""
     level = signal - np.median(signal)
     noise = robust_std(np.diff(level, 2)) / 6**0.5 + 1e-6 * np.ptp(level) + 1e-300
-    found: list[Peak] = []
+    found: list[SpectralPeak] = []
     for smoothing in _SMOOTHINGS:
         if smoothing > 1 and len(level) < 15 * smoothing:
             break
@@ -43,14 +43,16 @@ def peaks(frequencies: Floats, signal: Floats, count: int = 3) -> list[Peak]:
         for at in find_peaks(smooth, height=_LEAST_HEIGHT, prominence=_LEAST_HEIGHT / 2)[0]:
             left, top, right = smooth[at - 1 : at + 2]
             place = at + (left - right) / (2 * (left - 2 * top + right) - 1e-300)
-            here.append(Peak(float(np.interp(place, np.arange(len(level)), frequencies)), top))
+            here.append(
+                SpectralPeak(float(np.interp(place, np.arange(len(level)), frequencies)), top)
+            )
         here.sort(key=lambda peak: -peak.height)
         if here and (not found or here[0].height > found[0].height):
             found = here
     return found[:count]
 
 
-def fit_line(frequencies: Floats, signal: Floats, noise: Floats) -> Line:
+def fit_line(frequencies: Floats, signal: Floats, noise: Floats) -> LineFit:
     """The one Gaussian peak of a pulsed spectrum; `FitError` if there is none, or a rival.
 
     ``noise`` is each point's standard error, which the transmon's own randomness raises
@@ -78,14 +80,14 @@ def fit_line(frequencies: Floats, signal: Floats, noise: Floats) -> Line:
     for other in found[1:]:
         if other.height > 0.6 * found[0].height and abs(other.frequency - origin) > width * span:
             raise FitError("two lines are about equally strong, so either may be the transition")
-    return Line(
+    return LineFit(
         MeasuredValue(origin + centre * span, curve.stds[0] * span, "Hz"),
         MeasuredValue(width * span, curve.stds[1] * span, "Hz"),
         np.median(signal) + np.ptp(signal) * shape(curve.values),
     )
 
 
-def fit_resonance(frequencies: Floats, points: Complexes) -> Line:
+def fit_resonance(frequencies: Floats, points: Complexes) -> LineFit:
     """Fit (a + b/(1 + 2i(f − f0)/κ))·exp(−2πifτ), in reflection or transmission.
 
     τ is the cables' delay. κ takes either sign, since a receiver may mirror the spectrum.
@@ -116,7 +118,7 @@ def fit_resonance(frequencies: Floats, points: Complexes) -> Line:
     chance = curve.chance_against(float((np.abs(z) ** 2).sum() - cables), 4)
     if chance * len(z) > _FALSE_ALARM or width > 0.5 or not abs(centre) < 0.5 - width / 2:
         raise FitError("no resonance lies within the sweep")
-    return Line(
+    return LineFit(
         MeasuredValue(middle + centre * span, curve.stds[0] * span, "Hz"),
         MeasuredValue(width * span, curve.stds[1] * span, "Hz"),
         scale * shape(curve.values),

@@ -7,14 +7,14 @@ import numpy as np
 
 from lamalab.arrays import Floats
 from lamalab.calibration.findings import FitError, MeasuredValue
-from lamalab.calibration.fits.curve import Curve
-from lamalab.calibration.fits.fringe_doubts import (
+from lamalab.calibration.fits.fringe_warnings import (
     FEWEST_PERIODS,
     find_beat,
-    sampling_doubts,
-    shape_doubts,
+    sampling_warnings,
+    shape_warnings,
     stands_out,
 )
+from lamalab.calibration.fits.least_squares import CurveFit
 from lamalab.calibration.fits.waves import Trace, Wave
 from lamalab.units import show
 
@@ -24,7 +24,7 @@ _RICHER, _HINT = 1e-4, 0.05
 
 @dataclass(frozen=True, eq=False)
 class Oscillation:
-    """``rate`` is the inverse of the envelope's 1/e time. ``doubts`` concern the frequency.
+    """``rate`` is the inverse of the envelope's 1/e time. ``warnings`` concern the frequency.
 
     ``power`` is 1 for an exponential envelope, and 2 for a Gaussian one.
     """
@@ -32,8 +32,8 @@ class Oscillation:
     frequency: MeasuredValue
     rate: MeasuredValue
     power: float
-    strays: int
-    doubts: tuple[str, ...]
+    outliers: int
+    warnings: tuple[str, ...]
     line: tuple[Floats, Floats]
 
 
@@ -46,7 +46,7 @@ def find_oscillation(times: Floats, signal: Floats) -> Oscillation:
         raise FitError(f"a fringe needs at least {_FEWEST_POINTS} different delays, not {distinct}")
     if np.ptp(signal) <= 1e-12 * np.abs(signal).max():
         raise FitError("the signal is a flat line, with no fringe in it")
-    trace = Trace.of(times, signal).without_strays()
+    trace = Trace.of(times, signal).without_outliers()
     fits = sorted(map(trace.fit, trace.candidates()), key=lambda fit: fit[1].squares)
     wave, curve = _refined(trace, fits)
 
@@ -56,15 +56,15 @@ def find_oscillation(times: Floats, signal: Floats) -> Oscillation:
     if cycles < 2 * std or cycles < 0.1:
         raise FitError("the signal changes but does not oscillate; record longer, or detune more")
 
-    doubts = sampling_doubts(trace, curve)
+    warnings = sampling_warnings(trace, curve)
     if beat := find_beat(trace, wave, curve):
         wave, curve = beat
         both = np.sort(np.abs(curve.values[[0, 5]]))
         low, high = (show(each / trace.span, "Hz") for each in both)
-        doubts.append(f"Two frequencies beat, near {low} and {high}; no single one describes this.")
+        warnings.append(f"Two frequencies beat, near {low} and {high}; no single one describes it.")
         std = max(std, np.ptp(both) / 2)
     else:
-        doubts += shape_doubts(trace, wave, curve, [fit for _, fit in fits])
+        warnings += shape_warnings(trace, wave, curve, [fit for _, fit in fits])
 
     rate = _rate(trace, wave, curve)
     dense = np.linspace(0, 1, int(np.clip(30 * cycles, 300, 6000)))
@@ -72,13 +72,13 @@ def find_oscillation(times: Floats, signal: Floats) -> Oscillation:
         MeasuredValue(cycles / trace.span, std / trace.span, "Hz"),
         MeasuredValue(rate.value / trace.span, rate.std / trace.span),
         wave.power or 1.0,
-        trace.strays,
-        tuple(doubts),
+        trace.outliers,
+        tuple(warnings),
         trace.unscaled(dense, trace.shape(wave, curve.values, dense)),
     )
 
 
-def _refined(trace: Trace, fits: list[tuple[Wave, Curve]]) -> tuple[Wave, Curve]:
+def _refined(trace: Trace, fits: list[tuple[Wave, CurveFit]]) -> tuple[Wave, CurveFit]:
     """The best of the plain fits, unless a richer model does significantly better."""
     wave, curve = fits[0]
 
@@ -100,7 +100,7 @@ def _refined(trace: Trace, fits: list[tuple[Wave, Curve]]) -> tuple[Wave, Curve]
     return wave, curve
 
 
-def _rate(trace: Trace, wave: Wave, curve: Curve) -> MeasuredValue:
+def _rate(trace: Trace, wave: Wave, curve: CurveFit) -> MeasuredValue:
     """The decay rate, with an error that reaches the rate of a likelier envelope."""
     if wave.power is not None:
         return MeasuredValue(abs(wave.rate), curve.stds[1])

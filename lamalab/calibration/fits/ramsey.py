@@ -15,7 +15,7 @@ def fit_ramsey(delays: Floats, signal: Floats) -> Finding:
         fringe = find_oscillation(delays, signal)
     except FitError as error:
         raise FitError(str(error), Plot(*axes, (points,))) from None
-    warnings = list(fringe.doubts)
+    warnings = list(fringe.warnings)
     decay = lifetime(fringe.rate)
     if not math.isfinite(decay.value):
         warnings.append("No decay can be seen in this trace; record longer to get its time.")
@@ -26,8 +26,8 @@ def fit_ramsey(delays: Floats, signal: Floats) -> Finding:
         if fringe.power > 1.75:
             shape = "Gaussian, from slow noise or from two frequencies too close to resolve"
         warnings.append(f"The envelope is {shape}; the decay time is to 1/e.")
-    if fringe.strays:
-        warnings.append(f"Stray points far off the fringe were left out: {fringe.strays}.")
+    if fringe.outliers:
+        warnings.append(f"Stray points far off the fringe were left out: {fringe.outliers}.")
     plot = Plot(*axes, (points, Series(*fringe.line, "line", label="fit")))
     return Finding({"frequency": fringe.frequency, "decay_time": decay}, (plot,), tuple(warnings))
 

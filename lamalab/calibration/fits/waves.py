@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.signal import find_peaks
 
 from lamalab.arrays import Floats
-from lamalab.calibration.fits.curve import Bounds, Curve, fit_curve, inliers
+from lamalab.calibration.fits.least_squares import Bounds, CurveFit, fit_curve, inliers
 
 _RATES = (0.0, 2.0, 6.0, 20.0)
 _SLOW_CYCLES = (0.4, 0.8, 1.3)  # where a spectrum's peak is no guide
@@ -42,7 +42,7 @@ class Trace:
     span: float
     centre: float
     scale: float
-    strays: int
+    outliers: int
 
     @classmethod
     def of(cls, times: Floats, signal: Floats) -> Self:
@@ -70,7 +70,7 @@ class Trace:
         """The spacing of the finer part of the trace."""
         return float(np.quantile(np.diff(self.x), 0.3))
 
-    def without_strays(self) -> Self:
+    def without_outliers(self) -> Self:
         """The trace less the few points that lie far off its best wave."""
         tamed = replace(self, y=self.y.clip(-2.5, 2.5))
         fits = map(tamed.fit, tamed.candidates())
@@ -85,7 +85,7 @@ class Trace:
         far = np.pad(~kept, 2)
         runs = np.convolve(far, np.ones(3), "same") == 3
         kept |= np.convolve(runs, np.ones(3), "same")[2:-2] > 0
-        return replace(self, x=self.x[kept], y=self.y[kept], strays=self.strays + (~kept).sum())
+        return replace(self, x=self.x[kept], y=self.y[kept], outliers=self.outliers + (~kept).sum())
 
     def candidates(self, signal: Floats | None = None, count: int = 3) -> list[Wave]:
         """The most promising waves of different frequencies, from spectra under several decays."""
@@ -110,7 +110,7 @@ class Trace:
         """The least sum of squares at just these cycles and this rate."""
         return float(((self.shape(wave, self._start(wave), self.x) - self.y) ** 2).sum())
 
-    def fit(self, wave: Wave) -> tuple[Wave, Curve]:
+    def fit(self, wave: Wave) -> tuple[Wave, CurveFit]:
         """The best wave of this kind near ``wave``."""
         start = self._start(wave)
         curve = fit_curve(

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from lamalab.calibration.bench import Acquiring, Bench
+from lamalab.calibration.acquisition.context import Acquiring, RoutineContext
 from lamalab.calibration.findings import Finding
 from lamalab.calibration.routines.discrimination import discrimination
 from lamalab.calibration.routines.flux import flux
@@ -21,7 +21,7 @@ class Routine(NamedTuple):
     """``outdates`` names the routines that must follow. If a ``vital`` one fails, none does."""
 
     title: str
-    run: Callable[[Bench], Acquiring[Finding]]
+    run: Callable[[RoutineContext], Acquiring[Finding]]
     outdates: tuple[str, ...] = ()
     vital: bool = True
     sweeps_bias: bool = False

@@ -5,17 +5,17 @@ import math
 import numpy as np
 
 from lamalab.arrays import Complexes, Floats
-from lamalab.calibration.bench import Acquiring, Bench
-from lamalab.calibration.columns import (
+from lamalab.calibration.acquisition.columns import (
     SEQUENCE,
 )
+from lamalab.calibration.acquisition.context import Acquiring, RoutineContext
+from lamalab.calibration.acquisition.sweeps import Sweep
 from lamalab.calibration.findings import Finding, FitError, MeasuredValue
 from lamalab.calibration.fits.clouds import Mixture, cloud_plot
-from lamalab.calibration.fits.curve import Curve, fit_curve
+from lamalab.calibration.fits.least_squares import CurveFit, fit_curve
 from lamalab.calibration.fits.readout import coinciding
 from lamalab.calibration.plots import Plot
 from lamalab.calibration.routines.prediction import pearson, shares, transfers
-from lamalab.calibration.sweeps import Sweep
 from lamalab.control import locate
 from lamalab.control.transmon import REGIONS
 from lamalab.physics import TwoTone, thermal_populations
@@ -28,13 +28,15 @@ _OFF_DIAGONAL = ~np.eye(3, dtype=bool)
 _WORTHWHILE_BITS = 0.02
 
 
-def discrimination(bench: Bench) -> Acquiring[Finding]:
+def discrimination(context: RoutineContext) -> Acquiring[Finding]:
     """The matrix counts from the level at the readout's start, so preparation is taken out."""
     shots = [
-        bench.in_a_row(*(bench.turn(each, math.pi, bench.careful_duration) for each in sequence))
+        context.sequence(
+            *(context.rotation(each, math.pi, context.selective_duration) for each in sequence)
+        )
         for sequence in _TRANSITIONS
     ]
-    rows = yield from bench.acquire(
+    rows = yield from context.acquire(
         Sweep({SEQUENCE: np.tile(np.arange(4.0), _ROUNDS)}, shots * _ROUNDS, 3000, _view)
     )
     points = np.array([rows[first::4].ravel() for first in range(4)])
@@ -42,14 +44,14 @@ def discrimination(bench: Bench) -> Acquiring[Finding]:
     plot = cloud_plot(list(points[:3]), mixture, "V")
     narrow, wide = np.linalg.eigvalsh(mixture.covariances[0])
     noise = math.sqrt((narrow + wide) / 2)
-    readout = bench.transmon.readout.replace(
+    readout = context.transmon.readout.replace(
         centres=mixture.means.tolist(), noise=noise, regions=None
     )
-    measured = shares(points, bench.transmon.replace(readout=readout))
+    measured = shares(points, context.transmon.replace(readout=readout))
     if alike := coinciding(measured[:3], np.full(3, repeats)):
         raise FitError(alike[0], plot)
 
-    moves = np.array([_transfer(bench, sequence) for sequence in _TRANSITIONS])
+    moves = np.array([_transfer(context, sequence) for sequence in _TRANSITIONS])
     curve = _separate(measured, moves, repeats)
     thermal, assignment = float(curve.values[0]), _matrix(curve.values, floor=0.5 / repeats)
     regions = _regions(
@@ -87,15 +89,15 @@ def _view(rows: Complexes) -> Plot:
     return cloud_plot([rows[n::4].ravel() for n in range(min(len(rows), 3))], None, "V")
 
 
-def _transfer(bench: Bench, sequence: tuple[int, ...]) -> Floats:
+def _transfer(context: RoutineContext, sequence: tuple[int, ...]) -> Floats:
     """P(level at the readout | level at rest), with the pulses' decay and leakage."""
     if not sequence:
         return np.add.reduceat(np.eye(4), [0, 1, 2])
     pulses = [_PI[transition] for transition in sequence]
-    return transfers(bench.transmon, pulses, bench.careful_duration, bench.on_grid(0))[-1]
+    return transfers(context.transmon, pulses, context.selective_duration, context.on_grid(0))[-1]
 
 
-def _separate(measured: Floats, moves: Floats, repeats: int) -> Curve:
+def _separate(measured: Floats, moves: Floats, repeats: int) -> CurveFit:
     """Fit the thermal population and the six ways to misread a level."""
 
     def residuals(values: Floats) -> Floats:

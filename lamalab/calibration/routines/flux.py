@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from lamalab.calibration.bench import Acquiring, Bench
+from lamalab.calibration.acquisition.context import Acquiring, RoutineContext
+from lamalab.calibration.acquisition.rack_facts import RackFacts
 from lamalab.calibration.findings import Finding, FitError, MeasuredValue
 from lamalab.calibration.fits.arc import ArcFit, BiasArc, fit_arc
 from lamalab.calibration.plots import Axis, Plot, Series
-from lamalab.calibration.rack_facts import RackFacts
 from lamalab.calibration.routines.spectroscopy import around, find_line
 from lamalab.control import Transmon
 from lamalab.errors import InputError
@@ -23,24 +23,24 @@ _FEWEST_LINES = 8
 _WORST_SLOPE = 0.1
 
 
-def flux(bench: Bench) -> Acquiring[Finding]:
+def flux(context: RoutineContext) -> Acquiring[Finding]:
     """Fit the arc that turns a detuning into a flux, and suggest where on it to operate."""
-    here = bench.transmon.flux
-    described, lines = _described(bench.transmon), dict[float, MeasuredValue]()
+    here = context.transmon.flux
+    described, lines = _described(context.transmon), dict[float, MeasuredValue]()
     side, depth = math.copysign(1, here.bias - described.sweet_spot), abs(here.bias_flux)
     reach = max(min(depth + _BEYOND, _MOST_REACH), _LEAST_REACH)
     ways = [list(_walk(described, here.bias, -side, depth + reach))]
     ways.append(list(_walk(described, here.bias, side, reach - depth))[1:])
     for way in ways:
-        yield from _follow(bench, described, way, lines, sum(map(len, ways)))
+        yield from _follow(context, described, way, lines, sum(map(len, ways)))
     if len(lines) < _FEWEST_LINES:
         cause = (
             f"the line was found at only {len(lines)} biases; check the limits of the flux source"
         )
-        raise FitError(f"{cause} and flux.bias_per_flux_quantum", _plot(bench, lines))
+        raise FitError(f"{cause} and flux.bias_per_flux_quantum", _plot(context, lines))
     biases = np.array(sorted(lines))
     frequencies, stds = np.array([lines[bias][:2] for bias in biases]).T
-    return _finding(bench, fit_arc(biases, frequencies, described, stds), _plot(bench, lines))
+    return _finding(context, fit_arc(biases, frequencies, described, stds), _plot(context, lines))
 
 
 def rebiased(transmon: Transmon, rack: RackFacts, bias: float) -> Transmon:
@@ -71,7 +71,7 @@ def _walk(arc: BiasArc, start: float, direction: float, length: float) -> Iterat
 
 
 def _follow(
-    bench: Bench,
+    context: RoutineContext,
     arc: BiasArc,
     way: list[float],
     lines: dict[float, MeasuredValue],
@@ -80,24 +80,24 @@ def _follow(
     """Add to ``lines`` until the line is lost twice running or the source reaches its limit."""
     lost = 0
     for bias in way:
-        if lost == 2 or bench.rack.refusal(bias) is not None:
+        if lost == 2 or context.rack.refusal(bias) is not None:
             return
         yield SetParameter("bias", bias)
-        expected = bench.transmon.frequency
+        expected = context.transmon.frequency
         if near := sorted(lines, key=lambda other: abs(other - bias))[:4]:
             misses = [lines[other].value - arc.frequency(other) for other in near]
             trend = np.polyfit((np.array(near) - bias) / arc.period, misses, min(len(near) - 1, 2))
             expected = float(arc.frequency(bias) + trend[-1])
         try:
-            line, _ = yield from find_line(bench, 0, around(bench, expected, 20), 100, bias)
+            line, _ = yield from find_line(context, 0, around(context, expected, 20), 100, bias)
             lines[bias], lost = line.centre, 0
         except FitError:
             lost += 1
-        yield bench.progress(_plot(bench, lines), len(lines) / planned)
+        yield context.progress(_plot(context, lines), len(lines) / planned)
 
 
-def _finding(bench: Bench, fit: ArcFit, plot: Plot) -> Finding:
-    best, here, (found,) = fit.best, bench.transmon.flux, plot.series
+def _finding(context: RoutineContext, fit: ArcFit, plot: Plot) -> Finding:
+    best, here, (found,) = fit.best, context.transmon.flux, plot.series
     dense = np.linspace(fit.biases[0], fit.biases[-1], 400)
     # The steepest place on this side at which the line was seen, short of the last such place.
     ours = (dense - best.sweet_spot) * (here.bias - best.sweet_spot) > 0
@@ -110,7 +110,7 @@ def _finding(bench: Bench, fit: ArcFit, plot: Plot) -> Finding:
         replace(plot, series=(found, line), marks=(best.sweet_spot, here.bias)),
         Plot(plot.x, Axis("Measured less fitted", "Hz"), (misses,)),
     )
-    frequency = bench.transmon.frequency
+    frequency = context.transmon.frequency
     if not 0 < best.arc.flux(frequency + 1e6) < best.arc.flux(frequency - 1e6):
         raise FitError("the bias is at a sweet spot, where no field is felt; use --bias", *plots)
     if not (slope_error := fit.slope_error(frequency)) < _WORST_SLOPE:
@@ -123,7 +123,7 @@ def _finding(bench: Bench, fit: ArcFit, plot: Plot) -> Finding:
             "suggested_bias": MeasuredValue(suggested),
         },
         plots,
-        tuple(fit.doubts()),
+        tuple(fit.warnings()),
         {
             "flux.max_frequency": best.arc.max_frequency,
             "flux.asymmetry": best.arc.asymmetry,
@@ -135,7 +135,7 @@ def _finding(bench: Bench, fit: ArcFit, plot: Plot) -> Finding:
     )
 
 
-def _plot(bench: Bench, lines: dict[float, MeasuredValue]) -> Plot:
+def _plot(context: RoutineContext, lines: dict[float, MeasuredValue]) -> Plot:
     found = np.array([line.value for line in lines.values()])
     series = Series(np.array(list(lines)), found, label="lines found")
-    return Plot(Axis("Bias", bench.rack.bias_unit or ""), Axis("f01", "Hz"), (series,))
+    return Plot(Axis("Bias", context.rack.bias_unit or ""), Axis("f01", "Hz"), (series,))

@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from lamalab.arrays import Complexes, Floats
-from lamalab.calibration.bench import Acquiring, Bench
-from lamalab.calibration.columns import (
+from lamalab.calibration.acquisition.columns import (
     DELAY,
     DETUNING,
     SEQUENCE,
 )
+from lamalab.calibration.acquisition.context import Acquiring, RoutineContext
+from lamalab.calibration.acquisition.sweeps import Sweep
 from lamalab.calibration.findings import Finding, FitError, MeasuredValue
 from lamalab.calibration.plots import Axis, Plot
 from lamalab.calibration.routines.prediction import misfit, shares, shares_plot
-from lamalab.calibration.sweeps import Sweep
 from lamalab.control import Compiler, build_model
 from lamalab.physics import Probe
 from lamalab.units import show
@@ -40,18 +40,18 @@ class _Fringe(NamedTuple):
         return misfit(self.measured, self.predicted[drift], self.repeats)
 
 
-def fringes(bench: Bench) -> Acquiring[Finding]:
+def fringes(context: RoutineContext) -> Acquiring[Finding]:
     """Moving both tones stands for a field, during the pulses too.
 
     A slow fringe tests frequencies and decoherence; a fast one of the other sign, the pulses.
     Nothing is fitted, unless a small drift of f01, which any change of field makes, is needed.
     """
-    transmon = bench.transmon
-    span = min(transmon.coherence.t2, bench.longest_delay)
+    transmon = context.transmon
+    span = min(transmon.coherence.t2, context.longest_delay)
     drifts, (bottom, top) = _DRIFTS / span, transmon.operating_point.reach
-    slow = yield from _measure(bench, 0, -min(_PERIODS / span, top / 2), drifts)
+    slow = yield from _measure(context, 0, -min(_PERIODS / span, top / 2), drifts)
     fast = yield from _measure(
-        bench, 1, min(0.25 / transmon.drive.gate_duration, -bottom / 2), drifts
+        context, 1, min(0.25 / transmon.drive.gate_duration, -bottom / 2), drifts
     )
     at = _NO_DRIFT
     if slow.misfit(at)[1] > _DOUBTFUL:
@@ -78,10 +78,12 @@ def fringes(bench: Bench) -> Acquiring[Finding]:
     )
 
 
-def _measure(bench: Bench, state: int, detuning: float, drifts: Floats) -> Acquiring[_Fringe]:
-    transmon, gates = bench.transmon, bench.compiler.gates
-    span = min(_PERIODS / abs(detuning), bench.longest_delay)
-    delays: Floats = np.array([bench.on_grid(delay) for delay in np.linspace(0, span, _DELAYS)])
+def _measure(
+    context: RoutineContext, state: int, detuning: float, drifts: Floats
+) -> Acquiring[_Fringe]:
+    transmon, gates = context.transmon, context.compiler.gates
+    span = min(_PERIODS / abs(detuning), context.longest_delay)
+    delays: Floats = np.array([context.on_grid(delay) for delay in np.linspace(0, span, _DELAYS)])
     probes = [Probe(delay, state=_STATES[state]) for delay in delays.tolist()]
     compiler = Compiler(transmon.replace(frequency=transmon.frequency - detuning), gates)
     along = Axis(f"Delay, {_NAMES[state]} state detuned by {show(detuning, 'Hz', 3)}", "s")
@@ -91,7 +93,7 @@ def _measure(bench: Bench, state: int, detuning: float, drifts: Floats) -> Acqui
 
     fixed = {SEQUENCE: np.full(_DELAYS, float(state)), DETUNING: np.full(_DELAYS, detuning)}
     shots = [compiler.shot(probe) for probe in probes]
-    points = yield from bench.acquire(Sweep({DELAY: delays, **fixed}, shots, 800, view))
+    points = yield from context.acquire(Sweep({DELAY: delays, **fixed}, shots, 800, view))
     reach = abs(detuning) + 2 * drifts[-1]
     model = build_model(transmon, gates, (-reach, reach))
     predicted = np.array([model.probabilities(probe, detuning + drifts) for probe in probes])

@@ -5,16 +5,16 @@ from functools import partial
 import numpy as np
 
 from lamalab.arrays import Complexes, Floats
-from lamalab.calibration.bench import Acquiring, Bench
-from lamalab.calibration.columns import (
+from lamalab.calibration.acquisition.columns import (
     COUNT,
     SEQUENCE,
 )
+from lamalab.calibration.acquisition.context import Acquiring, RoutineContext
+from lamalab.calibration.acquisition.sweeps import Sweep
 from lamalab.calibration.findings import Finding, FitError, MeasuredValue
-from lamalab.calibration.fits.curve import fit_curve
+from lamalab.calibration.fits.least_squares import fit_curve
 from lamalab.calibration.plots import Axis, Plot
 from lamalab.calibration.routines.prediction import misfit, pearson, shares, shares_plot, transfers
-from lamalab.calibration.sweeps import Sweep
 from lamalab.control import Shot
 from lamalab.physics import TwoTone, thermal_populations
 
@@ -28,12 +28,12 @@ _NUDGE, _SETTLED = 1e-4, 2e-3
 _DOUBTFUL, _WORST = 0.02, 0.06
 
 
-def gates(bench: Bench) -> Acquiring[Finding]:
+def gates(context: RoutineContext) -> Acquiring[Finding]:
     """Repeat each gate, which multiplies its errors, and fit both tones' true strengths.
 
     The gates are solved from the description, so correcting its Rabi frequencies tunes all.
     """
-    solved = bench.compiler.gates
+    solved = context.compiler.gates
     first, last = solved.preparation("xy"), solved.readout("fourier")
     # Repeating one gate multiplies only the error that both tones share; this one, their ratio's.
     mirrored = first._replace(phase_12=first.phase_12 + np.pi)
@@ -41,16 +41,16 @@ def gates(bench: Bench) -> Acquiring[Finding]:
 
     def view(points: Complexes) -> Plot:
         train = (len(points) - 1) // len(_COUNTS)
-        measured = shares(points[train * len(_COUNTS) :], bench.transmon)
+        measured = shares(points[train * len(_COUNTS) :], context.transmon)
         return shares_plot(_AXES[train], _COUNTS, measured)
 
     settings = {SEQUENCE: np.arange(3.0).repeat(len(_COUNTS)), COUNT: np.tile(_COUNTS, 3)}
-    shots = [_shot(bench, train[: int(count)]) for train in trains for count in _COUNTS]
-    points = yield from bench.acquire(Sweep(settings, shots, 2000, view))
-    measured, repeats = shares(points, bench.transmon), points.shape[1]
+    shots = [_shot(context, train[: int(count)]) for train in trains for count in _COUNTS]
+    points = yield from context.acquire(Sweep(settings, shots, 2000, view))
+    measured, repeats = shares(points, context.transmon), points.shape[1]
 
     # The master equation is costly, so it is linearised, and solved again only after a step.
-    scales, predict = np.ones(2), partial(_predict, bench, trains)
+    scales, predict = np.ones(2), partial(_predict, context, trains)
     for _ in range(5):
         base = predict(scales)
         slopes = (
@@ -73,7 +73,7 @@ def gates(bench: Bench) -> Acquiring[Finding]:
         )
     rabis = {
         f"rabi_{tone}": MeasuredValue(
-            scales[n] * bench.rabi(n), curve.stds[n] * bench.rabi(n), "Hz"
+            scales[n] * context.rabi(n), curve.stds[n] * context.rabi(n), "Hz"
         )
         for n, tone in enumerate(("01", "12"))
     }
@@ -85,23 +85,23 @@ def gates(bench: Bench) -> Acquiring[Finding]:
     )
 
 
-def _shot(bench: Bench, train: list[TwoTone]) -> Shot:
-    compiler, period = bench.compiler, bench.transmon.drive.gate_duration + bench.on_grid(0)
+def _shot(context: RoutineContext, train: list[TwoTone]) -> Shot:
+    compiler, period = context.compiler, context.transmon.drive.gate_duration + context.on_grid(0)
     tones = tuple(
         tone for at, gate in enumerate(train) for tone in compiler.tones(gate, at * period)
     )
     return compiler.measured(tones, tones[-1].end)
 
 
-def _predict(bench: Bench, trains: list[list[TwoTone]], scales: Floats) -> Floats:
+def _predict(context: RoutineContext, trains: list[list[TwoTone]], scales: Floats) -> Floats:
     """Each outcome's probability after each train, if the tones are ``scales`` too strong."""
-    transmon, moves = bench.transmon, []
+    transmon, moves = context.transmon, []
     for train in trains:
         real = [
             gate._replace(area_01=gate.area_01 * scales[0], area_12=gate.area_12 * scales[1])
             for gate in train
         ]
-        moves.append(transfers(transmon, real, transmon.drive.gate_duration, bench.on_grid(0)))
+        moves.append(transfers(transmon, real, transmon.drive.gate_duration, context.on_grid(0)))
     at_rest = thermal_populations(transmon.thermal_population, 4)
     return np.concatenate(moves) @ at_rest @ np.array(transmon.readout.assignment)
 

@@ -6,19 +6,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lamalab.arrays import Complexes
-from lamalab.calibration.bench import Acquiring, Bench
-from lamalab.calibration.columns import (
+from lamalab.calibration.acquisition.columns import (
     DELAY,
     FREQUENCY,
     PHASE,
 )
+from lamalab.calibration.acquisition.context import Acquiring, RoutineContext
+from lamalab.calibration.acquisition.sweeps import Sweep
 from lamalab.calibration.findings import Finding, FitError, MeasuredValue
-from lamalab.calibration.fits.curve import projected
+from lamalab.calibration.fits.least_squares import projected
 from lamalab.calibration.fits.oscillation import find_oscillation
 from lamalab.calibration.fits.ramsey import lifetime
 from lamalab.calibration.plots import Plot, Series
 from lamalab.calibration.routines.views import SIGNAL, axis
-from lamalab.calibration.sweeps import Sweep
 from lamalab.units import show
 
 _DELAYS, _PERIODS = 64, 8
@@ -34,17 +34,17 @@ class _Pass:
     plot: Plot
 
 
-def ramsey(transition: int, bench: Bench) -> Acquiring[Finding]:
+def ramsey(transition: int, context: RoutineContext) -> Acquiring[Finding]:
     """Lengthen the trace until the fringe decays, correcting the drive's frequency each time."""
-    span = _PERIODS * bench.transmon.drive.gate_duration
-    found = yield from _measure(bench, transition, bench.frequency(transition), span, 100)
+    span = _PERIODS * context.transmon.drive.gate_duration
+    found = yield from _measure(context, transition, context.frequency(transition), span, 100)
     last = False
     while not last:
         before, rate = found.frequency, found.rate
         seen = rate.value * span > 0.5 and rate.value > 4 * rate.std
         leeway, span = 0.25 / span, 2 / rate.value if seen else _GROWTH * span
-        last, span = seen or span >= bench.longest_delay, min(span, bench.longest_delay)
-        found = yield from _measure(bench, transition, before.value, span, 500 if last else 100)
+        last, span = seen or span >= context.longest_delay, min(span, context.longest_delay)
+        found = yield from _measure(context, transition, before.value, span, 500 if last else 100)
         jump = found.frequency.value - before.value
         noise = math.hypot(before.std, found.frequency.std)
         if abs(jump) > leeway + 6 * noise:
@@ -55,22 +55,22 @@ def ramsey(transition: int, bench: Bench) -> Acquiring[Finding]:
             )
     if abs(jump) > 4 * noise:  # the frequency wanders by more than one trace's error tells
         found = replace(found, frequency=found.frequency._replace(std=abs(jump)))
-    return _finding(bench, transition, found)
+    return _finding(context, transition, found)
 
 
-def _finding(bench: Bench, transition: int, found: _Pass) -> Finding:
+def _finding(context: RoutineContext, transition: int, found: _Pass) -> Finding:
     frequency, decay = found.frequency, lifetime(found.rate)
-    shift = MeasuredValue(frequency.value - bench.frequency(transition), frequency.std, "Hz")
+    shift = MeasuredValue(frequency.value - context.frequency(transition), frequency.std, "Hz")
     figures = {"frequency": frequency, "shift": shift}
     if transition:
-        std = math.hypot(frequency.std, bench.transmon.frequency_std)
-        anharmonicity = MeasuredValue(frequency.value - bench.frequency(0), std, "Hz")
+        std = math.hypot(frequency.std, context.transmon.frequency_std)
+        anharmonicity = MeasuredValue(frequency.value - context.frequency(0), std, "Hz")
         figures = {"anharmonicity": anharmonicity, **figures, "decay_time": decay}
         return Finding(figures, (found.plot,), changes={"anharmonicity": anharmonicity.value})
     if not decay.std < 0.25 * decay.value:
-        cause = f"the fringe hardly decays within the {show(bench.longest_delay, 's')} at hand"
+        cause = f"the fringe hardly decays within the {show(context.longest_delay, 's')} at hand"
         raise FitError(cause, found.plot)
-    limit = 2 * bench.transmon.coherence.t1
+    limit = 2 * context.transmon.coherence.t1
     if decay.value > 1.1 * limit + 4 * decay.std:
         cause = f"T2 is {decay}, which is over twice T1; run the relaxation routine first"
         raise FitError(cause, found.plot)
@@ -91,22 +91,22 @@ def _finding(bench: Bench, transition: int, found: _Pass) -> Finding:
 
 
 def _measure(
-    bench: Bench, transition: int, drive: float, span: float, repeats: int
+    context: RoutineContext, transition: int, drive: float, span: float, repeats: int
 ) -> Acquiring[_Pass]:
     """Two fringes, with the second pulse's phase turned by ±2πDt: at D − δ and at D + δ.
 
     Each is the difference of two traces half a turn apart, which removes relaxation's baseline.
     """
-    step = max(bench.on_grid(span / _DELAYS), bench.rack.limits.grid)
-    delays = bench.on_grid(0) + step * np.arange(_DELAYS)
-    delays = delays[delays <= bench.longest_delay]
+    step = max(context.on_grid(span / _DELAYS), context.rack.limits.grid)
+    delays = context.on_grid(0) + step * np.arange(_DELAYS)
+    delays = delays[delays <= context.longest_delay]
     artificial = _PERIODS / (_DELAYS * step)
     turn = 2 * np.pi * artificial * delays
     phases = (np.outer(turn, [1, 1, -1, -1]) + np.pi * np.array([0, 1, 0, 1])).ravel() % (2 * np.pi)
-    half = bench.turn(transition, math.pi / 2, bench.transmon.drive.gate_duration)
+    half = context.rotation(transition, math.pi / 2, context.transmon.drive.gate_duration)
     half = half._replace(frequency=drive)
     shots = [
-        bench.in_a_row(*bench.excite(transition), half, delay, half._replace(phase=phase))
+        context.sequence(*context.excite(transition), half, delay, half._replace(phase=phase))
         for delay, phase in zip(delays.repeat(4).tolist(), phases.tolist(), strict=True)
     ]
 
@@ -117,15 +117,15 @@ def _measure(
         return Plot(axis(DELAY), SIGNAL, tuple(series))
 
     settings = {DELAY: delays.repeat(4), PHASE: phases, FREQUENCY: np.full(len(shots), drive)}
-    plot = view((yield from bench.acquire(Sweep(settings, shots, repeats, view))))
+    plot = view((yield from context.acquire(Sweep(settings, shots, repeats, view))))
     try:
         slow, fast = (find_oscillation(trace.x, trace.y) for trace in plot.series)
     except FitError as error:
         raise FitError(str(error), plot) from None
     lines = (Series(*fringe.line, "line", n) for n, fringe in enumerate((slow, fast)))
     plot = Plot(plot.x, plot.y, (*plot.series, *lines))
-    if doubts := slow.doubts + fast.doubts:
-        raise FitError(f"the fringe is doubtful. {doubts[0]}", plot)
+    if warnings := slow.warnings + fast.warnings:
+        raise FitError(f"the fringe is doubtful. {warnings[0]}", plot)
     std = math.hypot(slow.frequency.std, fast.frequency.std) / 2
     if (
         abs((slow.frequency.value + fast.frequency.value) / 2 - artificial)

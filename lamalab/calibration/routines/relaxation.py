@@ -4,51 +4,57 @@ import numpy as np
 from scipy.special import exprel
 
 from lamalab.arrays import Complexes, Floats
-from lamalab.calibration.bench import Acquiring, Bench
-from lamalab.calibration.columns import (
+from lamalab.calibration.acquisition.columns import (
     DELAY,
     PREPARED,
 )
+from lamalab.calibration.acquisition.context import Acquiring, RoutineContext
+from lamalab.calibration.acquisition.sweeps import Sweep
 from lamalab.calibration.findings import Finding, FitError, MeasuredValue
-from lamalab.calibration.fits.curve import fit_curve
+from lamalab.calibration.fits.least_squares import fit_curve
 from lamalab.calibration.plots import Axis, Plot, Series
 from lamalab.calibration.routines.views import LEVELS, axis, signal_view
-from lamalab.calibration.sweeps import Sweep
 from lamalab.units import show
 
 _LIFETIMES = 5  # that a trace spans, and that a reset has to last
 _IMPURITY = 0.05  # how much of a prepared |2⟩ may be |1⟩, as a weak prior
 
 
-def relaxation(bench: Bench) -> Acquiring[Finding]:
+def relaxation(context: RoutineContext) -> Acquiring[Finding]:
     """Prepare each level and wait; do so again on a better scale if the first was far off."""
-    t1 = bench.transmon.coherence.t1
+    t1 = context.transmon.coherence.t1
     for _ in range(3):
-        span = min(_LIFETIMES * t1, bench.longest_delay)
-        first, second, plot = yield from _measure(bench, span)
+        span = min(_LIFETIMES * t1, context.longest_delay)
+        first, second, plot = yield from _measure(context, span)
         t1 = first.value
-        if 1 / 2.5 < min(_LIFETIMES * t1, bench.longest_delay) / span < 1.6:
+        if 1 / 2.5 < min(_LIFETIMES * t1, context.longest_delay) / span < 1.6:
             break
     if first.std > 0.2 * first.value or second.std > 0.2 * second.value:
         raise FitError("no decay stands out of the noise; check the π pulses", plot)
     changes = {
         "coherence.t1": t1,
         "coherence.t1_21": second.value,
-        "coherence.t2": min(bench.transmon.coherence.t2, 1.998 * t1),
+        "coherence.t2": min(context.transmon.coherence.t2, 1.998 * t1),
     }
     warnings = []
-    if bench.transmon.readout.reset_time < 0.9 * _LIFETIMES * t1:
-        changes["readout.reset_time"] = reset = bench.on_grid(round(1.2 * _LIFETIMES * t1, 7))
+    if context.transmon.readout.reset_time < 0.9 * _LIFETIMES * t1:
+        changes["readout.reset_time"] = reset = context.on_grid(round(1.2 * _LIFETIMES * t1, 7))
         warnings.append(f"The reset was too short for this T1, and is now {show(reset, 's')}.")
     return Finding({"t1": first, "t1_21": second}, (plot,), tuple(warnings), changes)
 
 
-def _measure(bench: Bench, span: float) -> Acquiring[tuple[MeasuredValue, MeasuredValue, Plot]]:
-    delays = np.array([bench.on_grid(span * part**2) for part in np.linspace(0, 1, 30)])
-    points = yield from bench.acquire(
+def _measure(
+    context: RoutineContext, span: float
+) -> Acquiring[tuple[MeasuredValue, MeasuredValue, Plot]]:
+    delays = np.array([context.on_grid(span * part**2) for part in np.linspace(0, 1, 30)])
+    points = yield from context.acquire(
         Sweep(
             {DELAY: delays.repeat(2), PREPARED: np.tile([1.0, 2.0], len(delays))},
-            [bench.in_a_row(*bench.excite(level), delay) for delay in delays for level in (1, 2)],
+            [
+                context.sequence(*context.excite(level), delay)
+                for delay in delays
+                for level in (1, 2)
+            ],
             1000,
             signal_view(DELAY, delays, LEVELS[1:]),
         )

@@ -6,16 +6,16 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from lamalab.arrays import Complexes, Floats
-from lamalab.calibration.bench import Acquiring, Bench
-from lamalab.calibration.columns import (
+from lamalab.calibration.acquisition.columns import (
     FREQUENCY,
     PREPARED,
 )
+from lamalab.calibration.acquisition.context import Acquiring, RoutineContext
+from lamalab.calibration.acquisition.sweeps import Sweep
 from lamalab.calibration.findings import Finding, FitError, MeasuredValue
 from lamalab.calibration.fits.lines import fit_resonance
 from lamalab.calibration.plots import Axis, Plot, Series
 from lamalab.calibration.routines.views import LEVELS, axis, signal_view
-from lamalab.calibration.sweeps import Sweep
 from lamalab.control import Shot
 from lamalab.units import show
 
@@ -24,11 +24,11 @@ _MOST_STEPS = 150  # on either side
 _PAIRS = ((0, 1), (1, 2), (0, 2))
 
 
-def resonator(bench: Bench) -> Acquiring[Finding]:
+def resonator(context: RoutineContext) -> Acquiring[Finding]:
     """Sweep the readout tone with the transmon at rest, and put it on the resonance."""
     for reach in _REACHES:
         try:
-            return (yield from _resonance(bench, reach))
+            return (yield from _resonance(context, reach))
         except FitError as error:
             failure = error
     raise FitError(
@@ -38,18 +38,18 @@ def resonator(bench: Bench) -> Acquiring[Finding]:
     )
 
 
-def _resonance(bench: Bench, reach: float) -> Acquiring[Finding]:
+def _resonance(context: RoutineContext, reach: float) -> Acquiring[Finding]:
     # No feature is narrower than the readout pulse's own spectrum.
-    step = max(0.4 / bench.transmon.readout.duration, reach / _MOST_STEPS)
-    frequencies = _around(bench, step, math.ceil(reach / step))
+    step = max(0.4 / context.transmon.readout.duration, reach / _MOST_STEPS)
+    frequencies = _around(context, step, math.ceil(reach / step))
 
     def view(points: Complexes) -> Plot:
         means = points.mean(axis=1)
         series = _quadratures(frequencies[: len(means)], means, fitted=False)
         return Plot(axis(FREQUENCY), Axis("Mean IQ point", "V"), series)
 
-    shots = [_read_at(bench.in_a_row(), frequency) for frequency in frequencies]
-    points = yield from bench.acquire(Sweep({FREQUENCY: frequencies}, shots, 150, view))
+    shots = [_read_at(context.sequence(), frequency) for frequency in frequencies]
+    points = yield from context.acquire(Sweep({FREQUENCY: frequencies}, shots, 150, view))
     plot = view(points)
     try:
         line = fit_resonance(frequencies, points.mean(axis=1))
@@ -63,11 +63,11 @@ def _resonance(bench: Bench, reach: float) -> Acquiring[Finding]:
     )
 
 
-def readout_frequency(bench: Bench) -> Acquiring[Finding]:
+def readout_frequency(context: RoutineContext) -> Acquiring[Finding]:
     """Choose the tone at which the levels' clouds are confused least."""
-    frequencies = _around(bench, 0.25 / bench.transmon.readout.duration, 28)
-    prepared = [bench.in_a_row(*bench.excite(level)) for level in range(3)]
-    points = yield from bench.acquire(
+    frequencies = _around(context, 0.25 / context.transmon.readout.duration, 28)
+    prepared = [context.sequence(*context.excite(level)) for level in range(3)]
+    points = yield from context.acquire(
         Sweep(
             {FREQUENCY: frequencies.repeat(3), PREPARED: np.tile([0.0, 1, 2], len(frequencies))},
             [_read_at(shot, frequency) for frequency in frequencies for shot in prepared],
@@ -103,11 +103,11 @@ def readout_frequency(bench: Bench) -> Acquiring[Finding]:
     )
 
 
-def _around(bench: Bench, step: float, count: int) -> Floats:
+def _around(context: RoutineContext, step: float, count: int) -> Floats:
     """The frequencies within the instruments' reach on either side of the present one."""
-    rest = bench.in_a_row()
+    rest = context.sequence()
     wanted = rest.readout.frequency + step * np.arange(-count, count + 1)
-    frequencies = wanted[[bench.can_play(_read_at(rest, frequency)) for frequency in wanted]]
+    frequencies = wanted[[context.can_play(_read_at(rest, frequency)) for frequency in wanted]]
     if len(frequencies) < 12:
         raise FitError("the instruments cannot sweep around readout.frequency; see `lamalab check`")
     return frequencies

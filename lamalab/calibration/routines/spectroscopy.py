@@ -5,37 +5,39 @@ import math
 import numpy as np
 
 from lamalab.arrays import Floats
-from lamalab.calibration.bench import Acquiring, Bench
-from lamalab.calibration.columns import (
+from lamalab.calibration.acquisition.columns import (
     BIAS,
     FREQUENCY,
 )
+from lamalab.calibration.acquisition.context import Acquiring, RoutineContext
+from lamalab.calibration.acquisition.sweeps import Sweep
 from lamalab.calibration.findings import Finding, FitError, MeasuredValue
-from lamalab.calibration.fits.curve import direction, projected
-from lamalab.calibration.fits.lines import Line, fit_line
+from lamalab.calibration.fits.least_squares import direction, projected
+from lamalab.calibration.fits.lines import LineFit, fit_line
 from lamalab.calibration.plots import Plot
 from lamalab.calibration.routines.views import signal_view, with_fit
-from lamalab.calibration.sweeps import Sweep
 from lamalab.units import show
 
 _ANGLE = 0.7 * math.pi  # leaves one peak if the Rabi frequency is off by a factor of two
 _STEPS = (40, 200)  # on either side: first near the believed frequency, then far around it
 
 
-def spectroscopy(transition: int, bench: Bench) -> Acquiring[Finding]:
+def spectroscopy(transition: int, context: RoutineContext) -> Acquiring[Finding]:
     """Set f01, or the anharmonicity, to within a small part of the linewidth."""
-    believed = bench.frequency(transition)
+    believed = context.frequency(transition)
     for steps in _STEPS:
-        frequencies = around(bench, believed, steps)
+        frequencies = around(context, believed, steps)
         if transition:  # from |1⟩, the 0-1 line is as strong as the one looked for
-            frequencies = frequencies[frequencies < bench.frequency(0) - 4 / bench.careful_duration]
+            frequencies = frequencies[
+                frequencies < context.frequency(0) - 4 / context.selective_duration
+            ]
         try:
-            line, plot = yield from find_line(bench, transition, frequencies, 200)
+            line, plot = yield from find_line(context, transition, frequencies, 200)
             break
         except FitError as error:
             failure = error
     else:
-        reach = show(np.ptp(around(bench, 0, steps)) / 2, "Hz", 2)
+        reach = show(np.ptp(around(context, 0, steps)) / 2, "Hz", 2)
         raise FitError(
             f"{failure}, within ±{reach} of {show(believed, 'Hz')}; check the described "
             "frequency, the drive line and its local oscillator",
@@ -46,36 +48,38 @@ def spectroscopy(transition: int, bench: Bench) -> Acquiring[Finding]:
     return Finding(
         {"frequency": centre, "shift": MeasuredValue(centre.value - believed, centre.std, "Hz")},
         (plot,),
-        changes={"anharmonicity": centre.value - bench.frequency(0)} if transition else changes,
+        changes={"anharmonicity": centre.value - context.frequency(0)} if transition else changes,
     )
 
 
-def around(bench: Bench, centre: float, steps: int) -> Floats:
+def around(context: RoutineContext, centre: float, steps: int) -> Floats:
     """Frequencies on either side of ``centre``, about seven to the linewidth."""
-    return centre + np.arange(-steps, steps + 1) / (5 * bench.careful_duration)
+    return centre + np.arange(-steps, steps + 1) / (5 * context.selective_duration)
 
 
 def find_line(
-    bench: Bench,
+    context: RoutineContext,
     transition: int,
     frequencies: Floats,
     repeats: int,
     bias: float | None = None,
-) -> Acquiring[tuple[Line, Plot]]:
+) -> Acquiring[tuple[LineFit, Plot]]:
     """Take a spectrum at those ``frequencies`` that the AWG reaches, and fit its line."""
-    probe = bench.turn(transition, _ANGLE, bench.careful_duration)
+    probe = context.rotation(transition, _ANGLE, context.selective_duration)
     shots = {
-        frequency: bench.in_a_row(*bench.excite(transition), probe._replace(frequency=frequency))
+        frequency: context.sequence(
+            *context.excite(transition), probe._replace(frequency=frequency)
+        )
         for frequency in frequencies.tolist()
     }
-    shots = {frequency: shot for frequency, shot in shots.items() if bench.can_play(shot)}
+    shots = {frequency: shot for frequency, shot in shots.items() if context.can_play(shot)}
     if len(shots) < 20:
         raise FitError("the AWG cannot play this spectrum")
     frequencies = np.array(list(shots))
     settings = {} if bias is None else {BIAS: np.full(len(shots), bias)}
     view = signal_view(FREQUENCY, frequencies)
     shown = view if bias is None else None  # the flux routine shows its arc instead
-    points = yield from bench.acquire(
+    points = yield from context.acquire(
         Sweep({**settings, FREQUENCY: frequencies}, list(shots.values()), repeats, shown)
     )
     means = points.mean(axis=1)

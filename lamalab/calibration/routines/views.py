@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from lamalab.arrays import Complexes, Floats
-from lamalab.calibration.fits.curve import projected
+from lamalab.calibration.fits.least_squares import projected
 from lamalab.calibration.plots import Axis, Plot, Series
 from lamalab.storage.layout import Column
 

@@ -37,7 +37,7 @@ def calibrate(
     The routines, in order: resonator, spectroscopy-01, rabi-01, spectroscopy-12, rabi-12,
     readout-frequency, relaxation, flux, ramsey-01, ramsey-12, discrimination, gates, fringes.
     """
-    from lamalab.calibration.saving import check_target
+    from lamalab.calibration.output.saving import check_target
     from lamalab.cli.calibration_progress import CalibrationProgressBar, print_calibration
     from lamalab.magnetometer.calibrations import take_calibration
     from lamalab.sequencer import RunControl

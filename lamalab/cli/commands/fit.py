@@ -34,7 +34,7 @@ def readout(file: File, plot: PlotFile = None, as_json: Json = False) -> None:
     FILE has the columns prepared, i and q, or is a .npy file of shape (states, shots, 2).
     """
     from lamalab.calibration.fits import fit_readout
-    from lamalab.calibration.recordings import read_shots
+    from lamalab.calibration.fits.recordings import read_shots
 
     with _fitting(file, plot):
         shots = read_shots(file)
@@ -50,7 +50,7 @@ def readout(file: File, plot: PlotFile = None, as_json: Json = False) -> None:
 def ramsey(file: File, plot: PlotFile = None, as_json: Json = False) -> None:
     """A Ramsey fringe's frequency and decay time. FILE has the columns delay_s and signal."""
     from lamalab.calibration.fits import fit_ramsey
-    from lamalab.calibration.recordings import read_ramsey
+    from lamalab.calibration.fits.recordings import read_ramsey
 
     with _fitting(file, plot):
         finding = fit_ramsey(*read_ramsey(file))
@@ -68,7 +68,7 @@ def flux(
 ) -> None:
     """The sweet spot and the arc in a map. FILE has the columns bias, frequency_hz and signal."""
     from lamalab.calibration.fits import fit_flux_map
-    from lamalab.calibration.recordings import read_flux_map
+    from lamalab.calibration.fits.recordings import read_flux_map
 
     if not -2e9 <= (hertz := parse(anharmonicity, "Hz")) < 0:
         raise InputError(
@@ -85,8 +85,8 @@ def _fitting(file: Path, plot: Path | None) -> Iterator[None]:
     from lamalab.calibration import FitError
 
     if plot is not None:
-        from lamalab.calibration.drawing import FORMATS
-        from lamalab.calibration.writing import check_writable
+        from lamalab.calibration.output.drawing import FORMATS
+        from lamalab.calibration.output.writing import check_writable
 
         if plot.suffix[1:].lower() not in FORMATS:
             raise InputError(f"--plot: end the name in one of .{', .'.join(FORMATS)}")
@@ -100,8 +100,8 @@ def _fitting(file: Path, plot: Path | None) -> Iterator[None]:
 
 def _draw(plots: tuple["Plot", ...], path: Path | None) -> None:
     if path is not None and plots:
-        from lamalab.calibration.drawing import render
-        from lamalab.calibration.writing import write_atomically
+        from lamalab.calibration.output.drawing import render
+        from lamalab.calibration.output.writing import write_atomically
 
         write_atomically(path, render(plots, path.suffix[1:].lower()))
 

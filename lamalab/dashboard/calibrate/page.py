@@ -11,8 +11,8 @@ from PyQt5.QtWidgets import QFrame, QProgressBar
 
 from lamalab.calibration import ROUTINES, check_target, save
 from lamalab.calibration.events import RoutineEnded
+from lamalab.calibration.output.report import verdict
 from lamalab.calibration.plots import Plot
-from lamalab.calibration.report import verdict
 from lamalab.dashboard.calibrate.progress import (
     CalibrationFrame,
     CalibrationMonitor,

@@ -16,14 +16,14 @@ Bounds = tuple[ArrayLike, ArrayLike]
 Mask = NDArray[np.bool_]
 
 _FREE = (-np.inf, np.inf)
-_STRAY = 6.0  # robust standard deviations
-_MOST_STRAYS = 0.15
+_OUTLIER = 6.0  # robust standard deviations
+_MOST_OUTLIERS = 0.15
 _ROUNDING = 1e-7  # the least noise; residuals are to be scaled so that the signal is about 1
 _ONE_SIGMA = stats.norm.cdf(1)
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
+class CurveFit:
     """The best parameters, their covariance, and the residuals of the points that were kept."""
 
     values: Floats
@@ -63,7 +63,7 @@ class Curve:
 
 def fit_curve(
     residuals: Residuals, start: ArrayLike, bounds: Bounds = _FREE, *, weighted: bool = False
-) -> Curve:
+) -> CurveFit:
     """Minimise the residuals, which come in the order of the sweep. Parameters are about 1.
 
     The noise is taken from the residuals' scatter; that of ``weighted`` ones is at least 1.
@@ -74,17 +74,17 @@ def fit_curve(
     )
     freedom = max(len(fit.fun) - len(fit.x), 1)
     scatter = fit.fun @ fit.fun / freedom * stats.t.ppf(_ONE_SIGMA, freedom) ** 2
-    variance = max(scatter, 1 if weighted else _ROUNDING**2) * streakiness(fit.fun)
+    variance = max(scatter, 1 if weighted else _ROUNDING**2) * correlation_factor(fit.fun)
     # No pseudo-inverse: a direction that the data leave free must get a huge error, not none.
     _, singular, directions = np.linalg.svd(fit.jac, full_matrices=False)
     spread = directions.T / np.maximum(singular, 1e-12 * max(singular[0], 1))
-    return Curve(fit.x, variance * spread @ spread.T, fit.fun)
+    return CurveFit(fit.x, variance * spread @ spread.T, fit.fun)
 
 
 def inliers(
     residuals: Residuals, start: ArrayLike, bounds: Bounds = _FREE, *, weighted: bool = False
 ) -> Mask:
-    """Which points are not strays, by a fit that gives far points almost no weight."""
+    """Which points are not outliers, by a fit that gives far points almost no weight."""
     values, least = np.clip(start, *bounds), 1 if weighted else _ROUNDING
     for _ in range(2):
         scale = 3 * max(robust_std(residuals(values)), least)
@@ -95,8 +95,8 @@ def inliers(
     freedom = max(len(misses) - len(values), 1)
     noise = max(robust_std(misses) * len(misses) / freedom, least)
     # A median of few misses may be small by chance; it is worth under half as many points.
-    far = max(_STRAY, stats.t.isf(2e-4, 0.4 * freedom))
-    return misses <= max(far * noise, np.quantile(misses, 1 - _MOST_STRAYS))
+    far = max(_OUTLIER, stats.t.isf(2e-4, 0.4 * freedom))
+    return misses <= max(far * noise, np.quantile(misses, 1 - _MOST_OUTLIERS))
 
 
 def robust_std(deviations: Floats) -> float:
@@ -104,7 +104,7 @@ def robust_std(deviations: Floats) -> float:
     return 1.4826 * float(np.median(np.abs(deviations)))
 
 
-def streakiness(residuals: Floats) -> float:
+def correlation_factor(residuals: Floats) -> float:
     """The factor (1 + r)/(1 − r) on a variance, for the lag-one correlation r beyond chance."""
     correlation = float(residuals[1:] @ residuals[:-1] / (residuals @ residuals + 1e-300))
     if correlation < 2 / math.sqrt(len(residuals)):

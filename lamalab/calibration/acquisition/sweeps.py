@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lamalab.arrays import Complexes, Floats
-from lamalab.calibration.columns import SWEPT
+from lamalab.calibration.acquisition.columns import SWEPT
 from lamalab.calibration.plots import Plot
 from lamalab.control import Shot
 from lamalab.sequencer import ShotBuffer

@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from lamalab.calibration.file import read_calibration
-from lamalab.calibration.file_text import calibration_text
-from lamalab.calibration.report import GENERATOR, report_html
+from lamalab.calibration.output.calibration_file import read_calibration
+from lamalab.calibration.output.file_text import calibration_text
+from lamalab.calibration.output.report import GENERATOR, report_html
+from lamalab.calibration.output.writing import check_writable, write_atomically
 from lamalab.calibration.result import CalibrationResult
-from lamalab.calibration.writing import check_writable, write_atomically
 from lamalab.errors import InputError
 
 _SUFFIXES = (".yaml", ".yml")

@@ -11,7 +11,7 @@ from lamalab.coded_warning import warning_keys
 _SETTLED = ("ok", "skipped", "described")  # the last: the station file vouches for it
 
 
-class Ledger:
+class RoutineStatuses:
     """A calibration file's ``routines`` section, carried on from the file that it started from."""
 
     def __init__(self, earlier: Mapping[str, Mapping[str, Any]], calibrated: bool) -> None:

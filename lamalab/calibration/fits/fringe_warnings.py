@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from lamalab.calibration.fits.curve import Curve, streakiness
+from lamalab.calibration.fits.least_squares import CurveFit, correlation_factor
 from lamalab.calibration.fits.waves import Trace, Wave
 from lamalab.units import show
 
@@ -16,41 +16,41 @@ _WEAKEST_BEAT = 0.15  # of the main amplitude
 _LEAST_GAIN = 1e-3  # of the signal's variance
 
 
-def stands_out(trace: Trace, wave: Wave, curve: Curve, colour: float = 1.0) -> bool:
+def stands_out(trace: Trace, wave: Wave, curve: CurveFit, colour: float = 1.0) -> bool:
     """Whether noise alone would hardly give so strong a wave, at any frequency."""
     baseline = np.polynomial.Polynomial.fit(trace.x, trace.y, wave.drift)(trace.x)
     chance = curve.chance_against(float(((trace.y - baseline) ** 2).sum()), 4, colour)
     return chance * len(trace.x) < FALSE_ALARM
 
 
-def sampling_doubts(trace: Trace, curve: Curve) -> list[str]:
+def sampling_warnings(trace: Trace, curve: CurveFit) -> list[str]:
     """Too few periods, too faint a fringe, or too few samples in a period."""
-    doubts, cycles = [], curve.values[0]
+    warnings, cycles = [], curve.values[0]
     if (periods := cycles / max(1, curve.values[1] / 3)) < FEWEST_PERIODS:
-        doubts.append(
+        warnings.append(
             f"Only {periods:.1f} periods can be seen, so the frequency and the decay time lean on "
             "the model and may be off by more than their errors. Record longer, or detune more."
         )
     elif curve.stds[0] > 0.1 * cycles:
-        doubts.append("The fringe is so faint that its frequency is uncertain by over 10 %.")
+        warnings.append("The fringe is so faint that its frequency is uncertain by over 10 %.")
     steps = np.diff(trace.x) / trace.step
     if np.abs(steps - steps.round()).max() < 0.05 and cycles * trace.step > 1 / _FEWEST_SAMPLES:
         alias = show((1 / trace.step - cycles) / trace.span, "Hz")
-        doubts.append(
+        warnings.append(
             f"With {1 / (cycles * trace.step):.1f} samples a period this may be the alias of a "
             f"faster fringe, such as {alias}. Take finer steps to tell."
         )
-    return doubts
+    return warnings
 
 
-def shape_doubts(trace: Trace, wave: Wave, curve: Curve, rivals: list[Curve]) -> list[str]:
+def shape_warnings(trace: Trace, wave: Wave, curve: CurveFit, rivals: list[CurveFit]) -> list[str]:
     """Another frequency that does as well, or residuals that are not white noise."""
     for rival in rivals:
         apart = abs(rival.values[0] - wave.cycles) > max(1, 4 * curve.stds[0])
         if apart and rival.squares < curve.squares * (1 + 9 / curve.freedom):
             frequency = show(rival.values[0] / trace.span, "Hz")
             return [f"A frequency of {frequency} fits these delays about as well."]
-    streaks = streakiness(curve.residuals)
+    streaks = correlation_factor(curve.residuals)
     if not stands_out(trace, wave, curve, streaks):
         return ["The signal wanders slowly, and what looks like a fringe may be part of that."]
     if streaks > 3 and curve.squares > 0.05 * len(trace.x) * trace.y.var():
@@ -58,7 +58,7 @@ def shape_doubts(trace: Trace, wave: Wave, curve: Curve, rivals: list[Curve]) ->
     return []
 
 
-def find_beat(trace: Trace, wave: Wave, curve: Curve) -> tuple[Wave, Curve] | None:
+def find_beat(trace: Trace, wave: Wave, curve: CurveFit) -> tuple[Wave, CurveFit] | None:
     """A pair of waves, if the second is significant and not much weaker than the first."""
     plain = wave._replace(power=None)
     apart = [plain._replace(second=w.cycles) for w in trace.candidates(curve.residuals, 2)]

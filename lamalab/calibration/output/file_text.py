@@ -6,7 +6,7 @@ from typing import Any
 from ruamel.yaml import YAML
 from ruamel.yaml.comments import CommentedMap, CommentedSeq
 
-from lamalab.calibration.file import Calibration
+from lamalab.calibration.output.calibration_file import Calibration
 from lamalab.control import Transmon
 from lamalab.units import show
 

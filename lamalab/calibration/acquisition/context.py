@@ -9,10 +9,10 @@ from typing import TypeVar
 import numpy as np
 
 from lamalab.arrays import Complexes
+from lamalab.calibration.acquisition.rack_facts import RackFacts
+from lamalab.calibration.acquisition.sweeps import Sweep, SweepData
 from lamalab.calibration.events import SweepProgress
 from lamalab.calibration.plots import Plot
-from lamalab.calibration.rack_facts import RackFacts
-from lamalab.calibration.sweeps import Sweep, SweepData
 from lamalab.control import Compiler, Program, Pulse, Shot, Transmon, gates_for
 from lamalab.errors import InputError
 from lamalab.physics import MEAN_ENVELOPE
@@ -22,11 +22,11 @@ Found = TypeVar("Found")
 Acquiring = Generator[Request | Event, None, Found]
 """A routine, or a part of one. It yields to the engine, so call it with ``yield from``."""
 
-_CAREFUL = 4  # gate durations for a π pulse that hardly touches the other transition
+_SELECTIVE = 4  # gate durations for a π pulse that hardly touches the other transition
 
 
 @dataclass(frozen=True, eq=False)
-class Bench:
+class RoutineContext:
     """One routine's access to the rack. A ``transition`` is named by its lower level."""
 
     rack: RackFacts
@@ -41,14 +41,14 @@ class Bench:
         return Compiler(self.transmon, gates_for(self.transmon, 3))
 
     @property
-    def careful_duration(self) -> float:
+    def selective_duration(self) -> float:
         """The length (s) of the pulses that `excite` plays."""
-        return _CAREFUL * self.transmon.drive.gate_duration
+        return _SELECTIVE * self.transmon.drive.gate_duration
 
     @property
     def longest_delay(self) -> float:
         """The longest wait (s) that fits on the AWG beside a routine's pulses."""
-        pulses = 4 * self.careful_duration + self.transmon.readout.duration
+        pulses = 4 * self.selective_duration + self.transmon.readout.duration
         return self.rack.limits.longest_shot - pulses
 
     def frequency(self, transition: int) -> float:
@@ -65,17 +65,17 @@ class Bench:
         delay = max(delay, limits.shortest_gap)
         return round(delay / limits.grid) * limits.grid if limits.grid else delay
 
-    def turn(self, transition: int, angle: float, duration: float) -> Pulse:
-        """The pulse that turns a transition by ``angle`` (rad), for `in_a_row`."""
+    def rotation(self, transition: int, angle: float, duration: float) -> Pulse:
+        """The pulse that turns a transition by ``angle`` (rad), for `sequence`."""
         full_scale = 2 * math.pi * self.rabi(transition) * duration * MEAN_ENVELOPE["sin2"]
         frequency, amplitude = self.frequency(transition), angle / full_scale
         return Pulse("12" if transition else "01", frequency, amplitude, 0.0, duration)
 
     def excite(self, level: int) -> list[Pulse]:
         """The π pulses that lead from the ground state to ``level``."""
-        return [self.turn(step, math.pi, self.careful_duration) for step in range(level)]
+        return [self.rotation(step, math.pi, self.selective_duration) for step in range(level)]
 
-    def in_a_row(self, *parts: Pulse | float) -> Shot:
+    def sequence(self, *parts: Pulse | float) -> Shot:
         """Pulses and waits (s) one after another, and then the readout."""
         pulses: list[Pulse] = []
         now = wait = 0.0

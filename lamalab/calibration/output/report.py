@@ -3,9 +3,9 @@
 import base64
 from html import escape
 
-from lamalab.calibration.drawing import render
 from lamalab.calibration.events import RoutineEnded
-from lamalab.calibration.file_text import description_text
+from lamalab.calibration.output.drawing import render
+from lamalab.calibration.output.file_text import description_text
 from lamalab.calibration.result import CalibrationResult
 from lamalab.control import Transmon
 from lamalab.units import show
