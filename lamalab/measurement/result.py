@@ -5,14 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from lamalab.coded_warning import CodedWarning
+from lamalab.coded_warning import PYTHON, CodedWarning, Wording
 from lamalab.inference import Distribution
 from lamalab.json_keys import JsonKeys
+from lamalab.presentation import Report, Reported
+from lamalab.presentation.run_reports import run_report, zero_report
 from lamalab.uncertainty import Intervals
 
 
-@dataclass(frozen=True, kw_only=True)
-class Result(JsonKeys):
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Result(JsonKeys, Reported):
     """One run's numbers, under the names that ``--json`` prints.
 
     ``detuning_…`` is the transmon's own mean frequency during the shots, less the calibrated
@@ -55,6 +57,11 @@ class Result(JsonKeys):
     model_check_p: float = 1.0
     warnings: list[CodedWarning]
     _posterior: Distribution = field(repr=False, compare=False)
+    _is_zero: bool = False
+
+    def to_report(self, wording: Wording = PYTHON) -> Report:
+        report = zero_report if self._is_zero else run_report
+        return report(self.to_dict(), self.warnings, wording)
 
     def posterior(self) -> tuple[np.ndarray, np.ndarray]:
         """Detunings (Hz) and the probability density (1/Hz) there; it is zero in the gaps."""

@@ -1,7 +1,7 @@
 """A stored run, whether it comes from a database or from a file, and its replay."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
 
@@ -110,7 +110,7 @@ def load_run(db: str | PathLike[str], run_id: int, first_shot: int = 0) -> Store
 def replay_run(run: StoredRun, *listeners: Listener) -> Result:
     """The result of a stored run, computed again. ``listeners`` get its events."""
     shots = run.shots
-    return replay_shots(
+    result = replay_shots(
         run.analysis(),
         (shots.part(slice(first, first + _BUFFER)) for first in range(0, len(shots), _BUFFER)),
         listeners,
@@ -119,3 +119,4 @@ def replay_run(run: StoredRun, *listeners: Listener) -> Result:
         warnings=run.warnings,
         error=run.error,
     )
+    return replace(result, _is_zero=run.metadata.kind == "zero")

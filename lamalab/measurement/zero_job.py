@@ -1,11 +1,13 @@
 """A zero: a run with the field off, from which later flux and field count."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 from lamalab.coded_warning import CodedWarning, Origin
 from lamalab.diagnostics.model_check.check import FAILING_P
 from lamalab.measurement.job import RunJob
+from lamalab.measurement.result import Result
 from lamalab.sequencer import Event, Laboratory, MetadataChanged, Request, Warned
 from lamalab.uncertainty import Zero
 
@@ -29,6 +31,9 @@ class ZeroJob(RunJob):
         super().__init__(*args, **keywords)
         self._stamp = stamp
         self.zero: Zero | None = None
+
+    def result(self, status: str, warnings: list[CodedWarning]) -> Result:
+        return replace(super().result(status, warnings), _is_zero=True)
 
     def plan(self, laboratory: Laboratory) -> Iterator[Request | Event]:
         yield from super().plan(laboratory)

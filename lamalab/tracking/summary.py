@@ -7,17 +7,19 @@ from typing import Any
 import numpy as np
 
 from lamalab.arrays import Floats
-from lamalab.coded_warning import CodedWarning
+from lamalab.coded_warning import PYTHON, CodedWarning, Wording
 from lamalab.control import Transmon
 from lamalab.json_keys import JsonKeys
+from lamalab.presentation import Report, Reported
+from lamalab.presentation.track_reports import track_report
 from lamalab.tracking.history import History
 from lamalab.uncertainty import flicker
 
 _MOST_POINTS_AVERAGED = 4096  # beyond this, dead time no longer adds to the Allan floor
 
 
-@dataclass(frozen=True, kw_only=True)
-class TrackSummary(JsonKeys):
+@dataclass(frozen=True, kw_only=True, repr=False)
+class TrackSummary(JsonKeys, Reported):
     """A whole track, under the names of the last object of ``--json``.
 
     ``allan``, ``spectrum`` and each of ``lines`` are described in docs/tracking.md.
@@ -45,6 +47,9 @@ class TrackSummary(JsonKeys):
     zero_age_s: float | None
     seed: int | None
     warnings: list[CodedWarning]
+
+    def to_report(self, wording: Wording = PYTHON) -> Report:
+        return track_report(self.to_dict(), self.warnings, wording)
 
 
 def noise_keys(history: History, transmon: Transmon, detuning: float) -> dict[str, Any]:

@@ -52,7 +52,7 @@ def difference(
             result = take_difference(
                 magnetometer, source, *states, settings, progress, control=control
             )
-        report.print_difference(result, as_json)
+        report.print_result(result, as_json)
 
 
 def _value(text: str, unit: str) -> object:

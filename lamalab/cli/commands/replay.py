@@ -49,4 +49,4 @@ def replay(
             result = replay_job(db, run_id, progress)
         print_calibration(result, as_json)
     else:
-        report.print_difference(replay_job(db, run_id), as_json)
+        report.print_result(replay_job(db, run_id), as_json)

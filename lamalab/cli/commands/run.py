@@ -49,7 +49,7 @@ def run(
                 report.print_result(result, as_json)
             else:
                 report.print_line(result)
-                scores.append(report.Score.of(result))
+                scores.append(report.RepeatedRun.of(result))
             if control.aborted:
                 break
         if scores:

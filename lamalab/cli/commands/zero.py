@@ -33,6 +33,6 @@ def zero(
     ):
         with RunProgress() as progress:
             result = take_zero(magnetometer, settings, progress, control=control)
-        report.print_result(result, as_json, as_zero=True)
+        report.print_result(result, as_json)
     if "zero_rejected" in result.warning_codes:
         raise typer.Exit(1)

@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 from scipy.special import bdtrc
 
-from lamalab.coded_warning import CodedWarning, Origin
+from lamalab.coded_warning import PYTHON, CodedWarning, Origin, Wording
 from lamalab.control import Setup
 from lamalab.diagnostics.setup_checks import setup_warnings
 from lamalab.json_keys import JsonKeys
 from lamalab.measurement.analysis import RunAnalysis
 from lamalab.measurement.columns import RUN_LAYOUT, GateNames
 from lamalab.measurement.difference.cycles import READINGS_PER_CYCLE, is_on, mean_difference
+from lamalab.presentation import Report, Reported
+from lamalab.presentation.run_reports import difference_report
 from lamalab.sequencer import Event, RowsAdded, ShotAnalysis, ShotBuffer, Warned
 from lamalab.storage import Column, Layout
 from lamalab.uncertainty import Intervals
@@ -65,8 +67,8 @@ class CycleMeasured(Event):
     done: int
 
 
-@dataclass(frozen=True, kw_only=True)
-class Difference(JsonKeys):
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Difference(JsonKeys, Reported):
     """The field with the source on, less that with it off, under the names of ``--json``.
 
     The terms of ``budget_t`` but ``area`` add in quadrature to ``field_std_t``. The estimates
@@ -89,6 +91,9 @@ class Difference(JsonKeys):
     seed: int | None
     warnings: list[CodedWarning]
     _readings: dict[str, np.ndarray] = field(repr=False, compare=False)
+
+    def to_report(self, wording: Wording = PYTHON) -> Report:
+        return difference_report(self.to_dict(), self.warnings, wording)
 
 
 class DifferenceAnalysis(ShotAnalysis[Difference]):

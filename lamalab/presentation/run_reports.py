@@ -1,0 +1,109 @@
+"""The reports of a run, a zero and a difference, from their JSON keys."""
+
+import math
+from collections.abc import Iterable
+
+from lamalab.coded_warning import CodedWarning, Wording
+from lamalab.diagnostics.model_check.check import FAILING_P
+from lamalab.presentation.field_rows import (
+    MOST_INTERVALS,
+    Keys,
+    budget_rows,
+    budget_text,
+    estimate_text,
+    region_text,
+    truth_rows,
+    zero_text,
+)
+from lamalab.presentation.report import Report, Rows, sentences
+from lamalab.units import show, show_with_error
+
+
+def run_report(keys: Keys, warnings: Iterable[CodedWarning], wording: Wording) -> Report:
+    """A run: its estimates, their region and budget, and what they cost."""
+    in_tesla = keys["field_t"] is not None and keys.get("credible_95_t")
+    region = (keys["credible_95_t"], "T") if in_tesla else (keys["credible_95_hz"], "Hz")
+    rows = [
+        ("Detuning", estimate_text(keys["detuning_hz"], keys["detuning_std_hz"], "Hz")),
+        *_flux_and_field_rows(keys),
+        ("95 % region", region_text(*region)),
+        *peak_rows(keys),
+        *truth_rows(keys),
+        *budget_rows(keys, wording),
+        *_shot_rows(keys),
+    ]
+    simulated = keys["true_detuning_hz"] is not None
+    return Report(_title("Run", keys), rows, sentences(warnings, wording), simulated)
+
+
+def zero_report(keys: Keys, warnings: Iterable[CodedWarning], wording: Wording) -> Report:
+    """A zero: how far the sensor has moved since the zero before, and whether it is used."""
+    rows = [("Detuning", estimate_text(keys["detuning_hz"], keys["detuning_std_hz"], "Hz"))]
+    if keys["field_t"] is not None:
+        moved = show_with_error(keys["field_t"], keys["field_std_t"], "T")
+        rows.append(("Sensor moved", f"by {moved} since the zero before"))
+    rows += [("Zero before", zero_text(keys)), *peak_rows(keys), *_shot_rows(keys)]
+    use = "no; the zero before stays in use"
+    if keys["status"] == "completed" and "zero_rejected" not in keys["warning_codes"]:
+        use = "yes; flux and field count from here until the next zero"
+        if keys["budget_t"] is not None:
+            use += f"\nIt adds {show(keys['budget_t']['shots'], 'T', 2)} to their error budget."
+    simulated = keys["true_detuning_hz"] is not None
+    rows.append(("In use", use))
+    return Report(_title("Zero", keys), rows, sentences(warnings, wording), simulated)
+
+
+def difference_report(keys: Keys, warnings: Iterable[CodedWarning], wording: Wording) -> Report:
+    """A difference: the source's field, once a cycle is complete."""
+    rows = []
+    if keys["budget_t"] is not None:
+        rows = [
+            *_flux_and_field_rows(keys),
+            ("95 % region", region_text(keys["credible_95_t"], "T")),
+            *truth_rows(keys),
+            ("Error budget", budget_text(keys["budget_t"])),
+        ]
+    time = show(keys["lab_time_s"], "s", 3)
+    rows.append(("Taken", f"{keys['cycles']:,} cycles, {keys['shots']:,} shots, {time}"))
+    title = f"Difference {keys['run_id']}: {keys['status']}"
+    return Report(title, rows, sentences(warnings, wording), keys["seed"] is not None)
+
+
+def peak_rows(keys: Keys) -> Rows:
+    """The highest peak alone and its rivals, where the posterior has several."""
+    rows = []
+    if keys["detuning_std_hz"] > 1.2 * keys["peak_std_hz"]:
+        peak = show_with_error(keys["detuning_hz"], keys["peak_std_hz"], "Hz")
+        share = f"{math.floor(1000 * keys['peak_probability']) / 10:g} % of the probability"
+        rows.append(("Highest peak", f"{peak} alone, with {share}"))
+    if rivals := keys.get("rival_peaks"):
+        texts = (
+            f"{show(rival['detuning_hz'], 'Hz')} with {100 * rival['probability']:.2g} %"
+            for rival in rivals[:MOST_INTERVALS]
+        )
+        rows.append(("Rival peaks", ", ".join(texts)))
+    return rows
+
+
+def _title(what: str, keys: Keys) -> str:
+    number = "" if keys["run_id"] is None else f"{what} {keys['run_id']}: "
+    return f"{number}{keys['protocol']}, {keys['status']}"
+
+
+def _flux_and_field_rows(keys: Keys) -> Rows:
+    return [
+        ("Flux", estimate_text(keys["flux_phi0"], keys["flux_std_phi0"], "Φ0")),
+        ("Field", estimate_text(keys["field_t"], keys["field_std_t"], "T")),
+    ]
+
+
+def _shot_rows(keys: Keys) -> Rows:
+    times = f"{show(keys['phase_time_s'], 's')} of phase time"
+    if keys["lab_time_s"]:
+        times += f", {show(keys['lab_time_s'], 's', 3)} in the laboratory"
+    verdict = "FAILED" if keys["model_check_p"] < FAILING_P else "passed"
+    return [
+        ("Information", f"{keys['information_bits']:.2f} bits from {keys['shots']:,} shots"),
+        ("Time", times),
+        ("Model check", f"{verdict} (p = {keys['model_check_p']:.2g})"),
+    ]
