@@ -9,4 +9,4 @@ def print_replay(run: StoredRun, as_json: bool) -> None:
     """Analyse stored shots, and print the result."""
     with RunProgress() as progress:
         result = replay_run(run, progress)
-    report.print_result(result, as_json, as_zero=run.summary.kind == "zero")
+    report.print_result(result, as_json)
