@@ -2,10 +2,12 @@
 
 import shutil
 
+import pandas as pd
 import pytest
 
 from judges import ROOT
 from lamalab.measurement import load_run
+from lamalab.storage import load_dataset
 
 
 @pytest.fixture(autouse=True)
@@ -53,3 +55,36 @@ def test_the_station_and_the_calibration_measure_into_the_old_database(cli):
     (run,) = cli(f"run {files} --detuning 2MHz --shots 5 --seed 1 --json").objects
     assert (run["run_id"], run["warnings"]) == (8, [])
     assert run["detuning_hz"] == pytest.approx(2e6, abs=4 * run["peak_std_hz"])
+
+
+def test_a_track_replays_to_its_stored_points(cli):
+    *points, summary = cli("replay 6 --db runs.db --json").objects
+    stored = load_dataset("runs.db", 6)
+    for key in ("time_s", "detuning_hz", "field_t", "true_detuning_hz", "in_doubt"):
+        assert [point[key] for point in points] == pytest.approx(stored.columns[key], rel=1e-4)
+    for key in ("points", "shots", "sensitivity_t_per_sqrt_hz"):
+        assert summary[key] == pytest.approx(stored.summary.result[key], rel=1e-3)
+
+
+def test_an_interrupted_run_resumes_with_the_warnings_that_still_hold(cli):
+    (before,) = cli("replay 1 --db interrupted.db --json").objects
+    (after,) = cli("resume 1 --db interrupted.db --json").objects
+    assert (before["shots"], after["shots"], after["status"]) == (48, 120, "completed")
+    assert after["detuning_hz"] == pytest.approx(2e6, abs=4 * after["peak_std_hz"])
+    assert "saturation" in after["warning_codes"]
+    assert "protocol_changed" not in after["warning_codes"]
+    assert cli("replay --db interrupted.db --json", after["run_id"]).objects == [after]
+
+
+def test_sentences_of_warnings_get_their_codes(cli):
+    assert "aliasing_schedule" in [w.code for w in load_run("interrupted.db", 2).warnings]
+    assert [w.code for w in load_run("runs.db", 4).warnings] == ["rival_peaks"]
+    (narrow,) = cli("replay 1 --db interrupted.db --prior-std 3MHz --json").objects
+    assert "saturation" in narrow["warning_codes"]
+
+
+def test_a_calibrations_sweep_is_exported(cli):
+    assert cli("export 4 --db interrupted.db --out sweep.csv").status == 0
+    table = pd.read_csv("sweep.csv", comment="#")
+    assert list(table) == ["frequency_hz", "i_v", "q_v"]
+    assert len(table) == 15 * table["frequency_hz"].nunique()

@@ -81,6 +81,8 @@ def _steps(
 def _check_source(parameter: object, on: Any, off: Any) -> None:
     if not (isinstance(parameter, ParameterBase) and parameter.settable):
         raise InputError(f"parameter: {parameter!r} is not a QCoDeS parameter that can be set")
+    if on == off:
+        raise InputError(f"on: it is the same as off, {off!r}, so nothing would be switched")
     for key, value in (("on", on), ("off", off)):
         try:
             parameter.validate(value)

@@ -18,6 +18,7 @@ from lamalab.measurement.events import Measured, RunStarted
 from lamalab.measurement.result import Result
 from lamalab.physics import Probe
 from lamalab.protocols import Context, PendingStep, Protocol, Schedule
+from lamalab.renamed import old_keyword
 from lamalab.sequencer import (
     Checkpoint,
     Engine,
@@ -170,6 +171,7 @@ class RunJob(RunAnalysis, Job[Result]):
 class Sequencer(Engine[Result]):
     """A run on a rack, without a database or a zero."""
 
+    @old_keyword("remote", "control")
     def __init__(
         self, rack: Rack, setup: Setup, protocol: Protocol, control: RunControl | None = None
     ) -> None:

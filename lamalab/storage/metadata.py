@@ -81,12 +81,12 @@ class RunMetadata(Record):
     def from_tags(cls, tags: Mapping[str, Any], where: str) -> Self:
         """Read a dataset's or an export's metadata. ``where`` names their source in an error."""
         try:
-            tags = migrated(tags)
-            if (found := int(tags[layout.FORMAT_TAG])) > layout.FORMAT:
+            if (found := int(tags.get(layout.FORMAT_TAG) or 1)) > layout.FORMAT:
                 raise InputError(
                     f"it is in format {found}, and this lamalab reads up to format "
                     f"{layout.FORMAT}; upgrade lamalab"
                 )
+            tags = migrated(tags)
             values = json.loads(tags[layout.RUN_TAG])
             values["warnings"] = values.pop("coded_warnings")
             values["status"] = tags[layout.STATUS_TAG]

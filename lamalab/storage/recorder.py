@@ -1,7 +1,7 @@
 """Write any job's events into the database."""
 
-from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from os import PathLike
 from typing import Any
@@ -42,6 +42,7 @@ class Recorder:
         snapshot: Mapping[str, Any],
     ) -> None:
         self._layout, self._metadata, self._tags = layout, metadata, metadata.to_tags()
+        self._faults: list[str] = []
         writer = partial(Writer, db, sample=metadata.settings["sample"], snapshot=snapshot)
         self._main = self._shots = writer(
             name,
@@ -59,6 +60,15 @@ class Recorder:
                 on_fault.pop_all()
 
     def __call__(self, event: Event) -> None:
+        with self._gathering_faults():
+            self._store(event)
+
+    def close(self) -> None:
+        """Store what is left of a job that never got to its last event."""
+        with self._gathering_faults():
+            self._close(status=str(State.FAILED))
+
+    def _store(self, event: Event) -> None:
         match event:
             case ShotsAcquired(shots):
                 self._shots.add(_as_stored(shots.columns, self._layout.shots))
@@ -73,28 +83,27 @@ class Recorder:
             case Ended(result, error):
                 self._close(status=result.status, result=result.to_dict(), error=error)
 
-    def close(self) -> None:
-        """Store what is left of a job that never got to its last event."""
-        self._close(status=str(State.FAILED))
-
     def _update(self, **changes: object) -> None:
         self._main.add(metadata=self._changed_tags(changes))
 
     def _close(self, **changes: object) -> None:
-        """Close both datasets. If both have failed, the error names both rescue files."""
-        faults = []
-        if self._shots is not self._main:
-            try:
-                self._shots.close()
-            except StorageError as fault:
-                faults.append(fault)
-                changes |= {"status": str(State.FAILED), "error": str(fault)}
         try:
-            self._main.close(self._changed_tags(changes))
+            if self._shots is not self._main:
+                self._shots.close()
         except StorageError as fault:
-            faults.append(fault)
-        if faults:
-            raise StorageError("\n".join(map(str, faults))) from faults[0].__cause__
+            self._faults.append(str(fault))
+            self._main.close(self._changed_tags({"status": str(State.FAILED), "error": str(fault)}))
+            raise
+        self._main.close(self._changed_tags(changes))
+
+    @contextmanager
+    def _gathering_faults(self) -> Iterator[None]:
+        """Both datasets may fail, one after the other. The last error names both rescue files."""
+        try:
+            yield
+        except StorageError as fault:
+            self._faults.append(str(fault))
+            raise StorageError("\n".join(dict.fromkeys(self._faults))) from fault
 
     def _changed_tags(self, changes: Mapping[str, object]) -> dict[str, Any]:
         self._metadata = self._metadata.replace(**changes)

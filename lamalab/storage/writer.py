@@ -66,7 +66,8 @@ class Writer:
             if metadata:
                 self._metadata.update(metadata)
                 self._provenance.update(metadata)
-            self._changed.wait_for(lambda: self._waiting < _MOST_WAITING or self._fault)
+            while self._waiting >= _MOST_WAITING and not self._fault:
+                self._changed.wait(FLUSH_PERIOD)  # a time-out lets Ctrl-C through on Windows
         if self._fault:
             self.close()
 
@@ -94,7 +95,8 @@ class Writer:
         with self._changed:
             self._closing = True
             self._changed.notify_all()
-        self._thread.join()
+        while self._thread.is_alive():
+            self._thread.join(FLUSH_PERIOD)
 
     def _work(self) -> None:
         try:

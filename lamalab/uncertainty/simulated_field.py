@@ -18,7 +18,8 @@ class SimulatedField(NamedTuple):
         cls, detuning: float, chip: Simulation, transmon: Transmon, zero: Zero, bias: float
     ) -> Self:
         """The field that shifts the chip's f01 by ``detuning`` (Hz) at this ``bias``."""
-        flux = true_flux(detuning, chip, transmon, bias) - zero.true_flux_phi0
+        # Rounded, so that no field at all is exactly 0 and not the flux law's rounding error.
+        flux = round(true_flux(detuning, chip, transmon, bias) - zero.true_flux_phi0, 14) + 0.0
         field = flux * transmon.operating_point.tesla_per_flux_quantum
         return cls(detuning, field if math.isfinite(field) else None)
 

@@ -5,9 +5,10 @@ import pytest
 
 import lamalab
 from lamalab.measurement import Measured, RunStarted, load_run
-from lamalab.sequencer import Ended, RunControl, ShotsAcquired, State, StateChanged
+from lamalab.sequencer import Ended, MetadataChanged, RunControl, ShotsAcquired, State, StateChanged
 from lamalab.settings import Settings
 from lamalab.storage import list_runs
+from lamalab_drivers.faults import saturation_warning
 
 
 def spy(monkeypatch, target, name):
@@ -22,13 +23,14 @@ def test_events_come_in_order_with_a_posterior_for_each_shot(sim):
     assert [type(e) for e in events] == [
         RunStarted,
         StateChanged,
+        MetadataChanged,
         ShotsAcquired,
         *[Measured] * 5,
         Ended,
     ]
-    assert [e.total_shots for e in events[3:-1]] == [1, 2, 3, 4, 5]
-    foretold = [e.next_probe for e in (events[0], *events[3:-1])]
-    assert foretold == [*(e.shots.probe for e in events[3:-1]), None]
+    assert [e.total_shots for e in events[4:-1]] == [1, 2, 3, 4, 5]
+    foretold = [e.next_probe for e in (events[0], *events[4:-1])]
+    assert foretold == [*(e.shots.probe for e in events[4:-1]), None]
     assert events[0].planned_shots == 5
     assert events[-2].posterior.information == pytest.approx(result.information_bits, abs=1e-3)
     assert result.lab_time_s == pytest.approx(result.phase_time_s + 5 * (30e-6 + 448e-9))
@@ -119,3 +121,38 @@ def test_the_precision_rule_stops_at_the_first_step_that_meets_it(sim):
     *before, last = [e.posterior.std for e in events if isinstance(e, Measured)]
     assert last <= 20e3 < min(before)
     assert "short of the precision" in sim.measure(precision="1kHz", steps=5).warnings[0]
+
+
+@pytest.mark.parametrize("station", ["sim", "sim-lab"])
+def test_repeated_shots_are_played_in_rounds_from_one_upload(station, monkeypatch):
+    magnetometer = lamalab.connect(station)
+    calls = spy(monkeypatch, magnetometer.rack.awg, "upload")
+    result = magnetometer.measure(steps=7, shots=900)
+    columns = load_run(magnetometer.db, 1).columns
+    assert (len(calls), result.steps) == (1, 7)
+    assert columns["step"].tolist() == list(range(7)) * 900
+    readout = magnetometer.transmon.readout
+    periods = columns["delay"][1:] + 48e-9 + readout.duration + readout.reset_time
+    assert np.diff(columns["time"]) == pytest.approx(periods)
+
+
+def test_steps_of_unequal_size_get_all_their_shots(sim):
+    sizes = [4, 9, 4, 1, 4]
+
+    def uneven(context):
+        yield [lamalab.Step(2e-8 * (i + 1), shots=n) for i, n in enumerate(sizes)]
+
+    sim.measure(protocol=uneven)
+    steps = load_run(sim.db, 1).columns["step"]
+    assert np.bincount(steps).tolist() == sizes
+    assert steps[:10].tolist() == [0, 1, 1, 2, 4] * 2
+
+
+def test_a_replay_keeps_the_warnings_that_still_hold(sim, cli):
+    sim.rack.digitizer.warnings.add(saturation_warning("card"))
+    result = sim.measure(protocol="kitaev", seed=1, detuning=1e6)
+    assert {"saturation", "aliasing_schedule", "rival_peaks"} <= set(result.warning_codes)
+    (wide,) = cli("replay 1 --prior-std 12MHz --json").objects
+    (narrow,) = cli("replay 1 --prior-mean 1MHz --prior-std 50kHz --json").objects
+    assert {"saturation", "aliasing_schedule"} <= set(wide["warning_codes"])
+    assert narrow["warning_codes"] == ["saturation"]

@@ -85,7 +85,7 @@ def test_a_plain_table_gives_the_dense_grids_posterior(cli, protocol, state):
     _, _, bits = dense_posterior(IdealModel(3, Decoherence.of_paper(5e-6)), tally, points=20_001)
     assert found["information_bits"] == pytest.approx(bits, abs=1e-4)
     assert (found["run_id"], found["shots"], found["true_detuning_hz"]) == (None, 6, None)
-    assert "No --station" in cli("analyse shots.txt --json").objects[0]["warnings"][0]
+    assert "No station" in cli("analyse shots.txt --json").objects[0]["warnings"][0]
 
 
 @pytest.mark.parametrize(
@@ -98,7 +98,7 @@ def test_a_plain_table_gives_the_dense_grids_posterior(cli, protocol, state):
         ("delay_ns,outcome\n15,0\n", "--protocol fourier", "phase_rad"),
         ("delay_ns,outcome\n15,0\n", "--protocol adaptive", "column state"),
         ("delay_ns,outcome,state\n15,0,dog\n", "", "line 2: state 'dog'"),
-        ("# lamalab_format,2\ndelay_ns,outcome\n15,0\n", "", "format 2"),
+        ("# lamalab_format,3\ndelay_ns,outcome\n15,0\n", "", "format 3"),
         ("# lamalab_format,1\ndelay_ns,outcome\n15,0\n", "", "damaged"),
     ],
 )

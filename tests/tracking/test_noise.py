@@ -31,6 +31,8 @@ def point(index, value, std=1.0, filtered=0.0):
         unfiltered_std_hz=None if value is None else std,
         drift_hz_per_sqrt_s=None,
         true_detuning_hz=None,
+        true_field_t=None,
+        credible_95_t=[],
         **unused,
     )
 

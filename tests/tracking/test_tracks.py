@@ -14,8 +14,8 @@ from lamalab.errors import InstrumentError
 from lamalab.magnetometer.tracks import take_track
 from lamalab.sequencer import Ended, RunControl, ShotsAcquired, State, StateChanged
 from lamalab.storage import open_database
-from lamalab.tracking import monitor as doubts
 from lamalab.tracking.events import TrackPoint, TrackStarted
+from lamalab.tracking.monitor import FIELD_LOST, FIELD_NOT_HELD
 from lamalab.tracking.settings import TrackSettings
 from lamalab.tracking.simulated_field import FieldControl
 
@@ -23,7 +23,7 @@ from lamalab.tracking.simulated_field import FieldControl
 def run(magnetometer, *listeners, control=None, knob=None, **settings):
     events, chosen = [], TrackSettings.read({"seed": 1, "detuning": "3MHz", **settings})
     summary = take_track(
-        magnetometer, chosen, events.append, *listeners, control=control, knob=knob
+        magnetometer, chosen, events.append, *listeners, control=control, field_control=knob
     )
     return events, summary
 
@@ -44,25 +44,25 @@ def stored(run_id):
 def test_qcodes_alone_reads_every_point_and_shot(sim):
     events, summary = run(sim, points=12, shots=30)
     assert isinstance(events[0], TrackStarted)
-    assert events[-1].summary == summary
+    assert events[-1].result == summary
     points, shots = of_kind(events, TrackPoint), of_kind(events, ShotsAcquired)
     dataset = stored(summary.run_id)
     for key in ("point", "time_s", "detuning_hz", "field_t", "in_doubt", "true_detuning_hz"):
         assert dataset[key].values.ravel().tolist() == [getattr(point, key) for point in points]
     assert json.loads(dataset.attrs["lamalab_result"]) == summary.to_dict()
-    assert json.loads(dataset.attrs["lamalab_track_settings"])["shots"] == 30
+    assert json.loads(dataset.attrs["lamalab_settings"])["shots"] == 30
     assert "chip" in json.loads(dataset.attrs["snapshot"])["station"]["instruments"]
 
     of_shots = stored(json.loads(dataset.attrs["lamalab_run"])["shots_run_id"])
     assert of_shots["point"].values.ravel().tolist() == np.repeat(range(12), 30).tolist()
-    assert of_shots["i"].values.ravel().tolist() == [z.real for each in shots for z in each.iq]
+    assert of_shots["i"].values.ravel().tolist() == [i for each in shots for i in each.shots["i"]]
     assert of_shots["time"].values.max() == summary.lab_time_s == pytest.approx(sim.rack.awg.now())
 
 
 def test_the_duration_and_the_longest_delay_are_kept(paper):
     events, summary = run(paper, duration="20ms", max_delay="300ns")
     assert 0.020 <= summary.lab_time_s < 0.022
-    assert max(shots.delays.max() for shots in of_kind(events, ShotsAcquired)) <= 300e-9
+    assert max(each.shots["delay"].max() for each in of_kind(events, ShotsAcquired)) <= 300e-9
 
 
 def test_the_knob_moves_the_field_and_the_track_follows(paper):
@@ -72,7 +72,7 @@ def test_the_knob_moves_the_field_and_the_track_follows(paper):
     points = [point for point in of_kind(events, TrackPoint) if not point.in_doubt]
     assert {round(point.true_detuning_hz) for point in points} == {3e6, 8e6, -1e6}
     assert all(abs(p.detuning_hz - p.true_detuning_hz) < 4 * p.detuning_std_hz for p in points)
-    assert (summary.status, summary.losses, summary.warnings) == ("aborted", 2, [doubts.LOST])
+    assert (summary.status, summary.losses, summary.warnings) == ("aborted", 2, [FIELD_LOST])
     assert not paper.rack.awg.output()
 
 
@@ -107,10 +107,10 @@ def test_a_fault_keeps_the_points_so_far(paper, monkeypatch):
     with pytest.raises(InstrumentError):
         run(paper, unplug, events.append)
     (ending,) = of_kind(events, Ended)
-    assert (ending.error, ending.summary.points) == ("no trigger", ending.summary.shots / 50)
-    dataset = stored(ending.summary.run_id)
+    assert (ending.error, ending.result.points) == ("no trigger", ending.result.shots / 50)
+    dataset = stored(ending.result.run_id)
     assert dataset.attrs["lamalab_status"] == "failed"
-    assert dataset["point"].size == ending.summary.points
+    assert dataset["point"].size == ending.result.points
     assert not paper.rack.awg.output()
 
 
@@ -120,7 +120,7 @@ def test_a_fault_keeps_the_points_so_far(paper, monkeypatch):
         (("gain: 100 mV", "gain: 150 mV"), 4, {IQ_OUTLIERS}),
         (("t2: 5 us}\n      reso", "t2: 2 us}\n      reso"), 150, {MISFITS[Fault.SHORT_COHERENCE]}),
         (("      resonator:", "      field: {random_walk: 1 GHz}\n      resonator:"), 40,
-         {doubts.ELUSIVE}),
+         {FIELD_NOT_HELD}),
     ],
 )  # fmt: skip
 def test_a_track_that_cannot_be_trusted_says_why(edited_station, change, points, warnings):
