@@ -11,6 +11,7 @@ from PyQt5.QtWidgets import QWidget
 from lamalab.dashboard.plots import Board
 from lamalab.dashboard.widgets.form import Declared, Form
 from lamalab.dashboard.widgets.theme import Appearance
+from lamalab.dashboard.wording import reworded
 from lamalab.dashboard.workers.jobs import QueuedJob, Work
 from lamalab.dashboard.workers.station_controller import StationController
 from lamalab.dashboard.workers.worker_queue import WorkerQueue
@@ -36,7 +37,6 @@ class Page(QWidget, Generic[Declared]):
     title: str
     form: Form[Declared]
     board: Board
-    pausable = True
     began = pyqtSignal()
 
     def __init__(self, services: SharedServices) -> None:
@@ -45,7 +45,7 @@ class Page(QWidget, Generic[Declared]):
 
     def job(self, settings: Declared) -> QueuedJob:
         """A job for the station controller's queue."""
-        return QueuedJob(self.describe(settings), partial(self._begin, settings), self.pausable)
+        return QueuedJob(self.describe(settings), partial(self._begin, settings))
 
     def jobs(self, settings: Declared, count: int) -> list[QueuedJob]:
         """Independent repeats of a job."""
@@ -70,7 +70,7 @@ class Page(QWidget, Generic[Declared]):
     def log_warnings(self, event: object) -> None:
         """A listener for the instruments' thread."""
         if isinstance(event, Warned):
-            self.services.controller.said.emit(logging.WARNING, event.message)
+            self.services.controller.said.emit(logging.WARNING, reworded(event.message))
 
     def _begin(self, settings: Declared) -> Work:
         self.began.emit()

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,7 @@ from lamalab.measurement.columns import GateNames, group_by_step
 from lamalab.measurement.estimator import CheckedPosterior, Estimator
 from lamalab.measurement.events import Measured, RunStarted, StepShots
 from lamalab.measurement.result import Result, detuning_keys
+from lamalab.physics import TwoTone
 from lamalab.sequencer import Event, ShotAnalysis, ShotBuffer, Warned
 from lamalab.uncertainty import FieldConverter, SimulatedField, Zero
 
@@ -48,7 +49,7 @@ class RunAnalysis(ShotAnalysis[Result]):
         self.phase_time = 0.0
         self._first_time, self._last_time = math.inf, 0.0
         self._held: list[ShotBuffer] = []
-        self._grouped: deque[StepShots] = deque()
+        self._grouped: deque[tuple[StepShots, bool]] = deque()
         self._held_shots, self._last_step, self._in_rounds = 0, -1, False
 
     @property
@@ -68,10 +69,16 @@ class RunAnalysis(ShotAnalysis[Result]):
 
     def started(self) -> RunStarted:
         """The event that opens the run."""
-        prior, truth = self.posterior.distribution, self._truth and self._truth.detuning_hz
+        prior, planned = self.posterior.distribution, self._planned_shots
+        detuning, field = self._truth or (None, None)
         return RunStarted(
-            self._run_id, self.setup, prior, truth, self._planned_shots, None, self.converter
+            self._run_id, self.setup, prior, detuning, planned, None, self.converter, field
         )
+
+    def add_gates(self, gate_names: GateNames, pulses: Mapping[str, TwoTone]) -> None:
+        """Learn of the gates that a run in another process has played since it was first read."""
+        self.gate_names = list(gate_names)
+        self.setup.gates.solved.update(pulses)
 
     def start(self, run_id: int | None) -> Iterator[Event]:
         self._run_id = run_id
@@ -94,12 +101,13 @@ class RunAnalysis(ShotAnalysis[Result]):
         if self._held:
             self._release_held()
         while self._grouped:
-            shots = self._grouped.popleft()
+            shots, in_order = self._grouped.popleft()
             self._estimator.update(shots.probe, shots.points, shots.outcomes)
             self.steps = max(self.steps, shots.step + 1)
             self.shots += len(shots)
             self.phase_time += len(shots) * shots.probe.delay
-            yield Measured(shots, self.shots, self.phase_time, self.posterior.distribution)
+            posterior = self.posterior.distribution
+            yield Measured(shots, self.shots, self.phase_time, posterior, None, self.span, in_order)
 
     def _release_held(self) -> None:
         buffer, self._held, self._held_shots = ShotBuffer.joined(self._held), [], 0
@@ -109,7 +117,10 @@ class RunAnalysis(ShotAnalysis[Result]):
         self._estimator.record(probes, which, buffer.points, outcomes, buffer.times)
         self._first_time = min(self._first_time, float(buffer.times[0]))
         self._last_time = float(buffer.times[-1])
-        self._grouped += steps
+        # The first k steps are in order if their shots are the buffer's first ones.
+        last = np.cumsum([len(step) for step in steps]) - 1
+        in_order = np.maximum.accumulate(which)[last] == np.arange(len(steps))
+        self._grouped += zip(steps, in_order.tolist(), strict=True)
 
     def finish(self) -> Iterator[Event]:
         yield from RunAnalysis.flush(self)

@@ -40,6 +40,8 @@ class RunStarted(Event):
     next_probe: Probe | None
     converter: FieldConverter
     """Turns a posterior into flux and field, counted from the run's zero."""
+    true_field_t: float | None = None
+    """The field that is applied to a simulated chip, counted from the same zero."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,3 +56,10 @@ class Measured(Event):
     phase_time: float
     posterior: Distribution
     next_probe: Probe | None = None
+    span: tuple[float, float] = (0.0, 0.0)
+    """When (s) the run's shots began and ended, as `FieldConverter` takes it."""
+    in_order: bool = True
+    """Whether the totals and the posterior are those of the first shots that were played.
+
+    Rounds are analysed a step at a time, so that holds only once the last step has come.
+    """

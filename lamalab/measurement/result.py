@@ -63,6 +63,11 @@ class Result(JsonKeys, Reported):
         report = zero_report if self._is_zero else run_report
         return report(self.to_dict(), self.warnings, wording)
 
+    @property
+    def distribution(self) -> Distribution:
+        """The posterior of the detuning, with its peaks and regions."""
+        return self._posterior
+
     def posterior(self) -> tuple[np.ndarray, np.ndarray]:
         """Detunings (Hz) and the probability density (1/Hz) there; it is zero in the gaps."""
         return self._posterior.detunings.copy(), self._posterior.density

@@ -14,7 +14,7 @@ from lamalab.measurement.analysis import RunAnalysis
 from lamalab.measurement.columns import group_by_step
 from lamalab.measurement.events import StepShots
 from lamalab.measurement.result import Result
-from lamalab.physics import TwoTone
+from lamalab.physics import Probe, TwoTone
 from lamalab.sequencer import Listener, ShotBuffer, replay_shots
 from lamalab.settings import Settings
 from lamalab.storage import RunMetadata, StoredDataset, StoredModel, load_dataset, load_metadata
@@ -86,9 +86,19 @@ class StoredRun(StoredDataset):
         """All shots, in the order of playing."""
         return ShotBuffer(self.columns)
 
+    def buffers(self) -> Iterator[ShotBuffer]:
+        """The same shots, a few thousand at a time."""
+        shots = self.shots
+        return (shots.part(slice(n, n + _BUFFER)) for n in range(0, len(shots), _BUFFER))
+
     def steps(self) -> Iterator[StepShots]:
         """The shots, a step at a time."""
         return iter(group_by_step(self.shots, self.model.gate_names).steps)
+
+    def probe_of(self, index: int) -> Probe:
+        """What the shot in row ``index`` played."""
+        delay, phase, gates = (self.columns[name][index] for name in ("delay", "phase", "gates"))
+        return Probe(float(delay), float(phase), *self.model.gate_names[gates])
 
     def analysis(self) -> RunAnalysis:
         """A new analysis under the run's settings and model, before its first shot."""
@@ -109,10 +119,9 @@ def load_run(db: str | PathLike[str], run_id: int, first_shot: int = 0) -> Store
 
 def replay_run(run: StoredRun, *listeners: Listener) -> Result:
     """The result of a stored run, computed again. ``listeners`` get its events."""
-    shots = run.shots
     result = replay_shots(
         run.analysis(),
-        (shots.part(slice(first, first + _BUFFER)) for first in range(0, len(shots), _BUFFER)),
+        run.buffers(),
         listeners,
         run_id=run.summary.run_id,
         status=run.summary.status,

@@ -104,7 +104,7 @@ class FieldConverter:
             std = math.sqrt(np.average((fluxes - mean) ** 2, weights=weights))
         budget = self._budget(flux, std, start, end)
         blur = budget.beyond_shots / abs(self._point.slope("Φ0", posterior.peak.detuning))
-        region = _broadened_region(posterior, blur) if blur > 0 else posterior.credible_region()
+        region = broadened(posterior, blur).credible_region()
         return self._estimate(flux, budget, region)
 
     def of_gaussian(
@@ -137,8 +137,10 @@ class FieldConverter:
         return FieldEstimate(flux, budget, sorted(region), self._point.tesla_per_flux_quantum)
 
 
-def _broadened_region(posterior: Distribution, blur: float) -> Intervals:
-    """The 95 % region (Hz) of the posterior convolved with a Gaussian of the width ``blur``."""
+def broadened(posterior: Distribution, blur: float) -> Distribution:
+    """The posterior convolved with a Gaussian of the width ``blur`` (Hz), also beyond its prior."""
+    if not blur > 0:
+        return posterior
     lattice = posterior.lattice
     width = lattice.spacing * max(1, math.floor(blur / _CELLS_PER_STD / lattice.spacing))
     coarse = np.floor((posterior.detunings - lattice.span[0]) / width).astype(np.int64)
@@ -150,5 +152,5 @@ def _broadened_region(posterior: Distribution, blur: float) -> Intervals:
     kernel = ndtr((offsets + 0.5) * width / blur) - ndtr((offsets - 0.5) * width / blur)
     spread, which = np.unique((cells[heavy, None] + offsets).ravel(), return_inverse=True)
     weights = np.bincount(which, np.outer(weights[heavy], kernel).ravel())
-    broadened = Lattice((lattice.span[0], lattice.span[0] + width), 1, spread)
-    return Distribution(broadened, weights / weights.sum(), 0.0).credible_region()
+    wider = Lattice((lattice.span[0], lattice.span[0] + width), 1, spread)
+    return Distribution(wider, weights / weights.sum(), 0.0)

@@ -8,28 +8,29 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from lamalab.storage.run import About, columns_of
 from qcodes.dataset import Measurement, connect, load_or_create_experiment
 
 import lamalab
 from benchmarks.timing import Row, median_cpu_times, seconds
 from lamalab.control import Compiler, Program, Setup, discriminate
 from lamalab.inference import Posterior
-from lamalab.measurement import StepShots
-from lamalab.measurement.analysis import Analysis
+from lamalab.measurement import RunAnalysis
+from lamalab.measurement.columns import RUN_LAYOUT
 from lamalab.physics import Probe
-from lamalab.sequencer import ShotsAcquired
+from lamalab.sequencer import ShotBuffer, ShotsAcquired
+from lamalab.sequencer.dispatch import Dispatcher
 from lamalab.settings import Settings
-from lamalab.storage import Recorder
+from lamalab.storage import Recorder, RunMetadata, StoredModel
 
 BLOCK = 1000
 SHOT_PERIOD = 30e-6
 _FIELD = 3.2e6
 _PROBES = [Probe(round(28e-9 + 40e-9 * i, 15)) for i in range(50)]
+_GATE_NAMES = [_PROBES[0][2:]]
 
 
-def recorded_blocks(count: int) -> tuple[Setup, list[StepShots]]:
-    """IQ points from ``sim``, taken beforehand so that the simulation is not timed."""
+def recorded_blocks(count: int) -> tuple[Setup, list[ShotBuffer]]:
+    """Shots from ``sim`` in rounds, taken beforehand so that the simulation is not timed."""
     with lamalab.connect("sim") as sim:
         setup = Setup(Settings(seed=3, detuning=_FIELD), sim.transmon)
         sim.prepare_simulation(setup, draw_field=False)
@@ -37,24 +38,38 @@ def recorded_blocks(count: int) -> tuple[Setup, list[StepShots]]:
         program = Program(shots, (count // len(shots) * BLOCK,) * len(shots))
         points = np.concatenate(list(sim.rack.stream(program)))
         sim.rack.switch_off()
-    sweeps = points.reshape(len(shots), -1, BLOCK).swapaxes(0, 1).reshape(-1, BLOCK)
-    times = SHOT_PERIOD * np.arange(len(points)).reshape(-1, BLOCK)
-    outcomes = partial(discriminate, readout=setup.transmon.readout, levels=3)
-    return setup, [
-        StepShots(step, _PROBES[step % len(shots)], block, outcomes(block), times[step])
-        for step, block in enumerate(sweeps)
-    ]
+    points = points.reshape(len(shots), -1).T.ravel()
+    number = np.arange(len(points))
+    step = number % len(shots)
+    columns = {
+        "shot": number,
+        "step": step,
+        "delay": np.array([probe.delay for probe in _PROBES])[step],
+        "phase": np.zeros(len(points)),
+        "gates": np.zeros(len(points), int),
+        "i": points.real.copy(),
+        "q": points.imag.copy(),
+        "outcome": discriminate(points, setup.transmon.readout, 3),
+        "time": SHOT_PERIOD * (number + 1),
+    }
+    whole = ShotBuffer(columns)
+    return setup, [whole.part(slice(n, n + BLOCK)) for n in range(0, len(whole), BLOCK)]
 
 
-def process(setup: Setup, blocks: list[StepShots], db: Path) -> Analysis:
+def process(setup: Setup, blocks: list[ShotBuffer], db: Path) -> RunAnalysis:
     """What a run does with each buffer, until all is on disk."""
-    analysis, recorder = Analysis(setup), Recorder(db, setup, About(station="sim"), {})
-    for block in blocks:
-        outcomes = discriminate(block.points, setup.transmon.readout, 3)
-        shots = StepShots(block.step, block.probe, block.points, outcomes, block.times)
-        recorder(ShotsAcquired((shots,)))
-        analysis.add(shots)
-    recorder.close()
+    model = StoredModel(transmon=setup.transmon, gate_names=_GATE_NAMES)
+    settings = setup.settings.model_dump(mode="json")
+    metadata = RunMetadata(settings=settings, model=model, station="sim")
+    analysis = RunAnalysis(setup, _GATE_NAMES)
+    with contextlib.closing(Recorder(db, "blocks", RUN_LAYOUT, metadata, {})) as recorder:
+        send = Dispatcher([recorder]).send
+        for block in blocks:
+            outcomes = discriminate(block.points, setup.transmon.readout, 3)
+            shots = ShotBuffer({**block.columns, "outcome": outcomes})
+            send([ShotsAcquired(shots)])
+            send(analysis.add(shots))
+        send(analysis.flush())
     return analysis
 
 
@@ -82,7 +97,7 @@ def fisher_width(posterior: Posterior) -> float:
 def measure() -> Iterator[Row]:
     """Discrimination, inference and storage of 1e5 and 1e6 shots."""
     setup, blocks = recorded_blocks(1000)
-    rows = [dict(columns_of([block], BLOCK * block.step, [block.probe[2:]])) for block in blocks]
+    rows = [{c.name: block[c.name].astype(c.dtype) for c in RUN_LAYOUT.shots} for block in blocks]
     with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(None):
         ours, theirs = Path(folder, "lamalab.db"), Path(folder, "bare.db")
         process(setup, blocks[:50], ours)  # creates the database, and solves the pulses

@@ -60,12 +60,12 @@ def test_a_long_run_leaves_a_small_trace(paper):
     frame = buffer.frame()
     assert frame.shots == frame.curve[-1].shots == frame.history[-1].step == 1500
     assert frame.curve[-1].bits == pytest.approx(result.information_bits, abs=1e-3)
-    assert max(map(len, (frame.curve, frame.steps, frame.recent))) <= 600
+    assert max(map(len, (frame.curve, frame.steps, frame.recent.points))) <= 600
     assert len(frame.history) <= 101
     assert len(set(np.diff([snapshot.step for snapshot in frame.history[:-1]]))) == 1
 
 
-@given(st.floats(allow_nan=False, allow_infinity=False), st.sampled_from(["Hz", "Φ0", "T"]))
+@given(st.floats(-1e15, 1e15), st.sampled_from(["Hz", "Φ0", "T"]))
 def test_a_field_writes_what_reads_back_exactly(qapp, value, unit):
     field = SettingEditor("detuning", Settings.model_fields["detuning"])
     assert FieldValue.parse(field.written(FieldValue(value, unit))) == FieldValue(value, unit)

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from PyQt5.QtCore import QPoint, Qt
@@ -186,10 +188,15 @@ def test_an_instrument_fault_is_shown_and_the_next_run_works(user, monkeypatch):
 
 def test_a_warning_stands_above_the_plots_and_in_the_log(user):
     user.run(first_delay="40ns", increment="40ns", seed=1)
-    warning = list_runs("runs.db")[0].result["warnings"][0]
+    warnings = load_run("runs.db", 1).warnings
+    assert any("--shots" in warning for warning in warnings)
     assert user.page.banner.isVisible()
-    assert warning in user.page.banner.messages
-    assert warning in user.log
+    assert len(user.page.banner.messages) == len(warnings)
+    user.window.docks.bring_up("Runs")
+    user.see(lambda: user.window.runs.list.count())
+    for text in (user.page.banner.toolTip(), user.log, user.window.runs.list.item(0).toolTip()):
+        assert "take more “Shots”" in text
+        assert not re.search(r"--[a-z]", text)
 
 
 def test_a_distant_rival_stays_in_sight_when_the_highest_peak_is_followed(user):

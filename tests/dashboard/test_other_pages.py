@@ -66,10 +66,18 @@ def test_a_calibration_is_plotted_saved_and_put_to_use(launch):
     user = launch("sim-uncalibrated")
     assert "not calibrated" in user.page.banner.text.text()
     page = user.turn_to("Calibrate")
+    boxes = page.form.fields["routines"].widget.boxes
     for name in ROUTINES:
-        page.form.fields[name].widget.setChecked(name in ("resonator", "spectroscopy-01"))
-    assert not user.controls.step.isEnabled()
-    user.run(seed=1, file="cal.yaml")
+        boxes[name].setChecked(False)
+    assert page.form.problem.text() == "Routines: tick at least one"
+    for name in ("resonator", "spectroscopy-01"):
+        boxes[name].setChecked(True)
+    user.type(seed=1, file="cal.yaml")
+    user.click(user.controls.step)
+    user.see(lambda: page.remark.text().endswith("paused"))
+    assert not user.awg.output()
+    user.click(user.controls.pause)
+    user.rest()
     assert page.headline.text() == "Calibration completed"
     assert "not calibrated yet" in page.remark.text()
     assert Path("cal.html").exists()
@@ -99,3 +107,11 @@ def test_a_calibration_is_plotted_saved_and_put_to_use(launch):
     user.click(page.use)
     user.rest()
     assert user.controller.connection.transmon != in_use
+
+    user.click(user.controls.step)
+    user.see(lambda: page.remark.text().endswith("paused"))
+    user.click(user.controls.abort)
+    user.rest()
+    assert page.headline.text() == "Calibration aborted"
+    assert not page.use.isEnabled()
+    assert list_runs("runs.db", tracks=True)[-1].status == "aborted"

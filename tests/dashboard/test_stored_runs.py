@@ -68,12 +68,18 @@ def test_a_stored_run_is_opened_and_scrubbed_shot_by_shot(stored, user):
     slider, columns = user.page.timeline.slider, load_run("runs.db", 1).columns
     user.qtbot.keyClick(slider, Qt.Key_Home)
     user.see(lambda: user.page.frame.shots == 0)
-    for shots in range(1, 5):  # the fourth is the first of a step of three
+    for shots in range(1, 5):  # of the first round
         user.qtbot.keyClick(slider, Qt.Key_Right)
         user.see(lambda n=shots: user.page.frame.shots == n)
+        taken, posterior = (
+            (columns["delay"][:shots], columns["outcome"][:shots]),
+            user.page.frame.posterior,
+        )
+        expected = papers_posterior(posterior.detunings, *taken)
+        assert posterior.weights / posterior.weights.max() == pytest.approx(expected, abs=0.04)
+        # A pixel shows its highest cell, which on a steep flank is above its middle.
         x, y = user.page.posterior.curve.getData()
-        expected = papers_posterior(x, columns["delay"][:shots], columns["outcome"][:shots])
-        assert y == pytest.approx(expected, abs=0.04)
+        assert y == pytest.approx(papers_posterior(x, *taken), abs=0.1)
         assert sum(len(cloud.getData()[0]) for cloud in user.page.iq.clouds) == shots
     assert user.page.timeline.position.text() == "Shot 4 of 36"
     user.qtbot.keyClick(slider, Qt.Key_End)

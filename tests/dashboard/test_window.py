@@ -22,7 +22,7 @@ def live_threads():
 
 def test_the_form_has_every_setting_and_says_what_is_wrong(user):
     form = user.page.form
-    assert list(form.fields) == list(Settings.model_fields)
+    assert list(form.fields) == [name for name in Settings.model_fields if name != "delay_offset"]
     assert "at least 1 and at most 1,000,000" in form.fields["steps"].widget.toolTip()
     assert " ".join(form.verdict.text().split()).startswith("50 shots: 49.8 µs of phase time")
 

@@ -3,20 +3,19 @@
 import logging
 import time
 from pathlib import Path
-from typing import Any
 
 from PyQt5.QtCore import QUrl
 from PyQt5.QtGui import QDesktopServices
 from PyQt5.QtWidgets import QFrame, QProgressBar
 
-from lamalab.calibration import ROUTINES, check_target, save
+from lamalab.calibration import ROUTINES
 from lamalab.calibration.events import RoutineEnded
 from lamalab.calibration.output.report import verdict
 from lamalab.calibration.plots import Plot
 from lamalab.dashboard.calibrate.progress import (
+    CalibrationFormSettings,
     CalibrationFrame,
     CalibrationMonitor,
-    CalibrationSettings,
 )
 from lamalab.dashboard.calibrate.routines import RoutineList
 from lamalab.dashboard.calibrate.sweep import SweepView
@@ -24,22 +23,22 @@ from lamalab.dashboard.page import Page, SharedServices
 from lamalab.dashboard.plots import ACROSS, Board, Card, Split
 from lamalab.dashboard.widgets.basic import Banner, ElidedLabel, badge, button, column, row
 from lamalab.dashboard.widgets.form import Form
+from lamalab.dashboard.wording import reworded
 from lamalab.dashboard.workers.jobs import Activity, StationConnection, Work
-from lamalab.errors import InputError
 from lamalab.magnetometer import Magnetometer
-from lamalab.magnetometer.calibrations import try_calibration
+from lamalab.magnetometer.calibrations import take_calibration
 from lamalab.sequencer import Event, RunControl
 
 
-class CalibratePage(Page[Any]):
+class CalibratePage(Page[CalibrationFormSettings]):
     """Shows the current sweep above the latest fits, or the plots of the selected routine."""
 
     title = "Calibrate"
-    pausable = False
 
     def __init__(self, services: SharedServices) -> None:
         super().__init__(services)
-        self.form = Form(CalibrationSettings)
+        titles = {name: routine.title for name, routine in ROUTINES.items()}
+        self.form = Form(CalibrationFormSettings, {"routines": titles})
         self.headline, self.remark = ElidedLabel(size=1.8, bold=True), ElidedLabel(tone="muted")
         self.simulated = badge("SIMULATED", "simulated")
         self.bar = QProgressBar()
@@ -68,37 +67,33 @@ class CalibratePage(Page[Any]):
         ):
             signal.connect(self._outdate)
 
-    def describe(self, settings: Any) -> str:
+    def describe(self, settings: CalibrationFormSettings) -> str:
         return f"calibration, {len(_chosen(settings))} of {len(ROUTINES)} routines"
 
-    def begin(self, settings: Any) -> Work:
+    def begin(self, settings: CalibrationFormSettings) -> Work:
         controller, names = self.services.controller, _chosen(settings)
         monitor = self.monitor = CalibrationMonitor()
         self._measured_on, self._total = controller.connection, len(names)
         self.routines.plan(names)
-        options = settings.model_dump(include={"bias", "averaging", "seed"})
 
         def log(event: Event) -> None:
-            for doubt in _doubts(event) if isinstance(event, RoutineEnded) else ():
-                controller.said.emit(logging.WARNING, doubt)
+            self.log_warnings(event)
+            if isinstance(event, RoutineEnded) and event.status == "failed":
+                controller.said.emit(logging.WARNING, reworded(f"{event.title}: {event.cause}"))
 
         def work(magnetometer: Magnetometer, control: RunControl) -> str:
-            if not names:
-                raise InputError("No routine is ticked, so there is nothing to calibrate.")
             dated = Path(magnetometer.db).with_name(time.strftime("calibration-%Y%m%d-%H%M%S.yaml"))
-            target = Path(settings.file).expanduser() if settings.file else dated
-            check_target(target)
-            if magnetometer.simulated:  # the last run's field would be calibrated away
-                magnetometer = controller.renew()
-            try:
-                try_calibration(
-                    magnetometer, monitor, log, routines=names, control=control, **options
-                )
-            finally:
-                if (ended := monitor.progress.ended) is not None:
-                    saved = save(ended, target)
-                    monitor.saved(saved.file, saved.report)
-            return f"Calibration {ended and ended.status}; wrote {monitor.progress.file}"
+            result = take_calibration(
+                magnetometer,
+                settings.without_file(),
+                Path(settings.file).expanduser() if settings.file else dated,
+                monitor,
+                log,
+                control=control,
+                use=False,
+                saved=monitor.ended,
+            )
+            return f"Calibration {result.run_id} {result.status}; wrote {result.file or 'no file'}"
 
         return work
 
@@ -110,7 +105,7 @@ class CalibratePage(Page[Any]):
             self.shown = progress
             self._summarise(progress)
             self.routines.draw(progress)
-            self.banner.tell([doubt for report in progress.reports for doubt in _doubts(report)])
+            self.banner.tell(_warnings(progress))
             self.board.outdate()
         return self.board.draw(self._draw, 1, first=self.sweeps[0])
 
@@ -142,24 +137,27 @@ class CalibratePage(Page[Any]):
         )
         self.bar.setRange(0, max(1, self._total))
         self.bar.setValue(len(progress.reports))
-        complete = bool(ended and ended.status == "completed" and progress.file)
+        file = ended.file if ended else None
+        complete = bool(ended and ended.status == "completed" and file)
         before = self._measured_on
         same = bool(connection and before and connection.station == before.station)
         # A file that was rewritten under its old name counts only once it has been read again.
         loaded = connection.calibration if connection and connection is not before else None
-        in_use = complete and same and loaded == progress.file
+        in_use = complete and same and loaded == file
         self.use.setEnabled(
             complete and same and not in_use and controller.activity is Activity.IDLE
         )
-        self.read.setEnabled(progress.report is not None)
+        self.read.setEnabled(file is not None)
         if ended is not None:
             headline = f"Calibration {ended.status}"
-            remark = f"Wrote {progress.file.name}" if progress.file else "Not written yet"
-            remark += ", which is in use." if in_use else ", which is not in use."
+            remark = "No file has been written."
+            if file is not None:
+                remark = f"Wrote {file.name}, which is {'in' if in_use else 'not in'} use."
             remark += "" if ended.calibration.transmon.calibrated else f" {verdict(ended)}"
         elif current is not None or progress.reports:
             headline = current.title if current else progress.reports[-1].title
             remark = f"Routine {min(len(progress.reports) + 1, self._total)} of {self._total}"
+            remark += ", paused" * progress.paused
         elif connection is None:
             headline, remark = "No station", "Connect to a station first."
         else:
@@ -171,18 +169,25 @@ class CalibratePage(Page[Any]):
         self.remark.setText(remark)
 
     def _use(self) -> None:
-        if self._measured_on is not None:
-            self.services.controller.open(self._measured_on.station, self.monitor.progress.file)
+        if self._measured_on is not None and (ended := self.monitor.progress.ended):
+            self.services.controller.open(self._measured_on.station, ended.file)
 
     def _read(self) -> None:
-        if (report := self.monitor.progress.report) is not None:
-            QDesktopServices.openUrl(QUrl.fromLocalFile(str(report.absolute())))
+        if (ended := self.monitor.progress.ended) and ended.report is not None:
+            QDesktopServices.openUrl(QUrl.fromLocalFile(str(ended.report.absolute())))
 
 
-def _chosen(settings: Any) -> list[str]:
-    return [name for name in ROUTINES if getattr(settings, name)]
+def _chosen(settings: CalibrationFormSettings) -> list[str]:
+    return [name for name in ROUTINES if name in (settings.routines or ROUTINES)]
 
 
-def _doubts(report: RoutineEnded) -> list[str]:
-    causes = [report.cause] * (report.status == "failed")
-    return [f"{report.title}: {text}" for text in (*causes, *report.finding.warnings)]
+def _warnings(progress: CalibrationFrame) -> list[str]:
+    """Each routine's failure and warnings under its title, and then those of the instruments."""
+    found = [
+        (report.title, text)
+        for report in progress.reports
+        for text in (*[report.cause] * (report.status == "failed"), *report.finding.warnings)
+    ]
+    titled = {text for _, text in found}
+    others = [text for text in progress.warnings if text not in titled]
+    return [f"{title}: {reworded(text)}" for title, text in found] + others

@@ -1,59 +1,46 @@
 """What to calibrate, and how far a calibration has come."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any
 
-from pydantic import Field, create_model
+from pydantic import field_validator
 
-from lamalab.calibration import ROUTINES
 from lamalab.calibration.events import RoutineEnded, RoutineStarted, SweepProgress
 from lamalab.calibration.result import CalibrationResult
-from lamalab.sequencer import Event
+from lamalab.calibration.settings import CalibrationSettings
+from lamalab.dashboard.widgets.setting_editor import NOTHING_TICKED
+from lamalab.sequencer import Ended, Event, State, StateChanged, Warned
 from lamalab.settings import setting
-from lamalab.validation import Record
 
 
-def _declared() -> type[Record]:
-    extra: Any = {"group": "Routines", "unit": ""}
-    help = "Leave a routine out to keep what the present calibration says."
-    fields: dict[str, Any] = {
-        name: (bool, Field(True, title=routine.title, description=help, json_schema_extra=extra))
-        for name, routine in ROUTINES.items()
-    }
-    fields["bias"] = (
-        float | None,
-        setting(None, "Measurement", "A new operating point. By default the present one is kept."),
-    )
-    fields["averaging"] = (
-        float,
-        setting(1.0, "Measurement", "A factor on every number of shots.", gt=0),
-    )
-    fields["file"] = (
-        str | None,
-        setting(None, "Record", "The file to write. By default a dated one beside the database."),
-    )
-    fields["seed"] = (
-        int | None,
-        setting(None, "Simulation", "The same seed gives the same shots.", ge=0, lt=2**64),
-    )
-    return create_model("CalibrationSettings", __base__=Record, **fields)
+class CalibrationFormSettings(CalibrationSettings):
+    """A calibration's settings as the form gives them, with the file to write."""
 
+    file: str | None = setting(
+        None, "Record", "The file to write. By default a dated one beside the database."
+    )
 
-CalibrationSettings = _declared()
-"""A tick for each routine, the options of `calibrate`, and the ``file`` to write."""
+    @field_validator("routines", mode="before")
+    @classmethod
+    def _from_ticks(cls, given: object) -> object:
+        if given == NOTHING_TICKED:
+            raise ValueError("tick at least one")
+        return given.split(",") if isinstance(given, str) else given
+
+    def without_file(self) -> CalibrationSettings:
+        """The settings that the job stores."""
+        return CalibrationSettings.read({k: v for k, v in self.given().items() if k != "file"})
 
 
 @dataclass(frozen=True, eq=False)
 class CalibrationFrame:
-    """A calibration at one moment. ``file`` and ``report`` come last, once they are written."""
+    """A calibration at one moment. ``ended`` has a ``file`` once that is written."""
 
     reports: tuple[RoutineEnded, ...] = ()
     current: RoutineStarted | None = None
     acquired: SweepProgress | None = None
     ended: CalibrationResult | None = None
-    file: Path | None = None
-    report: Path | None = None
+    paused: bool = False
+    warnings: tuple[str, ...] = ()
 
 
 class CalibrationMonitor:
@@ -70,10 +57,15 @@ class CalibrationMonitor:
             case SweepProgress():
                 self.progress = replace(before, acquired=event)
             case RoutineEnded():
-                self.progress = CalibrationFrame((*before.reports, event))
-            case CalibrationResult():
-                self.progress = CalibrationFrame(before.reports, ended=event)
+                reports = (*before.reports, event)
+                self.progress = replace(before, reports=reports, current=None, acquired=None)
+            case StateChanged(state):
+                self.progress = replace(before, paused=state == State.PAUSED)
+            case Warned(message):
+                self.progress = replace(before, warnings=(*before.warnings, message))
+            case Ended(result):
+                self.ended(result)
 
-    def saved(self, file: Path, report: Path) -> None:
-        """Note where the result went."""
-        self.progress = replace(self.progress, file=file, report=report)
+    def ended(self, result: CalibrationResult) -> None:
+        """Take the result, and again once it has been written."""
+        self.progress = replace(self.progress, current=None, acquired=None, ended=result)

@@ -8,6 +8,7 @@ from lamalab.calibration.events import RoutineEnded
 from lamalab.dashboard.calibrate.progress import CalibrationFrame
 from lamalab.dashboard.widgets.basic import Label, column
 from lamalab.dashboard.widgets.theme import Appearance
+from lamalab.dashboard.wording import reworded
 
 _STATES = {  # the mark, the words and the colour
     "waiting": ("○", "", "muted"),
@@ -71,6 +72,6 @@ class RoutineList(QFrame):
 
 
 def _figures(report: RoutineEnded) -> str:
-    lines = [report.cause, *report.finding.warnings]
+    lines = [reworded(text) for text in (report.cause, *report.finding.warnings)]
     lines += [f"{label}: {text}".replace(" -", " −") for label, text in report.finding.rows()]
     return "\n".join(filter(None, lines))

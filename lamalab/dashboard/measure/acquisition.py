@@ -35,8 +35,10 @@ def acquire_remaining(
 ) -> str:
     """Resume a stored run. A user's own protocol runs only if it is the one ``named``."""
     run = resumable(db, run_id)
-    if run.about.station != magnetometer.station_name:
-        raise InputError(f"Run {run_id} was taken on {run.about.station}; connect to that first.")
+    if run.metadata.station != magnetometer.station_name:
+        raise InputError(
+            f"Run {run_id} was taken on {run.metadata.station}; connect to that first."
+        )
     protocol = find_protocol(run.settings.protocol) if named == run.settings.protocol else None
     replay_run(run, buffer)
     try:
@@ -47,4 +49,6 @@ def acquire_remaining(
 
 def _line(result: Result) -> str:
     estimate = show_with_error(result.detuning_hz, result.detuning_std_hz, "Hz")
+    if result.field_t is not None and result.field_std_t is not None:
+        estimate += f", a field of {show_with_error(result.field_t, result.field_std_t, 'T')},"
     return f"Run {result.run_id} {result.status}: {estimate} from {result.shots:,} shots"

@@ -1,12 +1,14 @@
 """The frames of a run that is growing in another process."""
 
+from dataclasses import replace
 from pathlib import Path
 
-from lamalab.control import Setup
+from lamalab.coded_warning import Origin
 from lamalab.dashboard.measure.playback import IsCancelled
 from lamalab.dashboard.measure.run_buffer import RunBuffer
-from lamalab.measurement import RunAnalysis, load_run
-from lamalab.sequencer import Ended, State, StateChanged, Warned
+from lamalab.measurement import RunAnalysis, RunStarted, load_run
+from lamalab.sequencer import State, StateChanged, Warned
+from lamalab.sequencer.dispatch import Dispatcher
 from lamalab.storage import list_runs
 from lamalab.storage.rows import UNFINISHED
 
@@ -17,6 +19,7 @@ class RunFollower:
     def __init__(self, db: Path, is_cancelled: IsCancelled) -> None:
         self.db, self._is_cancelled = db, is_cancelled
         self.buffer = RunBuffer()
+        self._dispatcher = Dispatcher(())
         self._analysis: RunAnalysis | None = None
         self._run_id = self._newest = 0
         self._status = ""
@@ -31,32 +34,30 @@ class RunFollower:
             self._run_id = newest
             self._analysis = self._begin()
             self._newest = max(self._newest, newest)
-        analysis = self._analysis
+        analysis, send = self._analysis, self._dispatcher.send
         run = load_run(self.db, self._run_id, analysis.shots)
-        analysis.setup.gates.solved.update(run.pulses)
-        for shots in run.steps():
+        analysis.add_gates(run.model.gate_names, run.pulses)
+        send(Warned(warning) for warning in run.warnings if warning.origin != Origin.ANALYSIS)
+        for shots in run.buffers():
             if self._is_cancelled():
                 return
-            self.buffer(analysis.add(shots))
-        messages, status = run.warnings, run.summary.status
-        if status not in UNFINISHED:
-            analysis.warnings += run.warnings
-            result = analysis.result(status)
-            messages, self._analysis = result.warnings, None
-        for message in messages:
-            self.buffer(Warned(message))
-        if status not in UNFINISHED:
-            self.buffer(Ended(result, run.error))
+            send(analysis.add(shots))
+        send(analysis.flush())
+        if (status := run.summary.status) not in UNFINISHED:
+            self._analysis = None
+            self._dispatcher.end(analysis, status, run.error)
         elif status != self._status:
-            self.buffer(StateChanged(State(status)))
+            send([StateChanged(State(status))])
         self._status = status
 
     def _begin(self) -> RunAnalysis:
         run = load_run(self.db, self._run_id, first_shot=2**62)
-        analysis = RunAnalysis(Setup(run.settings, run.transmon, run.pulses, run.tone_spacing))
-        analysis.run_id, analysis.true_detuning = self._run_id, run.true_detuning
-        self.buffer, self._status = RunBuffer(), ""
-        self.buffer(
-            analysis.started(run.settings.steps and run.settings.steps * run.settings.shots)
+        analysis, settings = run.analysis(), run.settings
+        planned = settings.steps and settings.steps * settings.shots
+        self.buffer, self._status = RunBuffer(run.summary.kind), ""
+        self._dispatcher = Dispatcher([self.buffer])
+        self._dispatcher.send(
+            replace(event, planned_shots=planned) if isinstance(event, RunStarted) else event
+            for event in analysis.start(self._run_id)
         )
         return analysis

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lamalab.arrays import Floats
-from lamalab.dashboard.measure.run_buffer import Frame
+from lamalab.dashboard.measure.frame import Frame
 from lamalab.dashboard.measure.sampling import thinned
 from lamalab.dashboard.measure.view import View
 from lamalab.dashboard.plots import Key

@@ -4,7 +4,7 @@ import numpy as np
 import pyqtgraph as pg
 
 from lamalab.arrays import Floats
-from lamalab.dashboard.measure.run_buffer import Frame
+from lamalab.dashboard.measure.frame import Frame
 from lamalab.dashboard.measure.view import View, overlay_lines, put, short_name
 from lamalab.dashboard.plots import Key, padded
 from lamalab.dashboard.widgets.theme import Appearance

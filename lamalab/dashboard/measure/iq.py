@@ -4,7 +4,8 @@ import numpy as np
 from PyQt5.QtCore import QRectF
 
 from lamalab.control import discriminate
-from lamalab.dashboard.measure.run_buffer import RECENT_SHOTS, Frame
+from lamalab.dashboard.measure.frame import Frame
+from lamalab.dashboard.measure.run_buffer import RECENT_SHOTS
 from lamalab.dashboard.measure.view import View, outcome_keys
 from lamalab.dashboard.plots import padded
 from lamalab.dashboard.widgets.theme import LEVELS, Appearance
@@ -34,7 +35,7 @@ class IqView(View):
 
     def draw(self, frame: Frame) -> None:
         readout, levels = frame.setup.transmon.readout, frame.setup.settings.levels
-        points, outcomes = frame.iq()
+        points, outcomes, _ = frame.recent
         for outcome, cloud in enumerate(self.clouds):
             cloud.setData(points.real[outcomes == outcome], points.imag[outcomes == outcome])
         self.latest.setData(points.real[-1:], points.imag[-1:])

@@ -3,14 +3,16 @@
 import numpy as np
 from PyQt5.QtCore import QRectF
 
-from lamalab.dashboard.measure.run_buffer import RECENT_STEPS, Frame
+from lamalab.dashboard.measure.frame import Frame
+from lamalab.dashboard.measure.run_buffer import RECENT_STEPS
 from lamalab.dashboard.measure.view import View, outcome_keys
 from lamalab.dashboard.widgets.theme import LEVELS, Appearance
 
 _SHADES = 40
 _HELP = (
-    f"The delays of the latest {RECENT_STEPS} steps, each in the colour and shape of its most "
-    "frequent outcome. With several shots a step, the bars behind show each outcome's share."
+    f"The delays of the last {RECENT_STEPS} steps, each in the colour and shape of its most "
+    "frequent outcome. With several shots a step, the bars behind show each outcome's share, over "
+    "all rounds so far."
 )
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from lamalab.arrays import Floats
+from lamalab.dashboard.measure.frame import Frame
 from lamalab.dashboard.measure.posterior import PosteriorView
-from lamalab.dashboard.measure.run_buffer import Frame
 from lamalab.dashboard.measure.sampling import pooled
 from lamalab.dashboard.measure.view import View, overlay_lines, put
 from lamalab.dashboard.plots import Key
@@ -47,7 +47,8 @@ class PriorOverview(View):
         edges = np.linspace(*frame.setup.prior.span, max(200, canvas.width() * 2 // 3))
         x = scale((edges[1:] + edges[:-1]) / 2)
         canvas.frame((float(x.min()), float(x.max())), (-_DECADES - 0.2 * text - 0.9, 0.9 * text))
-        prior, now = _decades(frame.started.prior, edges), _decades(frame.posterior, edges)
+        prior = _decades(frame.started.prior, edges)
+        now = _decades(frame.distribution(scale.unit), edges)
         for line, other in zip(self.overlaid, self.others(frame), strict=True):
             put(line, self._profile(other, scale(edges)) if other else None)
         self.prior.setData(x[::4], prior[::4])
@@ -56,8 +57,8 @@ class PriorOverview(View):
         middle, half = self._close_up.span.mean(), np.ptp(self._close_up.span) / 2
         half = max(half, 2 * (edges[1] - edges[0]))
         self.window_on_it.setData(scale([middle - half, middle + half]), [0, 0], -_DECADES)
-        truth = [] if frame.started.true_detuning is None else [frame.started.true_detuning]
-        self.truth.setData(scale(truth), [-_DECADES - 0.6] * len(truth))
+        truth = [] if (at := frame.truth(scale.unit)) is None else [at]
+        self.truth.setData(truth, [-_DECADES - 0.6] * len(truth))
         self._name_rivals(frame, scale)
         keys = [Key("faint", "dot", "prior"), Key("faint", "area", "shown above", 0.4)]
         self.set_legend(keys + [Key("truth", "t1", "true field")] * len(truth))
@@ -65,7 +66,7 @@ class PriorOverview(View):
     def _profile(self, other: Frame, shown_edges: Floats) -> tuple[Floats, Floats]:
         scale = self.scale(other)
         edges = np.sort(scale.hertz(shown_edges))
-        return scale((edges[1:] + edges[:-1]) / 2), _decades(other.posterior, edges)
+        return scale((edges[1:] + edges[:-1]) / 2), _decades(other.distribution(scale.unit), edges)
 
     def _name_rivals(self, frame: Frame, scale: UnitScale) -> None:
         posterior = frame.posterior

@@ -8,6 +8,7 @@ from pathlib import Path
 from PyQt5.QtCore import QTimer
 
 from lamalab.dashboard.measure.acquisition import acquire, acquire_remaining
+from lamalab.dashboard.measure.frame import Frame
 from lamalab.dashboard.measure.gain import GainView
 from lamalab.dashboard.measure.history import HistoryView
 from lamalab.dashboard.measure.information import InformationView
@@ -18,7 +19,7 @@ from lamalab.dashboard.measure.playback import replayed
 from lamalab.dashboard.measure.posterior import PosteriorView
 from lamalab.dashboard.measure.preview import Preview, blank, preview
 from lamalab.dashboard.measure.pulses import PulsesView
-from lamalab.dashboard.measure.run_buffer import Frame, RunBuffer
+from lamalab.dashboard.measure.run_buffer import RunBuffer
 from lamalab.dashboard.measure.shot_slider import ShotSlider
 from lamalab.dashboard.measure.summary import SummaryPanel
 from lamalab.dashboard.measure.view import View
@@ -30,6 +31,7 @@ from lamalab.dashboard.workers.jobs import Activity, QueuedJob, Work
 from lamalab.protocols import BUILT_IN
 from lamalab.sequencer import State
 from lamalab.settings import Settings
+from lamalab.uncertainty import Zero
 
 _TYPING_PAUSE = 250  # ms
 
@@ -65,6 +67,7 @@ class MeasurePage(Page[Settings]):
         self.frame: Frame | None = None
         """What is on show."""
         self.planned: Preview | None = None
+        self._zero: Zero | None = None
         self._stored: Frame | None = None
         self._db = self._live_db = services.controller.db
         self._turn = 0
@@ -176,7 +179,7 @@ class MeasurePage(Page[Settings]):
     def _change_station(self) -> None:
         """One station's numbers must not stand under another's name."""
         if (connection := self.services.controller.connection) is not None:
-            self.buffer, self.planned = RunBuffer(), None
+            self.buffer, self.planned, self._zero = RunBuffer(), None, None
             self._plan()
             self.services.computing.submit(partial(blank, Settings(), connection), self._show_blank)
 
@@ -187,20 +190,28 @@ class MeasurePage(Page[Settings]):
             self.board.outdate()
 
     def _plan(self) -> None:
-        settings, connection = self.form.settings, self.services.controller.connection
+        controller = self.services.controller
+        settings, connection = self.form.settings, controller.connection
         if settings is None or connection is None:
             return
 
         def answered(planned: Preview | None, problem: str = "") -> None:
-            if settings == self.form.settings:
+            if settings == self.form.settings and connection is controller.connection:
                 self.planned = planned
                 self.form.tell(problem=problem)
                 self._describe_plan()
 
-        work = partial(preview, settings, connection)
-        self.services.computing.submit(
-            work, answered, lambda e: answered(None, str(e)), topic="preview"
-        )
+        def refused(error: BaseException) -> None:
+            answered(None, str(error))
+
+        def count_from(zero: Zero | None) -> None:
+            self._zero, work = zero, partial(preview, settings, connection, zero)
+            self.services.computing.submit(work, answered, refused, topic="preview")
+
+        if controller.busy:  # the instruments cannot be asked, and the form must not wait for them
+            count_from(self._zero)
+        else:
+            controller.find_zero(settings.zero, count_from, refused)
 
     def _describe_plan(self) -> None:
         controller = self.services.controller

@@ -1,26 +1,14 @@
 """Stored runs as frames: whole, or at any one shot."""
 
-from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from lamalab.arrays import Integers
-from lamalab.control import locate
-from lamalab.dashboard.measure.run_buffer import (
-    RECENT_STEPS,
-    Frame,
-    InformationPoint,
-    PosteriorSnapshot,
-    RunBuffer,
-    StepCounts,
-)
-from lamalab.measurement import RunAnalysis, StepShots, load_run, replay_run
-from lamalab.physics import Probe
-from lamalab.sequencer import Event
+from lamalab.dashboard.measure.frame import Frame
+from lamalab.dashboard.measure.run_buffer import RunBuffer
+from lamalab.measurement import StoredRun, load_run, replay_run
+from lamalab.sequencer import Event, replay_shots
 
 IsCancelled = Callable[[], bool]
 
@@ -32,8 +20,9 @@ def replayed(db: Path, run_id: int, is_cancelled: IsCancelled) -> Frame:
         if is_cancelled():
             raise CancelledError
 
-    buffer = RunBuffer()
-    replay_run(load_run(db, run_id), buffer, check)
+    run = load_run(db, run_id)
+    buffer = RunBuffer(run.summary.kind)
+    replay_run(run, buffer, check)
     frame = buffer.frame()
     assert frame is not None
     return frame
@@ -44,57 +33,26 @@ class RunPlayback:
 
     def __init__(self, db: Path, last: Frame) -> None:
         self.db, self.last = db, last
-        self._blocks: list[StepShots] = []
-        self._steps: list[StepCounts] = []
+        self._run: StoredRun | None = None
 
     def at(self, shots: int) -> Frame:
-        """The posterior is computed afresh from exactly the first ``shots`` shots."""
-        last, setup = self.last, self.last.setup
+        """The result of exactly the first ``shots`` shots, as if the run had been stopped there."""
+        last = self.last
         if shots >= last.shots:
             return last
-        if not self._blocks:
-            self._blocks = list(load_run(self.db, last.started.run_id or 0).steps())
-            self._steps = [self._counted(block) for block in self._blocks]
-        ends = np.cumsum([len(block) for block in self._blocks])
-        whole = int(np.searchsorted(ends, shots, side="right"))
-        blocks, steps, cut = self._blocks[:whole], self._steps[:whole], self._blocks[whole]
-        if part := shots - (int(ends[whole - 1]) if whole else 0):
-            blocks.append(_first(cut, part))
-            steps.append(self._counted(blocks[-1]))
-        status = f"as it was after shot {shots:,}"
-        earlier = Frame(last.started, last.started.prior, cut.probe, last.simulated, status)
-        earlier = replace(earlier, warnings=last.warnings, error=last.error)
-        if not steps:
-            return earlier
-
-        posterior = RunAnalysis(setup).posterior
-        model, readout = posterior.model, setup.transmon.readout
-        counts: dict[Probe, Integers] = defaultdict(lambda: np.zeros(model.outcomes, int))
-        for block in blocks:
-            seen = locate(block.points, readout) if model is setup.soft_model else block.outcomes
-            counts[block.probe] += np.bincount(seen, minlength=model.outcomes)
-        posterior.absorb(counts)
-        found, step_number = posterior.distribution, steps[-1].step
-        phase_time = sum(probe.delay * int(seen.sum()) for probe, seen in counts.items())
-        curve = [point for point in last.curve if point.shots < shots]
-        history = [snapshot for snapshot in last.history if snapshot.step < step_number]
+        run = self._run = self._run or load_run(self.db, last.started.run_id or 0)
+        buffer, status = RunBuffer(last.kind, keeps_history=False), f"as after shot {shots:,}"
+        taken = [run.shots.part(slice(shots))] if shots else []
+        replay_shots(run.analysis(), taken, [buffer], run_id=last.started.run_id, status=status)
+        now = buffer.frame()
+        assert now is not None
+        history = [snapshot for snapshot in last.history if snapshot.shots < shots]
         return replace(
-            earlier,
-            posterior=found,
-            shots=shots,
-            phase_time=phase_time,
-            lab_time=float(blocks[-1].times[-1]),
-            curve=(*curve, InformationPoint(shots, phase_time, found.information)),
-            history=(*history, PosteriorSnapshot(shots, step_number, found)),
-            steps=tuple(steps[-RECENT_STEPS:]),
-            recent=tuple(blocks[-3 * RECENT_STEPS :]),
+            now,
+            next_probe=run.probe_of(shots),
+            in_rounds=last.in_rounds,
+            curve=(*(point for point in last.curve if point.shots < shots), *now.curve),
+            history=(*history, *now.history),
+            warnings=last.warnings,
+            error=last.error,
         )
-
-    def _counted(self, block: StepShots) -> StepCounts:
-        counts = np.bincount(block.outcomes, minlength=self.last.setup.model.outcomes)
-        return StepCounts(block.step + 1, block.probe, counts)
-
-
-def _first(block: StepShots, count: int) -> StepShots:
-    arrays = (block.points, block.outcomes, block.times)
-    return StepShots(block.step, block.probe, *(array[:count] for array in arrays))  # type: ignore[arg-type]

@@ -1,9 +1,11 @@
 """The posterior close up."""
 
+import math
+
 import numpy as np
 
 from lamalab.arrays import Floats
-from lamalab.dashboard.measure.run_buffer import Frame
+from lamalab.dashboard.measure.frame import Frame
 from lamalab.dashboard.measure.sampling import outline
 from lamalab.dashboard.measure.view import View, overlay_lines, put
 from lamalab.dashboard.plots import Key
@@ -11,8 +13,10 @@ from lamalab.dashboard.widgets.quantities import UnitScale
 from lamalab.dashboard.widgets.theme import Appearance
 
 _HELP = (
-    "The probability of each field, given the shots so far. The view follows the 95 % region; "
-    "scroll or drag to look elsewhere, and double-click to follow again."
+    "The probability of each value, given the shots so far. In Hz it is the transmon's own "
+    "frequency. In Φ₀ and T it is the applied field, which the zero's error and the sensor's "
+    "wander widen. The view follows the 95 % region; scroll or drag to look elsewhere, and "
+    "double-click to follow again."
 )
 
 
@@ -43,7 +47,8 @@ class PosteriorView(View):
         if self._unit != scale.unit:
             self._unit = scale.unit
             canvas.follow()
-        region = frame.posterior.credible_region()
+        shown = frame.distribution(scale.unit)
+        region = shown.credible_region()
         if canvas.following:
             self._span = self._followed(frame, region)
             low, high = np.sort(scale(self._span)).tolist()
@@ -51,34 +56,37 @@ class PosteriorView(View):
         else:
             self._span = tuple(np.sort(scale.hertz(canvas.box.viewRange()[0])))
         pixels = max(200, canvas.width())
-        x, y = outline(frame.posterior, *self._span, pixels)
+        x, y = outline(shown, *self._span, pixels)
         self.curve.setData(scale(x), y)
         self._shade(x, y, np.ravel(region), scale)
         for line, other in zip(self.overlaid, self.others(frame), strict=True):
             put(line, self._outline(other, scale(self._span), pixels) if other else None)
-        truth = frame.started.true_detuning
-        canvas.place(self.truth, None if truth is None else float(scale(truth)))
+        truth = frame.comparable_truth(scale.unit)
+        canvas.place(self.truth, truth)
         keys = [Key("accent", "area", "95 % region", 0.45)]
         keys += [] if truth is None else [Key("truth", "dash", "true field (simulated)")]
+        if scale.unit == "Hz" and frame.sensor_std > frame.posterior.peak.std / 3:
+            keys.append(Key("muted", "", "the transmon's own frequency; Φ₀ and T show the field"))
         self.set_legend(keys + self.other_keys(frame))
 
     def _outline(self, other: Frame, ends: Floats, pixels: int) -> tuple[Floats, Floats]:
         scale = self.scale(other)
         low, high = np.sort(scale.hertz(ends)).tolist()
-        x, y = outline(other.posterior, low, high, pixels)
+        x, y = outline(other.distribution(scale.unit), low, high, pixels)
         return scale(x), y
 
     def _followed(self, frame: Frame, region: list[tuple[float, float]]) -> tuple[float, float]:
         peak = frame.posterior.peak
-        low, high = peak.detuning - 2 * peak.std, peak.detuning + 2 * peak.std
+        std = math.hypot(peak.std, 0.0 if self._unit == "Hz" else frame.sensor_std)
+        low, high = peak.detuning - 2 * std, peak.detuning + 2 * std
         if not self.peak_only.isChecked():
             low, high = region[0][0], region[-1][1]
         width = max(high - low, frame.posterior.lattice.spacing)
         left, right = self._span
-        margin = min(0.25 * width, peak.std)
+        margin = min(0.25 * width, std)
         if left < low - margin and high + margin < right and right - left < 5 * width:
             return self._span
-        margin = min(max(0.1 * width, 3 * peak.std), 0.7 * width)
+        margin = min(max(0.1 * width, 3 * std), 0.7 * width)
         return low - margin, high + margin
 
     def _shade(self, x: Floats, y: Floats, edges: Floats, scale: UnitScale) -> None:

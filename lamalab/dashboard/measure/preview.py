@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lamalab.control import Compiler, Setup
-from lamalab.dashboard.measure.run_buffer import Frame
+from lamalab.dashboard.measure.frame import Frame
 from lamalab.dashboard.widgets.quantities import spoken_duration
 from lamalab.dashboard.workers.jobs import StationConnection
 from lamalab.diagnostics.setup_checks import setup_warnings
@@ -17,6 +17,7 @@ from lamalab.inference import Posterior
 from lamalab.measurement import RunAnalysis
 from lamalab.protocols import BUILT_IN, Context, PendingStep, Schedule
 from lamalab.settings import Settings
+from lamalab.uncertainty import Zero
 from lamalab.units import show
 
 _STEPS_TO_SETTLE = 60
@@ -51,17 +52,20 @@ class Preview(NamedTuple):
         return re.sub(r"(?<=\d) ", "\N{NO-BREAK SPACE}", f"{text}.{paced}")
 
 
-def blank(settings: Settings, connection: StationConnection) -> Frame:
+def blank(settings: Settings, connection: StationConnection, zero: Zero | None = None) -> Frame:
     """The prior, with nothing planned."""
-    started = RunAnalysis(Setup(settings, connection.transmon)).started()
+    if zero is not None:
+        settings = zero.counted_from_here(settings, connection.transmon)
+    started = RunAnalysis(Setup(settings, connection.transmon), zero=zero).started()
     return Frame(started, started.prior, None, connection.simulated)
 
 
-def preview(settings: Settings, connection: StationConnection) -> Preview:
+def preview(settings: Settings, connection: StationConnection, zero: Zero | None) -> Preview:
     """Walk through the plan with outcomes drawn at the prior's mean; raises as a start would."""
-    empty = blank(settings, connection)
-    setup = empty.setup
+    empty = blank(settings, connection, zero)
+    setup, settings = empty.setup, empty.setup.settings
     warnings = list[str](setup_warnings(setup.transmon, setup.prior))
+    warnings += empty.started.converter.warnings()
     if settings.protocol not in BUILT_IN:  # a user's code runs only when the user starts it
         if ":" not in settings.protocol:
             raise InputError("protocol: choose one from the list, or write FILE.py:NAME")

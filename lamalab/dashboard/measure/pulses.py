@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from lamalab.control import Compiler, Pulse
-from lamalab.dashboard.measure.run_buffer import Frame
+from lamalab.dashboard.measure.frame import Frame
 from lamalab.dashboard.measure.view import View
 from lamalab.dashboard.widgets.theme import Appearance
 from lamalab.physics import envelope

@@ -1,114 +1,55 @@
 """What is kept of a run's events for drawing. It stays small however long the run."""
 
 import threading
-from collections import deque
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from lamalab.arrays import Complexes, Integers
-from lamalab.control import Setup
-from lamalab.inference import Distribution
+from lamalab.dashboard.measure.first_rounds import first_rounds
+from lamalab.dashboard.measure.frame import (
+    Frame,
+    InformationPoint,
+    PosteriorSnapshot,
+    RecentShots,
+    StepCounts,
+)
 from lamalab.measurement import Measured, RunStarted, StepShots
-from lamalab.measurement.result import estimates
 from lamalab.physics import Probe
-from lamalab.sequencer import Ended, Event, State, StateChanged, Warned
+from lamalab.sequencer import Ended, Event, StateChanged, Warned
 
 RECENT_SHOTS = 600
 RECENT_STEPS = 200
 _MOST_SNAPSHOTS = 100
 _CURVE_GROWTH = 1.01
-
-
-class InformationPoint(NamedTuple):
-    """The information (bits) after this many shots and this much phase time (s)."""
-
-    shots: int
-    phase_time: float
-    bits: float
-
-
-class PosteriorSnapshot(NamedTuple):
-    """The posterior after this many shots, in the step counted from 1."""
-
-    shots: int
-    step: int
-    posterior: Distribution
-
-
-class StepCounts(NamedTuple):
-    """How often each outcome came up in a step, counted from 1."""
-
-    step: int
-    probe: Probe
-    counts: Integers
-
-
-@dataclass(frozen=True, eq=False)
-class Frame:
-    """A run at one moment, as the plots need it. ``steps`` and ``recent`` are the latest only."""
-
-    started: RunStarted
-    posterior: Distribution
-    next_probe: Probe | None
-    simulated: bool
-    status: str = State.READY
-    shots: int = 0
-    phase_time: float = 0.0
-    lab_time: float = 0.0
-    curve: tuple[InformationPoint, ...] = ()
-    history: tuple[PosteriorSnapshot, ...] = ()
-    steps: tuple[StepCounts, ...] = ()
-    recent: tuple[StepShots, ...] = ()
-    warnings: tuple[str, ...] = ()
-    error: str | None = None
-    ended: bool = False
-
-    @property
-    def setup(self) -> Setup:
-        """The run's settings, prior and model."""
-        return self.started.setup
-
-    @property
-    def name(self) -> str:
-        """The run's number and protocol."""
-        run_id, protocol = self.started.run_id, self.setup.settings.protocol
-        return protocol if run_id is None else f"Run {run_id} · {protocol}"
-
-    @property
-    def last_probe(self) -> Probe | None:
-        """What was played last."""
-        return self.steps[-1].probe if self.steps else None
-
-    @cached_property
-    def numbers(self) -> dict[str, Any]:
-        """The estimate and its uncertainties, by the names of a result."""
-        return estimates(self.posterior, self.setup.transmon)
-
-    def iq(self) -> tuple[Complexes, Integers]:
-        """The latest IQ points and their outcomes."""
-        points = [np.zeros(0, complex), *(shots.points[-RECENT_SHOTS:] for shots in self.recent)]
-        outcomes = [np.zeros(0, int), *(shots.outcomes[-RECENT_SHOTS:] for shots in self.recent)]
-        return np.concatenate(points)[-RECENT_SHOTS:], np.concatenate(outcomes)[-RECENT_SHOTS:]
+_SNAPSHOT_GROWTH = 1.1
 
 
 class RunBuffer:
-    """Collects a run's events in its thread. Any other thread may read the latest `frame`."""
+    """Collects a run's events in its thread. Any other thread may read the latest `frame`.
 
-    def __init__(self) -> None:
+    Args:
+        kind: ``run`` or ``zero``.
+        keeps_history: Whether to keep the information curve and the earlier posteriors.
+    """
+
+    def __init__(self, kind: str = "run", *, keeps_history: bool = True) -> None:
+        self._kind, self._keeps_history = kind, keeps_history
         self._lock = threading.Lock()
         self._frame: Frame | None = None
         self._unseen: Measured | None = None
         self._curve: list[InformationPoint] = []
         self._history: list[PosteriorSnapshot] = []
-        self._steps: deque[StepCounts] = deque(maxlen=RECENT_STEPS)
-        self._recent: deque[StepShots] = deque()
-        self._recent_shots = self._outcomes = 0
-        self._stride = 1
+        self._steps: dict[int, StepCounts] = {}
+        self._recent = [RecentShots()]
+        self._first_rounds: list[StepShots] = []
+        self._last_probe: Probe | None = None
+        self._lab_time, self._last_step, self._in_rounds = 0.0, -1, False
+        self._outcomes, self._stride = 0, 1
 
     def __call__(self, event: Event) -> None:
+        if isinstance(event, Measured) and self._keeps_history and not self._curve:
+            self._begin_history(event)
         with self._lock:
             match event:
                 case Measured():
@@ -116,18 +57,18 @@ class RunBuffer:
                 case RunStarted() if self._frame:  # resumed, after a replay of its earlier shots
                     started = replace(event, prior=self._frame.started.prior)
                     going: dict[str, Any] = {"warnings": (), "error": None, "ended": False}
-                    self._change(**going, started=started, next_probe=event.next_probe)
+                    self._change(**going, started=started, next_probe=event.next_probe, result=None)
                 case RunStarted():
                     simulated = event.true_detuning is not None
-                    self._frame = Frame(event, event.prior, event.next_probe, simulated)
-                    self._outcomes = event.setup.settings.levels
+                    first = Frame(event, event.prior, event.next_probe, simulated, kind=self._kind)
+                    self._frame, self._outcomes = first, event.setup.settings.levels
                 case StateChanged(state):
                     self._change(status=state)
                 case Warned(message) if self._frame and message not in self._frame.warnings:
                     self._change(warnings=(*self._frame.warnings, message))
                 case Ended(result, error):
-                    final: dict[str, Any] = {"status": result.status, "posterior": event.posterior}
-                    final["warnings"] = tuple(result.warnings)
+                    final: dict[str, Any] = {"status": result.status, "result": result}
+                    final |= {"posterior": result.distribution, "warnings": tuple(result.warnings)}
                     self._change(**final, next_probe=None, error=error, ended=True)
 
     def frame(self) -> Frame | None:
@@ -137,46 +78,88 @@ class RunBuffer:
                 self._change()
             return self._frame
 
+    def _begin_history(self, event: Measured) -> None:
+        """It calculates without the lock, which the window would wait for."""
+        self._first_rounds.append(event.shots)
+        if event.in_order:
+            steps, self._first_rounds = self._first_rounds, []
+            if len(steps) > 1 and self._frame is not None:
+                states = list(first_rounds(self._frame.setup, steps))
+                with self._lock:
+                    self._curve = [point for point, _ in states]
+                    self._history = [snapshot for _, snapshot in states]
+
     def _add(self, event: Measured) -> None:
         self._unseen, shots = event, event.shots
+        self._in_rounds |= not event.in_order or shots.step < self._last_step
+        self._last_step = shots.step
+        if (time := float(shots.times[-1])) >= self._lab_time:
+            self._lab_time, self._last_probe = time, shots.probe
+        self._count(shots)
+        arrays: Any = (shots.points, shots.outcomes, shots.times)
+        # Copies, because a view would keep all of a long buffer in memory.
+        self._recent.append(RecentShots(*(array[-RECENT_SHOTS:].copy() for array in arrays)))
+        if len(self._recent) > RECENT_STEPS:
+            self._merge_recent()
+        if event.in_order and self._keeps_history:
+            few = len(self._curve) < RECENT_STEPS
+            if few or event.phase_time > _CURVE_GROWTH * self._curve[-1].phase_time:
+                self._curve.append(_point(event))
+            self._keep_snapshot(_snapshot(event))
+
+    def _count(self, shots: StepShots) -> None:
         step, counts = shots.step + 1, np.bincount(shots.outcomes, minlength=self._outcomes)
-        if self._steps and self._steps[-1].step == step:
-            counts = counts + self._steps.pop().counts
-        self._steps.append(StepCounts(step, shots.probe, counts))
+        if step in self._steps:
+            counts = counts + self._steps[step].counts
+        self._steps[step] = StepCounts(step, shots.probe, counts)
+        if len(self._steps) > RECENT_STEPS:
+            del self._steps[min(self._steps)]
 
-        self._recent.append(shots)
-        self._recent_shots += len(shots)
-        while self._recent_shots - len(self._recent[0]) >= RECENT_SHOTS:
-            self._recent_shots -= len(self._recent.popleft())
+    def _merge_recent(self) -> RecentShots:
+        points, outcomes, times = map(np.concatenate, zip(*self._recent, strict=True))
+        latest = np.argsort(times, kind="stable")[-RECENT_SHOTS:]
+        self._recent = [RecentShots(points[latest], outcomes[latest], times[latest])]
+        return self._recent[0]
 
-        few = len(self._curve) < RECENT_STEPS
-        if few or event.phase_time > _CURVE_GROWTH * self._curve[-1].phase_time:
-            self._curve.append(_point(event))
-        # Evenly spaced steps, half of which go whenever there are too many.
-        if self._history and self._history[-1].step == step:
-            self._history.pop()
-        if step % self._stride == 0:
-            self._history.append(PosteriorSnapshot(event.total_shots, step, event.posterior))
-        if len(self._history) > _MOST_SNAPSHOTS:
+    def _keep_snapshot(self, now: PosteriorSnapshot) -> None:
+        """Evenly spaced in steps, or for rounds in the logarithm of the number of shots."""
+        history = self._history
+        if self._in_rounds:
+            if not history or now.shots > _SNAPSHOT_GROWTH * history[-1].shots:
+                history.append(now)
+            if len(history) > _MOST_SNAPSHOTS:
+                del history[1 + np.diff(np.log([old.shots for old in history])).argmin()]
+            return
+        if history and history[-1].step == now.step:
+            history.pop()
+        if now.step % self._stride == 0:
+            history.append(now)
+        if len(history) > _MOST_SNAPSHOTS:
             self._stride *= 2
-            self._history = [
-                snapshot for snapshot in self._history if snapshot.step % self._stride == 0
-            ]
+            self._history = [old for old in history if old.step % self._stride == 0]
 
     def _change(self, **changes: Any) -> None:
         event, self._unseen = self._unseen, None
         if event is not None:
-            now = PosteriorSnapshot(event.total_shots, event.shots.step + 1, event.posterior)
+            now = _snapshot(event)
+            earlier = [
+                old
+                for old in self._history
+                if (old.shots < now.shots if self._in_rounds else old.step < now.step)
+            ]
             changes = {
                 "posterior": event.posterior,
                 "next_probe": event.next_probe,
+                "last_probe": self._last_probe,
                 "shots": event.total_shots,
                 "phase_time": event.phase_time,
-                "lab_time": float(event.shots.times[-1]),
+                "lab_time": self._lab_time,
+                "span": event.span,
+                "in_rounds": self._in_rounds,
                 "curve": (*(p for p in self._curve if p.shots < now.shots), _point(event)),
-                "history": (*(m for m in self._history if m.step < now.step), now),
-                "steps": tuple(self._steps),
-                "recent": tuple(self._recent),
+                "history": (*earlier, now),
+                "steps": tuple(self._steps[step] for step in sorted(self._steps)),
+                "recent": self._merge_recent(),
                 **changes,
             }
         if self._frame is not None:
@@ -185,3 +168,7 @@ class RunBuffer:
 
 def _point(event: Measured) -> InformationPoint:
     return InformationPoint(event.total_shots, event.phase_time, event.posterior.information)
+
+
+def _snapshot(event: Measured) -> PosteriorSnapshot:
+    return PosteriorSnapshot(event.total_shots, event.shots.step + 1, event.posterior)

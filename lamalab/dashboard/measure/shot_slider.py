@@ -6,8 +6,8 @@ from pathlib import Path
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QProgressBar, QSlider, QWidget
 
+from lamalab.dashboard.measure.frame import Frame
 from lamalab.dashboard.measure.playback import RunPlayback
-from lamalab.dashboard.measure.run_buffer import Frame
 from lamalab.dashboard.page import SharedServices
 from lamalab.dashboard.widgets.basic import Label, quiet_button, row, tip
 

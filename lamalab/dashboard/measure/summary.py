@@ -1,16 +1,21 @@
 """The numerical results of a run, beside its plots."""
 
-from lamalab.dashboard.measure.run_buffer import Frame
+import math
+
+from lamalab.dashboard.measure.frame import Frame
 from lamalab.dashboard.widgets.basic import tip, typeset
 from lamalab.dashboard.widgets.estimate_display import EstimateDisplay
-from lamalab.dashboard.widgets.quantities import RESULT_KEYS, UnitScale, percent, to_precision
+from lamalab.dashboard.widgets.quantities import RESULT_KEYS, percent, to_precision
+from lamalab.dashboard.wording import WINDOW
+from lamalab.presentation.field_rows import budget_rows, region_holds_truth
 from lamalab.units import show, show_with_error
 
 _FIGURES = {
     "95 % region": "The shortest set of intervals that holds 95 % of the probability.",
     "Information": "The prior's entropy less the posterior's.",
     "Shots": "Shots taken so far.",
-    "True value": "What the simulated chip was given. The measurement never reads it.",
+    "True value": "The field that the simulated chip was given, and whether the field's 95 % "
+    "region holds it. The measurement never reads it.",
     "Phase time": "The sum of the delays.",
     "Lab time": "Time on the laboratory's clock, with readout and reset.",
 }
@@ -24,8 +29,8 @@ class SummaryPanel(EstimateDisplay):
 
     def draw(self, frame: Frame, unit: str) -> None:
         """Show ``frame`` in Hz, Φ0 or T."""
-        scale, numbers = UnitScale(frame.setup.operating_point, unit), frame.numbers
-        value, std, systematic, region = (numbers.get(key) for key in RESULT_KEYS[unit])
+        scale, numbers = frame.scale(unit), frame.numbers
+        value, std, region = (numbers.get(key) for key in RESULT_KEYS[unit])
         self.set_simulated(frame.simulated)
         status = frame.status if frame.started.run_id is not None else "not started"
         self.set_caption(scale.name, frame.name, status, warnings=len(frame.warnings))
@@ -35,7 +40,6 @@ class SummaryPanel(EstimateDisplay):
             "Phase time": show(frame.phase_time, "s"),
             "Lab time": show(frame.lab_time, "s", 3),
         }
-        truth = frame.started.true_detuning
         if value is None or std is None:
             self.set_value("–")
             self.remark.setText("No flux gives this detuning: it lies beyond the sweet spot.")
@@ -43,26 +47,47 @@ class SummaryPanel(EstimateDisplay):
             # Before any shot the peak of a flat prior is anywhere, so the mean is given.
             value = value if frame.shots else float(scale(frame.setup.prior.mean))
             self.set_value(show_with_error(value, std, unit))
-            peak_std = std * numbers["peak_std_hz"] / numbers["detuning_std_hz"]
-            self.remark.setText(typeset(_remark(frame, peak_std, systematic, unit)))
+            peak_std = _peak_std(frame, unit)
+            self.remark.setText(typeset(_remark(frame, peak_std, unit)))
             figures["95 % region"] = _region(region or [], peak_std, unit)
-            if truth is not None:
-                held = any(low <= truth <= high for low, high in numbers["credible_95_hz"])
-                true = to_precision(float(scale(truth)), peak_std, unit)
-                figures["True value"] = f"{true}, {'inside' if held else 'outside'}"
+            figures["True value"] = _truth(frame, unit)
         self.remark.setToolTip(tip(self.remark.text()))
         self.set_figures(figures)
+        rows = budget_rows(numbers, WINDOW)
+        self.set_budget(rows if frame.shots or not rows else [rows[0], ("Error budget", "–")])
 
 
-def _remark(frame: Frame, peak_std: float, systematic: float | None, unit: str) -> str:
-    numbers = frame.numbers
+def _peak_std(frame: Frame, unit: str) -> float:
+    """Of the highest peak alone; for flux and field, with the errors beyond the shots."""
+    peak = frame.posterior.peak
+    if unit == "Hz":
+        return peak.std
+    return math.hypot(peak.std, frame.sensor_std) * abs(frame.scale(unit).slope(peak.detuning))
+
+
+def _truth(frame: Frame, unit: str) -> str:
+    """In tesla, where the detuning on show is not the applied field's."""
+    unit = "T" if frame.comparable_truth(unit) is None else unit
+    truth, held = frame.truth(unit), region_holds_truth(frame.numbers)
+    if truth is None or held is None or not (std := _peak_std(frame, unit)):
+        return "–"
+    return f"{to_precision(truth, std, unit)}, {'inside' if held else 'outside'}"
+
+
+def _remark(frame: Frame, peak_std: float, unit: str) -> str:
+    numbers, scale = frame.numbers, frame.scale(unit)
     if not frame.shots:
         return "The prior: no shot has been taken."
-    text = "Highest peak ± standard deviation"
-    if numbers["detuning_std_hz"] > 1.2 * numbers["peak_std_hz"]:
-        share = percent(numbers["peak_probability"])
-        text = f"Several peaks: the highest has {share}, ± {show(peak_std, unit, 2)}"
-    return f"{text}; calibration adds ± {show(systematic, unit, 2)}" if systematic else text
+    if numbers["detuning_std_hz"] <= 1.2 * numbers["peak_std_hz"]:
+        provisional = ", before the final checks" * (frame.result is None)
+        return f"Highest peak ± standard deviation{provisional}"
+    share = percent(numbers["peak_probability"])
+    rivals = ", ".join(
+        f"{show(float(scale(rival['detuning_hz'])), unit)} ({percent(rival['probability'])})"
+        for rival in numbers["rival_peaks"]
+    )
+    text = f"Several peaks: the highest has {share}, ± {show(peak_std, unit, 2)}"
+    return f"{text}; rivals at {rivals}" if rivals else text
 
 
 def _region(region: list[tuple[float, float]], error: float, unit: str) -> str:

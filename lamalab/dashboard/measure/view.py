@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from lamalab.dashboard.measure.run_buffer import Frame
+from lamalab.dashboard.measure.frame import Frame
 from lamalab.dashboard.plots import Canvas, Card, Key
 from lamalab.dashboard.widgets.quantities import UnitScale
 from lamalab.dashboard.widgets.theme import LEVELS
@@ -30,8 +30,8 @@ class View(Card):
         return found + [None] * (len(OVERLAYS) - len(found))
 
     def scale(self, frame: Frame) -> UnitScale:
-        """Each run's own: under another calibration, the same detuning is another field."""
-        return UnitScale(frame.setup.operating_point, self.appearance.unit)
+        """From this run's detunings to the unit on show."""
+        return frame.scale(self.appearance.unit)
 
     def other_keys(self, frame: Frame) -> list[Key]:
         """The overlaid runs' entries in a legend."""

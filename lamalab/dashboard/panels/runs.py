@@ -7,22 +7,24 @@ from pathlib import Path
 from PyQt5.QtCore import Qt, pyqtSignal
 from PyQt5.QtWidgets import QLineEdit, QListWidget, QListWidgetItem, QWidget
 
+from lamalab.dashboard.measure.frame import Frame
 from lamalab.dashboard.measure.playback import replayed
-from lamalab.dashboard.measure.run_buffer import Frame
 from lamalab.dashboard.measure.view import OVERLAYS
 from lamalab.dashboard.page import SharedServices
-from lamalab.dashboard.panels.entries import about, entry
+from lamalab.dashboard.panels.entries import about, entry, tool_tip
 from lamalab.dashboard.widgets.basic import Paragraph, ask_to_save, button, column, row, tip
 from lamalab.dashboard.workers.jobs import Activity
 from lamalab.errors import InputError
 from lamalab.measurement import load_run
+from lamalab.settings import Settings
 from lamalab.storage import RunSummary, export, list_runs
+from lamalab.storage.metadata import RUN_KINDS
+from lamalab.units import FieldValue
 
 _MOST_LISTED = 500
 _RUN_ID = Qt.ItemDataRole.UserRole
-_TRACK = "track"
 _INTERRUPTED = ("aborted", "failed", "crashed")
-_TABLES = {".csv": "Table of shots", ".nc": "NetCDF"}
+_TABLES = {".csv": "Table", ".nc": "NetCDF"}
 
 
 class RunsPanel(QWidget):
@@ -49,9 +51,13 @@ class RunsPanel(QWidget):
         self.list.itemChanged.connect(self._ticked)
         self.list.currentRowChanged.connect(self._enable)
         self.hint = Paragraph(tone="muted")
-        self.open = button("Open", "Show the run.", lambda: self.opened.emit(self._selected()))
+        self.open = button(
+            "Open", "Show a run or a zero.", lambda: self.opened.emit(self._selected())
+        )
         self.reuse = button("Reuse", "Put the run's settings into the form.", self._reuse)
-        self.export = button("Export…", "Write the run's shots to a file.", self._export)
+        self.export = button(
+            "Export…", "Write a run's shots, or another job's table, to a file.", self._export
+        )
         help = "Take the rest of an aborted, failed or crashed run, as a new run linked to it."
         self.resume = button("Resume", help, lambda: self.resumed.emit(self._selected()))
         buttons = column(row(self.open, self.export), row(self.reuse, self.resume))
@@ -92,9 +98,9 @@ class RunsPanel(QWidget):
         for run in found[::-1][:_MOST_LISTED]:
             item = QListWidgetItem(entry(run, self._services.appearance.unit))
             item.setData(_RUN_ID, run.run_id)
-            item.setToolTip(tip(about(run)))
+            item.setToolTip(tip(tool_tip(run)))
             ticked = run.run_id in self._overlays
-            if run.protocol != _TRACK:
+            if run.kind in RUN_KINDS:
                 item.setCheckState(Qt.CheckState.Checked if ticked else Qt.CheckState.Unchecked)
             self.list.addItem(item)
             if run.run_id == selected:
@@ -112,8 +118,8 @@ class RunsPanel(QWidget):
         run = next((run for run in self._runs if run.run_id == self._selected()), None)
         self.export.setEnabled(run is not None)
         for action in (self.open, self.reuse):
-            action.setEnabled(run is not None and run.protocol != _TRACK)
-        interrupted = run is not None and run.protocol != _TRACK and run.status in _INTERRUPTED
+            action.setEnabled(run is not None and run.kind in RUN_KINDS)
+        interrupted = run is not None and run.kind == "run" and run.status in _INTERRUPTED
         resumed = any(other.resumed_from == self._selected() for other in self._runs)
         idle = self._services.controller.activity is Activity.IDLE
         self.resume.setEnabled(interrupted and not resumed and idle)
@@ -148,7 +154,7 @@ class RunsPanel(QWidget):
 
     def _reuse(self) -> None:
         db, run_id = self._services.controller.db, self._selected()
-        self._services.files.submit(lambda: load_run(db, run_id, 2**62).settings, self.reused.emit)
+        self._services.files.submit(partial(_settings, db, run_id), self.reused.emit)
 
     def _export(self) -> None:
         controller, run_id = self._services.controller, self._selected()
@@ -158,6 +164,17 @@ class RunsPanel(QWidget):
                 lambda: export(db, run_id, path),
                 lambda _: controller.said.emit(logging.INFO, f"Wrote run {run_id} to {path}"),
             )
+
+
+def _settings(db: Path, run_id: int) -> Settings:
+    """As they were typed: a stored prior in Φ0 or T has had the zero's offset added."""
+    run = load_run(db, run_id, 2**62)
+    zero, mean = run.metadata.zero, run.settings.prior_mean
+    if zero is None or mean.unit == "Hz" or run.summary.kind == "zero":
+        return run.settings
+    offset = float(run.transmon.operating_point.convert(zero.detuning_hz, mean.unit))
+    typed = float(f"{mean.value - offset:.12g}")
+    return run.settings.replace(prior_mean=FieldValue(typed, mean.unit))
 
 
 def _runs(db: Path) -> list[RunSummary]:

@@ -81,6 +81,8 @@ class PlotAxis(pg.AxisItem):  # type: ignore[misc]
 
     def _decade(self, logarithm: float) -> str:
         value = 10.0 ** min(max(logarithm, -300), 300)
+        if not self.unit and value >= 1:  # a count
+            return f"{value:,.0f}"
         return typeset(show(value, self.unit, 2))
 
     def _relabel(self) -> None:

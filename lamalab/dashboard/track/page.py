@@ -12,11 +12,19 @@ from lamalab.dashboard.track.views import AllanView, SpectrumView, StripChartVie
 from lamalab.dashboard.widgets.basic import Banner, column
 from lamalab.dashboard.widgets.estimate_display import EstimateDisplay
 from lamalab.dashboard.widgets.form import Form
-from lamalab.dashboard.widgets.quantities import UnitScale, spoken_duration, to_precision
+from lamalab.dashboard.widgets.quantities import (
+    RESULT_KEYS,
+    UnitScale,
+    spoken_duration,
+    to_precision,
+)
+from lamalab.dashboard.wording import WINDOW
 from lamalab.dashboard.workers.jobs import Work
 from lamalab.magnetometer import Magnetometer
 from lamalab.magnetometer.tracks import take_track
+from lamalab.presentation.field_rows import budget_rows
 from lamalab.sequencer import RunControl
+from lamalab.tracking.events import TrackPoint
 from lamalab.tracking.settings import TrackSettings
 from lamalab.units import show, show_with_error
 
@@ -103,8 +111,9 @@ class TrackPage(Page[TrackSettings]):
             self.board.outdate(self.chart)
         if chart is not self._noise_of and time.monotonic() > self._noise_at + _NOISE_PERIOD:
             self._noise_of, self._noise_at = chart, time.monotonic()
-            heard = partial(self._hear, self.buffer)
-            self.services.computing.submit(self.buffer.noise, heard, topic="noise")
+            if chart is not None:
+                work, show_it = partial(self.buffer.noise, chart), partial(self._show, self.buffer)
+                self.services.computing.submit(work, show_it, topic="noise")
         return self.board.draw(self._draw, 1, first=self.chart) or chart is not self._noise_of
 
     def _clear(self) -> None:
@@ -115,14 +124,15 @@ class TrackPage(Page[TrackSettings]):
             card.canvas.say("Start a track to follow the field" if card is self.chart else " ")
         self._summarise()
 
-    def _hear(self, buffer: TrackBuffer, noise: NoiseFigures) -> None:
+    def _show(self, buffer: TrackBuffer, noise: NoiseFigures) -> None:
         if buffer is self.buffer:
             self.noise = noise
             self.board.outdate(self.allan, self.spectrum)
             self._summarise()
 
     def _scale(self, chart: TrackFrame) -> tuple[UnitScale, float]:
-        scale = UnitScale(chart.started.setup.operating_point, self.services.appearance.unit)
+        point, zero = chart.started.setup.operating_point, chart.started.converter.zero
+        scale = UnitScale(point, self.services.appearance.unit, zero.detuning_hz)
         return scale, abs(scale.slope(chart.latest.detuning_hz if chart.latest else 0.0))
 
     def _draw(self, card: object) -> None:
@@ -131,7 +141,8 @@ class TrackPage(Page[TrackSettings]):
         scale, slope = self._scale(self.shown)
         if card is self.chart:
             self.chart.canvas.say("")
-            self.chart.draw(self.buffer.columns(whole=self.chart.whole.isChecked()), scale)
+            columns = self.buffer.columns(whole=self.chart.whole.isChecked())
+            self.chart.draw(columns, scale, sensor_errs=_sensor_errs(self.shown))
         elif isinstance(card, AllanView | SpectrumView) and self.noise is not None:
             card.draw(self.noise, slope, scale.unit)
 
@@ -142,14 +153,16 @@ class TrackPage(Page[TrackSettings]):
             summary.remark.setText("")
             summary.set_value("–")
             summary.set_figures({})
+            summary.set_budget([])
             return
         scale, slope = self._scale(chart)
-        unit, std = scale.unit, point.detuning_std_hz * slope
+        unit = scale.unit
+        value, std = (getattr(point, key) for key in RESULT_KEYS[unit][:2])
         summary.set_simulated(point.true_detuning_hz is not None)
         name = f"Track {chart.started.run_id}"
         summary.set_caption(scale.name, name, chart.status, warnings=len(chart.warnings))
-        value = show_with_error(float(scale(point.detuning_hz)), std, unit)
-        summary.set_value("In doubt" if point.in_doubt else value)
+        text = "–" if value is None or std is None else show_with_error(value, std, unit)
+        summary.set_value("In doubt" if point.in_doubt else text)
         doubt = "The field is being searched for."
         summary.remark.setText(doubt if point.in_doubt else "The latest point ± standard deviation")
         figures = {
@@ -161,9 +174,12 @@ class TrackPage(Page[TrackSettings]):
             figures["Sensitivity"] = f"{show(self.noise.sensitivity * slope, unit, 3)}/√Hz"
         if point.drift_hz_per_sqrt_s is not None:
             figures["Drift"] = f"{show(point.drift_hz_per_sqrt_s * slope, unit, 2)}/√s"
-        if point.true_detuning_hz is not None:
-            figures["True value"] = to_precision(float(scale(point.true_detuning_hz)), std, unit)
+        figures["True value"] = _truth(chart, point, scale)
         summary.set_figures(figures)
+        converter, half = chart.started.converter, point.duration_s / 2
+        window = point.time_s - half, point.time_s + half
+        field = converter.of_gaussian(point.detuning_hz, point.detuning_std_hz, *window)
+        summary.set_budget(budget_rows(field.keys() | converter.zero_keys(), WINDOW))
 
     def _adapt(self) -> None:
         if connection := self.services.controller.connection:
@@ -186,3 +202,20 @@ class TrackPage(Page[TrackSettings]):
             f"the track {spoken_duration(min(ends))}" if ends else "the track runs until aborted"
         )
         self.form.tell(f"A point takes at least {spoken_duration(point)}, and {whole}.")
+
+
+def _sensor_errs(chart: TrackFrame) -> bool:
+    """Whether the transmon's own frequency may differ from what the applied field gives."""
+    return bool(chart.started.setup.transmon.noise.flux or chart.started.converter.zero.std_hz)
+
+
+def _truth(chart: TrackFrame, point: TrackPoint, scale: UnitScale) -> str:
+    """In tesla, where the detuning on show is not the applied field's."""
+    if point.true_detuning_hz is None or point.true_field_t is None or not point.field_std_t:
+        return "–"
+    if scale.unit != "Hz":
+        truth, std = scale.of_tesla([point.true_field_t, point.field_std_t]).tolist()
+        return to_precision(truth, std, scale.unit)
+    if _sensor_errs(chart):
+        return to_precision(point.true_field_t, point.field_std_t, "T")
+    return to_precision(point.true_detuning_hz, point.detuning_std_hz, "Hz")

@@ -12,7 +12,8 @@ from lamalab.arrays import Floats
 from lamalab.sequencer import Ended, Event, State, StateChanged, Warned
 from lamalab.tracking.events import TrackPoint, TrackStarted
 from lamalab.tracking.history import History
-from lamalab.tracking.noise import Allan, Spectrum
+from lamalab.tracking.noise import Allan, SpectralLine, Spectrum
+from lamalab.tracking.summary import noise_keys
 
 RECENT_POINTS = 500
 
@@ -20,23 +21,29 @@ RECENT_POINTS = 500
 class ChartColumns(NamedTuple):
     """Points, or groups of them: mean times (s) and detunings (Hz), and the 95 % band's ends.
 
-    ``doubt`` is 1 where any point is flagged as unreliable. ``truth`` is NaN on real instruments.
+    The columns ``…_t`` are those of the applied field in tesla, whose band is wider. ``doubt`` is
+    1 where any point is flagged as unreliable. The truths are NaN on real instruments.
     """
 
     time: Floats
     value: Floats
     truth: Floats
+    truth_t: Floats
     low: Floats
+    low_t: Floats
     high: Floats
+    high_t: Floats
     doubt: Floats
 
 
 class NoiseFigures(NamedTuple):
-    """The noise figures, in Hz of detuning."""
+    """The noise figures in Hz of detuning, and the sensor's own 1/f part if that is known."""
 
     allan: Allan
     spectrum: Spectrum
     sensitivity: float
+    allan_floor: Floats
+    density_floor: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,17 +94,31 @@ class TrackBuffer:
             rows = list(self._groups if whole else self._recent)
         return ChartColumns(*np.array(rows).reshape(-1, len(ChartColumns._fields)).T)
 
-    def noise(self) -> NoiseFigures:
+    def noise(self, frame: TrackFrame) -> NoiseFigures:
         """Computed on a copy, so that the track never waits for it."""
         with self._lock:
             history = copy.deepcopy(self._history)
-        return NoiseFigures(history.allan_deviation(), history.spectrum(), history.sensitivity())
+        detuning = frame.latest.detuning_hz if frame.latest else 0.0
+        keys = noise_keys(history, frame.started.setup.transmon, detuning)
+        allan, spectrum = (
+            {name: np.array(values) for name, values in keys[part].items()}
+            for part in ("allan", "spectrum")
+        )
+        lines = [SpectralLine(line["frequency_hz"], line["amplitude_hz"]) for line in keys["lines"]]
+        return NoiseFigures(
+            Allan(allan["tau_s"], allan["deviation_hz"], allan["error_hz"]),
+            Spectrum(spectrum["frequency_hz"], spectrum["density_hz_per_sqrt_hz"], lines),
+            history.sensitivity(),
+            allan["floor_hz"],
+            spectrum["floor_hz_per_sqrt_hz"],
+        )
 
     def _add(self, point: TrackPoint) -> None:
         self._history.add(point)
-        band = point.credible_95_hz[0][0], point.credible_95_hz[-1][1]
-        values = (point.time_s, point.detuning_hz, point.true_detuning_hz, *band, point.in_doubt)
-        row = np.array(values, dtype=float)
+        regions = (point.credible_95_hz, point.credible_95_t or [(np.nan, np.nan)])
+        ends = [region[0][0] for region in regions] + [region[-1][1] for region in regions]
+        means = (point.time_s, point.detuning_hz, point.true_detuning_hz, point.true_field_t)
+        row = np.array([*means, *ends, point.in_doubt], dtype=float)
         self._recent.append(row)
         if self._in_last < self._group_size:
             self._in_last += 1
@@ -114,6 +135,6 @@ class TrackBuffer:
 def _merged(first: Floats, second: Floats, weight: float) -> Floats:
     """Means in which ``second`` has this weight, and a band that holds both bands."""
     merged = first + weight * (second - first)
-    merged[3] = min(first[3], second[3])
-    merged[4:] = np.maximum(first[4:], second[4:])
+    merged[4:6] = np.fmin(first[4:6], second[4:6])
+    merged[6:] = np.fmax(first[6:], second[6:])
     return merged

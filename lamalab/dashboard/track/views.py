@@ -20,7 +20,9 @@ class StripChartView(Card):
     def __init__(self, appearance: Appearance) -> None:
         help = (
             f"The latest {RECENT_POINTS} points with their 95 % band. Where the field was lost, "
-            "or was still being searched for, the time is shaded and no estimate is drawn."
+            "or was still being searched for, the time is shaded and no estimate is drawn. In Hz "
+            "it is the transmon's own frequency. In Φ₀ and T it is the applied field, whose band "
+            "includes the zero's error and the sensor's wander."
         )
         super().__init__(appearance, "Field against time", help, left=9)
         canvas = self.canvas
@@ -32,11 +34,16 @@ class StripChartView(Card):
         self.whole = self.switch("Whole track", "All points; a long track's are averaged.")
         self._span = (0.0, 0.0)
 
-    def draw(self, columns: ChartColumns, scale: UnitScale) -> None:
-        """Show these points."""
+    def draw(self, columns: ChartColumns, scale: UnitScale, *, sensor_errs: bool) -> None:
+        """``sensor_errs`` if the transmon's own frequency differs from the applied field's."""
         self.canvas.up.describe(scale.name, scale.unit)
         time, trusted = columns.time, columns.doubt == 0
-        value, low, high = scale(columns.value), scale(columns.low), scale(columns.high)
+        value, truth, low, high = scale(columns.value), columns.truth, columns.low, columns.high
+        if scale.unit != "Hz":
+            truth = scale.of_tesla(columns.truth_t)
+            # Beyond a sweet spot there is no field, and so no band.
+            ends = scale.of_tesla([columns.low_t, columns.high_t])
+            low, high = np.where(np.isnan(ends), value, ends)
         shown = trusted if trusted.any() else ~trusted
         # A search begins with a few wide bands, which would flatten all that follows.
         widths = abs(high - low)[shown]
@@ -49,36 +56,41 @@ class StripChartView(Card):
 
         bottom, top = padded(self.canvas.box.viewRange()[1], 1.0)
         self.curve.setData(time, np.where(trusted, value, np.nan))
-        self.truth.setData(time, np.clip(scale(columns.truth), bottom, top))
+        self.truth.setData(time, np.clip(truth, bottom, top))
         self.band.setData(
             time, *(np.where(trusted, e, value).clip(bottom, top) for e in (high, low))
         )
         self.doubt.setData(_cells(time), np.repeat(np.where(trusted, bottom, top), 2), bottom)
         keys = [Key("accent", "solid", "estimate"), Key("accent", "area", "95 % band", 0.45)]
-        keys += [Key("truth", "solid", "true field (simulated)")] * np.isfinite(
-            columns.truth
-        ).any().item()
+        if np.isfinite(truth).any():
+            apart = sensor_errs and scale.unit == "Hz"
+            name = "applied field alone" if apart else "true field"
+            keys.append(Key("truth", "solid", f"{name} (simulated)"))
         self.set_legend([*keys, Key("level1", "area", "in doubt", 0.4)])
 
 
 class NoiseView(Card):
-    """A figure of noise on logarithmic axes, beside what white noise alone would give."""
+    """A figure of noise on logarithmic axes, beside white noise and the sensor's own floor."""
 
     def __init__(self, appearance: Appearance, title: str, help: str) -> None:
         super().__init__(appearance, title, help, left=14)
         self.white = self.canvas.line("faint", 1.2, "dash")
+        self.floor = self.canvas.line("level1", 1.4, "dot")
         self.errors = self.canvas.area("accent", 0.25)
         self.curve = self.canvas.line("accent", 1.0)
 
-    def plot(self, x: Floats, y: Floats, white: Floats, keys: list[Key]) -> None:
-        """Draw the figure and the white noise's level, both at ``x``."""
+    def plot(self, x: Floats, y: Floats, white: Floats, floor: Floats, keys: list[Key]) -> None:
+        """Draw the figure, the white noise's level and the floor at ``x``. A floor may be empty."""
         self.canvas.say("" if len(x) else _TOO_FEW)
-        x, y, white = (np.log10(np.maximum(values, 1e-300)) for values in (x, y, white))
+        x, y, white, floor = (np.log10(np.maximum(v, 1e-300)) for v in (x, y, white, floor))
         self.curve.setData(x, y)
         self.white.setData(x, white)
-        self.set_legend([*keys, Key("faint", "dash", "white noise at this sensitivity")])
+        self.floor.setData(x[: len(floor)], floor)
+        keys = [*keys, Key("faint", "dash", "white noise")]
+        self.set_legend(keys + [Key("level1", "dot", "sensor's 1/f floor")] * bool(len(floor)))
         if len(x):
-            low, high = padded(np.r_[y, white], 0.1, least=1)
+            highest_floor = [floor.max()] if len(floor) else []
+            low, high = padded(np.r_[y, white, highest_floor], 0.1, least=1)
             self.canvas.frame(
                 padded(x, 0.03, 1), (math.floor(4 * low) / 4, math.ceil(4 * high) / 4)
             )
@@ -90,7 +102,8 @@ class AllanView(NoiseView):
     def __init__(self, appearance: Appearance) -> None:
         help = (
             "How much neighbouring averages differ, against their length. It falls as long as "
-            "averaging helps, and rises where the field's own drift takes over."
+            "averaging helps, and rises where the field's own drift takes over. The dashes are "
+            "white noise at the track's sensitivity, and the dots the sensor's own 1/f noise."
         )
         super().__init__(appearance, "Allan deviation", help)
         self.canvas.across.describe("Averaging time", "s", log=True)
@@ -101,7 +114,8 @@ class AllanView(NoiseView):
         taus, deviations, errors = noise.allan
         self.canvas.up.describe("Deviation", unit, log=True)
         keys = [Key("accent", "area", "± 1σ", 0.45)]
-        self.plot(taus, slope * deviations, slope * noise.sensitivity / np.sqrt(taus), keys)
+        white = slope * noise.sensitivity / np.sqrt(taus)
+        self.plot(taus, slope * deviations, white, slope * noise.allan_floor, keys)
         x, y = self.curve.getData()
         self.dots.setData(x, y)
         ratio = errors / np.maximum(deviations, 1e-300)
@@ -126,7 +140,7 @@ class SpectrumView(NoiseView):
             for frequency, amplitude in lines[:1]
         ]
         white = np.full(len(frequencies), slope * math.sqrt(2) * noise.sensitivity)
-        self.plot(frequencies, slope * density, white, keys)
+        self.plot(frequencies, slope * density, white, slope * noise.density_floor, keys)
         at = np.log10([line.frequency for line in lines])
         self.lines.setData(at, np.interp(at, *self.curve.getData()) + 0.1 if lines else [])
 

@@ -17,6 +17,8 @@ from PyQt5.QtWidgets import (
     QWidget,
 )
 
+from lamalab.dashboard.wording import reworded
+
 _MOST_MESSAGES = 2
 _MOST_LETTERS = 420
 
@@ -78,9 +80,10 @@ class Banner(QFrame):
 
     def tell(self, messages: Sequence[str]) -> None:
         """Show these, unless they are the ones that were dismissed."""
-        if tuple(messages) == self.messages:
+        messages = tuple(map(reworded, messages))
+        if messages == self.messages:
             return
-        self.messages = tuple(messages)
+        self.messages = messages
         lines = [m if len(m) <= _MOST_LETTERS else m[:_MOST_LETTERS] + "…" for m in messages]
         if more := lines[_MOST_MESSAGES:]:
             lines[_MOST_MESSAGES - 1] += f" (and {len(more)} more: point here to read them)"

@@ -1,7 +1,7 @@
 """The estimate in large type, and the figures beside it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from PyQt5.QtGui import QFontMetricsF, QResizeEvent
 from PyQt5.QtWidgets import QFrame, QGridLayout
@@ -36,7 +36,18 @@ class EstimateDisplay(QFrame):
             self.figures[name].setToolTip(tip(help))
         heading = row(self.simulated, (self.caption, 1))
         large = column(heading, self.value, self.remark, spacing=0)
-        self.setLayout(row((large, 10), (grid, 10), margins=(12, 6), spacing=16))
+        self.details = ElidedLabel(tone="muted"), ElidedLabel(tone="muted")
+        top = row((large, 10), (grid, 10), spacing=16)
+        self.setLayout(column(top, *self.details, margins=(12, 6), spacing=1))
+        self.set_budget([])
+
+    def set_budget(self, rows: Sequence[tuple[str, str]]) -> None:
+        """Show the zero and the error budget, and on a second line the largest term."""
+        texts = [f"{name}: {text}".replace("Φ0", "Φ₀") for name, text in rows]
+        for label, line in zip(self.details, (texts[:-1], texts[-1:]), strict=True):
+            label.setText("  ·  ".join(line))
+            label.setToolTip(tip("\n".join(texts)))
+            label.setVisible(bool(line))
 
     def set_value(self, text: str) -> None:
         """Show the estimate, in smaller type if it would not fit."""

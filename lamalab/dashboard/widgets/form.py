@@ -1,7 +1,7 @@
 """A form made from declared settings."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from functools import partial
 from typing import Generic, TypeVar
 
@@ -9,7 +9,8 @@ from PyQt5.QtCore import Qt, pyqtSignal
 from PyQt5.QtWidgets import QCheckBox, QGridLayout, QLineEdit, QScrollArea, QWidget
 
 from lamalab.dashboard.widgets.basic import Label, Paragraph, column
-from lamalab.dashboard.widgets.setting_editor import SettingEditor
+from lamalab.dashboard.widgets.setting_editor import SettingEditor, Suggestions, TickList
+from lamalab.dashboard.wording import reworded
 from lamalab.errors import InputError
 from lamalab.settings import ANALYSIS_ONLY
 from lamalab.validation import Record
@@ -27,7 +28,7 @@ class Form(QWidget, Generic[Declared]):
     def __init__(
         self,
         declared: type[Declared],
-        suggestions: Mapping[str, Sequence[str]] | None = None,
+        suggestions: Mapping[str, Suggestions] | None = None,
         omit: Collection[str] = (),
     ) -> None:
         super().__init__()
@@ -88,7 +89,7 @@ class Form(QWidget, Generic[Declared]):
         wrong = named.findall(problem)
         for name, field in self.fields.items():
             field.mark(name in wrong)
-        problem = named.sub(lambda key: self.fields[key[1]].title, problem)
+        problem = named.sub(lambda key: self.fields[key[1]].title, reworded(problem))
         for label, text in ((self.verdict, verdict), (self.problem, problem)):
             label.setText(text)
             label.setVisible(bool(text))
@@ -108,7 +109,7 @@ class Form(QWidget, Generic[Declared]):
             for field in (field for field in self.fields.values() if field.group == group):
                 label, line = Label(field.title, "muted"), grid.rowCount()
                 label.setToolTip(field.widget.toolTip())
-                if isinstance(field.widget, QCheckBox):
+                if isinstance(field.widget, QCheckBox | TickList):
                     grid.addWidget(field.widget, line, 0, 1, 2)
                     self._groups[group].append(field.widget)
                     continue

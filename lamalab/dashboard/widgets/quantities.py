@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,19 +13,20 @@ from lamalab.units import show_with_error
 
 QUANTITIES = {"Hz": "Detuning", "Φ0": "Flux", "T": "Field"}
 RESULT_KEYS = {
-    "Hz": ("detuning_hz", "detuning_std_hz", "", "credible_95_hz"),
-    "Φ0": ("flux_phi0", "flux_std_phi0", "flux_systematic_phi0", "credible_95_phi0"),
-    "T": ("field_t", "field_std_t", "field_systematic_t", "credible_95_t"),
+    "Hz": ("detuning_hz", "detuning_std_hz", "credible_95_hz"),
+    "Φ0": ("flux_phi0", "flux_std_phi0", "credible_95_phi0"),
+    "T": ("field_t", "field_std_t", "credible_95_t"),
 }
-"""A result's names for the value, its deviation, its systematic error and its 95 % region."""
+"""A result's names for the value, its standard deviation and its 95 % region."""
 
 
 @dataclass(frozen=True)
 class UnitScale:
-    """Turns detunings into the unit on show."""
+    """Turns detunings into the unit on show. Flux and field count from ``zero``, given in Hz."""
 
     point: OperatingPoint
     unit: str
+    zero: float = 0.0
 
     @property
     def name(self) -> str:
@@ -36,7 +38,16 @@ class UnitScale:
         if self.unit == "Hz":
             return np.asarray(detunings, dtype=float)
         bottom, top = self.point.reach
-        return self.point.convert(np.clip(np.asarray(detunings), bottom + 1, top - 1), self.unit)
+        reached = np.clip(np.asarray(detunings), bottom + 1, top - 1)
+        return self.point.convert(reached, self.unit) - self._offset
+
+    @cached_property
+    def _offset(self) -> float:
+        return float(self.point.convert(self.zero, self.unit))
+
+    def of_tesla(self, fields: ArrayLike) -> Floats:
+        """Convert applied fields (T), which count from the zero already, to Φ0 or T."""
+        return np.asarray(fields) / (1 if self.unit == "T" else self.point.tesla_per_flux_quantum)
 
     def slope(self, detuning: float) -> float:
         """The unit per Hz at this detuning, with its sign."""
@@ -48,7 +59,8 @@ class UnitScale:
         if self.unit == "Hz":
             return np.asarray(values, dtype=float)
         point = self.point
-        flux = np.asarray(values) / (point.tesla_per_flux_quantum if self.unit == "T" else 1)
+        flux = np.asarray(values) + self._offset
+        flux = flux / (point.tesla_per_flux_quantum if self.unit == "T" else 1)
         on_slope = np.clip(point.side * (point.bias_flux + flux), 0, 0.5)
         return point.arc.frequency(on_slope) - point.frequency
 

@@ -1,16 +1,21 @@
 """An editor for one declared setting. Empty text stands for the default."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, get_args
 
 from pydantic.fields import FieldInfo
 from PyQt5.QtCore import QObject, Qt, pyqtSignal
 from PyQt5.QtGui import QWheelEvent
-from PyQt5.QtWidgets import QCheckBox, QComboBox, QLineEdit
+from PyQt5.QtWidgets import QCheckBox, QComboBox, QLineEdit, QWidget
 
-from lamalab.dashboard.widgets.basic import set_tone, tip
+from lamalab.dashboard.widgets.basic import column, set_tone, tip
+from lamalab.dashboard.wording import field_label
 from lamalab.units import FieldValue, parse, show
 
+Suggestions = Sequence[str] | Mapping[str, str]
+
+NOTHING_TICKED = "nothing"
+_AUTOMATIC = "automatic"
 _UNSET = {"Stop rules": "off", "Simulation": "random"}
 _LIMITS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
 _EXAMPLES = {
@@ -36,20 +41,46 @@ class NoScrollComboBox(QComboBox):
             event.ignore()
 
 
+class TickList(QWidget):
+    """A check box for each choice. ``titles`` maps the choices to what a person reads."""
+
+    def __init__(self, titles: Mapping[str, str]) -> None:
+        super().__init__()
+        self.boxes = {choice: QCheckBox(title) for choice, title in titles.items()}
+        self.setLayout(column(*self.boxes.values(), spacing=3))
+
+    def text(self) -> str:
+        """The ticked choices with commas between them; empty if all are ticked."""
+        ticked = [choice for choice, box in self.boxes.items() if box.isChecked()]
+        return "" if len(ticked) == len(self.boxes) else ",".join(ticked) or NOTHING_TICKED
+
+    def set_text(self, text: str) -> None:
+        """The reverse of `text`."""
+        for choice, box in self.boxes.items():
+            box.setChecked(not text or choice in text.split(","))
+
+
 class SettingEditor(QObject):
-    """Edits one setting, with a check box, a list of choices or a line of text."""
+    """Edits one setting, with a check box, a list of choices or a line of text.
+
+    ``suggestions`` are offered beside free text. As a mapping, they make a `TickList`.
+    """
 
     edited = pyqtSignal()
 
-    def __init__(self, name: str, info: FieldInfo, suggestions: Sequence[str] = ()) -> None:
+    def __init__(self, name: str, info: FieldInfo, suggestions: Suggestions = ()) -> None:
         super().__init__()
         extra: Any = info.json_schema_extra
-        self.title = info.title or name.replace("_", " ").capitalize()
+        self.title = field_label(name)
         self.group: str = extra["group"]
         self.unit: str = extra["unit"]
         self.default = info.default
-        self.widget: NoScrollComboBox | QLineEdit | QCheckBox
-        if info.annotation is bool:
+        self.widget: NoScrollComboBox | QLineEdit | QCheckBox | TickList
+        if isinstance(suggestions, Mapping):
+            self.widget = TickList(suggestions)
+            for box in self.widget.boxes.values():
+                box.toggled.connect(self.edited)
+        elif info.annotation is bool:
             self.widget = QCheckBox(self.title)
             self.widget.toggled.connect(self.edited)
         elif choices := suggestions or _choices(info):
@@ -58,7 +89,7 @@ class SettingEditor(QObject):
             self.widget.currentTextChanged.connect(self.edited)
         else:
             self.widget = QLineEdit()
-            unset = _UNSET.get(self.group, "automatic")
+            unset = _UNSET.get(self.group, _AUTOMATIC)
             hint = unset if self.default is None else self.written(self.default, exact=False)
             self.widget.setPlaceholderText(hint)
             self.widget.textChanged.connect(self.edited)
@@ -69,23 +100,25 @@ class SettingEditor(QObject):
 
     def text(self) -> str:
         """What the user chose; empty for the default."""
-        if isinstance(self.widget, QLineEdit):
+        if isinstance(self.widget, QLineEdit | TickList):
             return self.widget.text().strip()
         if isinstance(self.widget, QCheckBox):
             chosen = self.written(self.widget.isChecked())
         else:
             chosen = self.widget.currentText().strip()
-        return "" if chosen == self.written(self.default) else chosen
+        return "" if chosen == self._default_choice() else chosen
 
     def set_text(self, text: str) -> None:
         """The reverse of `text`."""
         if isinstance(self.widget, QLineEdit):
             self.widget.setText(text)
             self.widget.setCursorPosition(0)
+        elif isinstance(self.widget, TickList):
+            self.widget.set_text(text)
         elif isinstance(self.widget, QCheckBox):
             self.widget.setChecked(text == "yes" if text else self.default)
         else:
-            text = text or self.written(self.default)
+            text = text or self._default_choice()
             self.widget.setCurrentIndex(max(0, self.widget.findText(text)))
             self.widget.setEditText(text)
 
@@ -106,7 +139,13 @@ class SettingEditor(QObject):
             return "yes" if value else "no"
         if isinstance(value, float) and unit:
             return _shortest(value, unit) if exact else show(value, unit)
+        if isinstance(value, tuple):
+            return ",".join(value)
         return "" if value is None else str(value)
+
+    def _default_choice(self) -> str:
+        listed = isinstance(self.widget, QComboBox) and self.widget.itemText(0) == _AUTOMATIC
+        return _AUTOMATIC if listed else self.written(self.default)
 
 
 def _shortest(value: float, unit: str) -> str:
@@ -124,7 +163,8 @@ def _bounds(info: FieldInfo) -> dict[str, Any]:
 def _choices(info: FieldInfo) -> list[str]:
     bounds = _bounds(info)
     if info.annotation is int and {"ge", "le"} <= set(bounds) and bounds["le"] - bounds["ge"] < 5:
-        return [str(number) for number in range(bounds["ge"], bounds["le"] + 1)]
+        # Left alone, such a number follows the transmon, as ``levels`` does.
+        return [_AUTOMATIC, *map(str, range(bounds["ge"], bounds["le"] + 1))]
     return [choice for choice in get_args(info.annotation) if isinstance(choice, str)]
 
 

@@ -92,6 +92,7 @@ class Window(QMainWindow):
         return (
             not self._drawing
             and self.services.computing.idle
+            and not self.services.controller.answering
             and (self.watching or self.services.files.idle)
         )
 
@@ -100,6 +101,7 @@ class Window(QMainWindow):
         self.services.controller.db = db.expanduser().absolute()
         self.services.controller.changed.emit()
         self.runs.forget()
+        self.measure.form.changed.emit()  # the preview counts from this database's zero
 
     def ask_for_picture(self, widget: QWidget) -> None:
         """Save a plot or the window where the user says."""

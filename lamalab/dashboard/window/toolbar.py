@@ -100,9 +100,9 @@ class RunToolBar(QToolBar):
         self.start.setEnabled(startable)
         queued = controller.queue and not controller.busy
         self.start.setText("Start queue" if queued else "Start")
-        self.pause.setEnabled(going and controller.pausable)
+        self.pause.setEnabled(going)
         self.pause.setText("Resume" if activity is Activity.PAUSED else "Pause")
-        self.step.setEnabled(controller.pausable if going else startable and mode.pausable)
+        self.step.setEnabled(going or startable)
         self.abort.setEnabled(going)
         self.enqueue.setEnabled(readable)
         for part in filter(None, self._pace_parts):

@@ -19,7 +19,6 @@ class QueuedJob(NamedTuple):
 
     title: str
     begin: Callable[[], Work]
-    pausable: bool = True
 
 
 class Activity(StrEnum):

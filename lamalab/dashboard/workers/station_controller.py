@@ -8,12 +8,14 @@ from typing import Any
 
 from PyQt5.QtCore import QObject, pyqtSignal
 
+from lamalab.dashboard.wording import reworded
 from lamalab.dashboard.workers.jobs import Activity, QueuedJob, StationConnection, Work
-from lamalab.dashboard.workers.worker_queue import WorkerQueue
+from lamalab.dashboard.workers.worker_queue import Failed, WorkerQueue
 from lamalab.errors import LamalabError
 from lamalab.magnetometer import Magnetometer
 from lamalab.sequencer import RunControl
 from lamalab.station import connect
+from lamalab.uncertainty import Zero
 
 
 class StationController(QObject):
@@ -35,19 +37,22 @@ class StationController(QObject):
         self.activity = Activity.DISCONNECTED
         self.connection: StationConnection | None = None
         self.queue: list[QueuedJob] = []
-        self.pausable = True
-        """Whether the latest job can be paused."""
         self.fault: BaseException | None = None
         """Why the latest job or attempt to connect failed."""
         self.magnetometer: Magnetometer | None = None
         """For the instruments' thread alone."""
         self._worker = WorkerQueue("instruments", self.report, self)
-        self._remote, self._pace = RunControl(), 0.0
+        self._control, self._pace = RunControl(), 0.0
 
     @property
     def busy(self) -> bool:
         """Whether a job has the instruments."""
         return self.activity in (Activity.RUNNING, Activity.PAUSED, Activity.STOPPING)
+
+    @property
+    def answering(self) -> bool:
+        """Whether a question to the idle instruments, such as `find_zero`, is still open."""
+        return not (self.busy or self._worker.idle)
 
     @property
     def pace(self) -> float:
@@ -57,7 +62,8 @@ class StationController(QObject):
     def report(self, error: BaseException) -> None:
         """Show an error to the user."""
         plain = isinstance(error, LamalabError | OSError)
-        self.said.emit(logging.ERROR, str(error) if plain else f"{type(error).__name__}: {error}")
+        text = str(error) if plain else f"{type(error).__name__}: {error}"
+        self.said.emit(logging.ERROR, reworded(text))
 
     def open(self, station: str, calibration: Path | None = None) -> None:
         """Close the present station and connect to this one."""
@@ -70,6 +76,10 @@ class StationController(QObject):
     def take_snapshot(self) -> None:
         """Announce the instruments' settings as last known."""
         self._worker.submit(self._snapshot, self.snapshot_taken.emit, topic="snapshot")
+
+    def find_zero(self, choice: str, done: Callable[[Zero], object], failed: Failed) -> None:
+        """Look up the zero that the setting ``choice`` stands for. A job delays the answer."""
+        self._worker.submit(partial(self._zero, choice, self.db), done, failed, topic="zero")
 
     def enqueue(self, *jobs: QueuedJob) -> None:
         """Add jobs. They wait for `start`, or follow the job that is running."""
@@ -85,35 +95,34 @@ class StationController(QObject):
         if self.activity is not Activity.IDLE or self.connection is None or not self.queue:
             return
         job, self.fault = self.queue.pop(0), None
-        self._remote = RunControl(self.pace)
-        self.pausable, paused = job.pausable, paused and job.pausable
+        self._control = RunControl(self.pace)
         if paused:
-            self._remote.step()
+            self._control.step()
         self.said.emit(logging.INFO, f"Started: {job.title}")
-        work = partial(self._work, job.begin(), self._remote, self.db)
+        work = partial(self._work, job.begin(), self._control, self.db)
         self._worker.submit(work, self._ended, self._failed)
         self._become(Activity.PAUSED if paused else Activity.RUNNING)
 
     def pause(self) -> None:
         """Switch the outputs off and wait."""
-        self._steer(self._remote.pause, Activity.PAUSED)
+        self._steer(self._control.pause, Activity.PAUSED)
 
     def step(self) -> None:
         """Take one step and pause."""
-        self._steer(self._remote.step, Activity.PAUSED)
+        self._steer(self._control.step, Activity.PAUSED)
 
     def resume(self) -> None:
         """Go on after a pause."""
-        self._steer(self._remote.resume, Activity.RUNNING)
+        self._steer(self._control.resume, Activity.RUNNING)
 
     def abort(self) -> None:
         """End the job, keeping its data. The queue waits."""
-        self._steer(self._remote.abort, Activity.STOPPING)
+        self._steer(self._control.abort, Activity.STOPPING)
 
     def set_pace(self, seconds_per_step: float) -> None:
         """Slow a simulated station down."""
         self._pace = seconds_per_step
-        self._remote.set_pace(self.pace)
+        self._control.set_pace(self.pace)
         self.changed.emit()
 
     def close(self) -> BaseException | None:
@@ -121,7 +130,7 @@ class StationController(QObject):
 
         Returns what went wrong on the way, such as an AWG that would not stop.
         """
-        self._remote.abort()
+        self._control.abort()
         return self._worker.close(self._release)
 
     def _steer(self, command: Callable[[], None], activity: Activity) -> None:
@@ -135,7 +144,7 @@ class StationController(QObject):
 
     def _ended(self, line: str) -> None:
         self.said.emit(logging.INFO, line)
-        go_on, paused = not self._remote.aborted, self.activity is Activity.PAUSED
+        go_on, paused = not self._control.aborted, self.activity is Activity.PAUSED
         self._rest()
         if go_on and not paused:
             self.start()
@@ -182,7 +191,7 @@ class StationController(QObject):
         opened = self.magnetometer = connect(connection.station, db=self.db)
         # The calibration file may have been rewritten, and only the user puts a new one to use.
         opened.transmon, opened.calibration = connection.transmon, connection.calibration_record
-        opened.go_to_operating_point()
+        opened.zeros.arrive()
         return opened
 
     def _open(self, station: str, calibration: Path | None) -> StationConnection:
@@ -198,6 +207,12 @@ class StationController(QObject):
 
     def _snapshot(self) -> dict[str, Any]:
         return self.magnetometer.station_snapshot() if self.magnetometer else {}
+
+    def _zero(self, choice: str, db: Path) -> Zero:
+        if self.magnetometer is None:
+            return Zero()
+        self.magnetometer.db = db
+        return self.magnetometer.zeros.current(choice)
 
     def _work(self, work: Work, control: RunControl, db: Path) -> str:
         magnetometer = self.magnetometer or self.renew()
