@@ -80,7 +80,7 @@ def check_model(
             factors[Fault.TIMING] = offset[0] - own
             offset_matters = abs(offset[1] - peak.detuning) > _OFFSET_MATTERS * peak.std
 
-    null, weight = 0.0, 1.0
+    null, weight, power = 0.0, 1.0, 1.0
     if healthy:
         null = healthy.log_factor()
         weight = 1 / (1 + observed.shots / len(all_counts) / _USEFUL_SHOTS_PER_PROBE)
@@ -91,7 +91,8 @@ def check_model(
     if observed.shots > 1:
         jumps = Jumps(evidence, timeline)
         wander = healthy.jump_stds(jumps.shares) if healthy else None
-        factors[Fault.CHANGED_FIELD] = weight * jumps.log_factor(wander)
+        jump, power = jumps.log_factor(wander)
+        factors[Fault.CHANGED_FIELD] = weight * jump
 
     log_factor = np.logaddexp.reduce(list(factors.values())) - math.log(_FAMILIES)
     bound, fading_p = math.exp(-max(0.0, log_factor)), fading.p_value(sums)
@@ -99,16 +100,21 @@ def check_model(
     odds = math.exp(min(factors[Fault.TIMING], 100.0)) if offset_matters else 0.0
     if p >= FAILING_P:
         return CheckOutcome(p, None, odds)
-    fits = fit_dephasing(setup, observed.model, counts, peak.detuning)
+    if factors.get(Fault.CHANGED_FIELD, 0.0) > -math.log(FAILING_P):
+        factors[Fault.CHANGED_FIELD] /= power  # so that it counts as many shots as the others
+    fits = fit_dephasing(setup, evidence, counts)
     fitted = {fault: weight * (fit - _FITTED_AMOUNT - null) for fault, fit in fits.items()}
     return CheckOutcome(p, _likeliest(factors, fitted), odds)
 
 
 def _likeliest(factors: Mapping[Fault, float], dephasing: Mapping[Fault, float]) -> Fault:
     """The best rival. A special kind of dephasing is named only if it fits clearly better."""
-    plain = dephasing[Fault.SHORT_COHERENCE] + _CLEARLY_BETTER
-    kind = max(dephasing, key=dephasing.__getitem__)
-    kind = kind if dephasing[kind] > plain else Fault.SHORT_COHERENCE
+    kind = Fault.SHORT_COHERENCE
+    for special in (Fault.GAUSSIAN_DEPHASING, Fault.PARITY):
+        commoner = max(dephasing[kind], dephasing[Fault.GAUSSIAN_DEPHASING])
+        to_beat = commoner if special == Fault.PARITY else dephasing[kind]
+        if dephasing.get(special, -math.inf) > to_beat + _CLEARLY_BETTER:
+            kind = special
     best = max(factors, key=factors.__getitem__)
     return kind if best == Fault.SHORT_COHERENCE or dephasing[kind] > factors[best] else best
 

@@ -6,26 +6,29 @@ import numpy as np
 
 from lamalab.arrays import Floats, Integers
 from lamalab.control import Setup
+from lamalab.diagnostics.model_check.evidence import Evidence
 from lamalab.diagnostics.model_check.faults import Fault
 from lamalab.inference.fringes import Fringes
 from lamalab.physics import Model, Probe
 
 _MOST_PROBES = 200
 _MOST_SHOTS = 20_000  # more are scaled down to this, since the shapes below are approximate
-_DETUNINGS = 61
+_DETUNINGS = 41
 _ZOOMS = 2
-_REACH = 1.5e6  # Hz; an undescribed splitting moves the peak by up to half of itself
+_REACH = 0.3  # in 1/T2*, around the detuning that a fit starts from
+_POINTS_AT_ONCE = 256
 _DECAYS = np.geomspace(0.03, 100, 14)  # the added exponent at T2*
 _BEATS = np.r_[0.0, np.geomspace(0.03, 0.5, 10), np.arange(0.65, 8, 0.15)]  # splitting × T2*
 
 
 def fit_dephasing(
-    setup: Setup, model: Model, counts: Mapping[Probe, Integers], detuning: float
+    setup: Setup, evidence: Evidence, counts: Mapping[Probe, Integers]
 ) -> dict[Fault, float]:
     """ln of the best likelihood over the model's, for each cause of extra dephasing.
 
-    The detuning (Hz) is fitted again with each, near its estimate under ``model``.
+    The detuning is fitted again with each. ``counts`` are those of the probes to judge.
     """
+    model, detuning = evidence.observed.model, evidence.distribution.peak.detuning
     worth = {probe: n.sum() * model.fringe(probe).contrast ** 0.25 for probe, n in counts.items()}
     probes = sorted(counts, key=lambda probe: (-worth[probe], probe))[:_MOST_PROBES]
     fit = _EnvelopeFit(model, probes, np.array([counts[probe] for probe in probes]), detuning)
@@ -38,7 +41,7 @@ def fit_dephasing(
         if transmon.noise.parity_splitting:
             noise = transmon.noise.replace(parity_splitting=0.0)
             model = setup.variant(transmon.replace(noise=noise))
-        found[Fault.PARITY] = fit.parity(model)
+        found[Fault.PARITY] = fit.parity(model, evidence.points)
     return found
 
 
@@ -63,10 +66,14 @@ class _EnvelopeFit:
             exponents = amounts[:, None, None] * np.outer(self._times**time_power, order)
             return self._log_likelihood((np.exp(-exponents)[:, :, None, None] @ terms)[..., 0, :])
 
-        return self._best(grid, _DECAYS, 0.3 / self._time)
+        return self._best(grid, _DECAYS, self._detuning)
 
-    def parity(self, unsplit: Model) -> float:
-        """Level 2's part of the fringes of a model without splitting beats as cos(πΔt)."""
+    def parity(self, unsplit: Model, points: Floats) -> float:
+        """Level 2's part of the fringes of a model without splitting beats as cos(πΔt).
+
+        A wide splitting can put the posterior on an alias. So the fit also starts from that of the
+        prior's ``points`` (Hz) which the 0-1 coherence alone favours.
+        """
         whole, part = Fringes(unsplit, self._probes), Fringes(unsplit.level_2_part(), self._probes)
 
         def grid(amounts: Floats, detunings: Floats) -> Floats:
@@ -75,12 +82,17 @@ class _EnvelopeFit:
             each = [chances + change[:, None, None] * level_2 for change in changes]
             return np.array([self._log_likelihood(rival) for rival in each])
 
-        return self._best(grid, _BEATS, max(0.3 / self._time, min(_REACH, 3 / self._time)))
+        without_level_2 = [
+            self._log_likelihood(whole.probabilities(some) - part.harmonics(some).real.sum(axis=2))
+            for some in np.array_split(points, 1 + len(points) // _POINTS_AT_ONCE)
+        ]
+        starts = self._detuning, points[np.concatenate(without_level_2).argmax()]
+        return max(self._best(grid, _BEATS, start) for start in starts)
 
     def _best(
-        self, grid: Callable[[Floats, Floats], Floats], amounts: Floats, reach: float
+        self, grid: Callable[[Floats, Floats], Floats], amounts: Floats, start: float
     ) -> float:
-        detunings = self._detuning + reach * np.linspace(-1, 1, _DETUNINGS)
+        detunings = start + _REACH / self._time * np.linspace(-1, 1, _DETUNINGS)
         for _ in range(_ZOOMS + 1):
             values = grid(amounts, detunings)
             row, column = np.unravel_index(values.argmax(), values.shape)

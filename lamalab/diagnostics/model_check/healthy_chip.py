@@ -26,8 +26,9 @@ from lamalab.inference import Peak
 from lamalab.inference.outcome_counts import OutcomeCounts
 
 _HERMITE_TERMS = (1, 2, 3)
-_HEALTHY_SCALES = (1.0, 1.7)  # the wider one stands for the tails, which are not Gaussian
+_HEALTHY_SCALES = (0.7, 1.2)  # the wider one stands for the tails, which are not Gaussian
 _FAULTY_SCALES = (5.0, 15.0)
+_TYPICAL_GATE_ERROR = 0.3  # of the tolerance, which is for the worst healthy calibration
 _UNSEEN = 0.02  # the Fisher information below which a direction of the wander is left out
 _MOST_PROBES = 3000
 _FLOOR = 1e-3  # of the model's probability
@@ -56,14 +57,17 @@ class HealthyChip:
         self._wander = Wander.during(timeline, list(counts), model.decoherence.noise.flicker)
 
     def excess_std(self) -> float:
-        """The error (Hz) that correlated noise adds to the estimate of the shots' mean frequency.
+        """The error (Hz) that the likelihood misses in the shots' mean frequency.
 
-        The estimate weighs the shots by their information, while the mean weighs them equally.
+        Most comes from the wander: the estimate weighs the shots by their information, while the
+        mean weighs them equally. The envelope and the gates matter once the shots are very many.
         """
         information = self._information(self._slopes, self._slopes)
         total = max(float(information @ self._shots[:, 0]), max(self._peak.std, 1e-3) ** -2)
-        envelope = self._information(self._slopes, self._tolerances.gaussian_envelope()[..., 0])
-        variance = float(envelope @ self._shots[:, 0]) ** 2
+        tolerances, scores = self._tolerances, self._shots * self._slopes / (self._expected + 1e-6)
+        errors = [tolerances.gaussian_envelope(), _TYPICAL_GATE_ERROR * self._gate_errors]
+        shifts = np.einsum("po,pod->d", scores, np.concatenate(errors, axis=-1))
+        variance = float(shifts @ shifts)
         if (wander := self._wander) is not None:
             for order in _HERMITE_TERMS[:2]:
                 derivative = self._tolerances.derivative(order)
@@ -86,7 +90,7 @@ class HealthyChip:
         at, time = np.array([self._peak.detuning]), self._model.coherence_time
         statistic = fading.statistic(self._tolerances.fringes, at, time)[..., 0]
         shifts = (self._shots * statistic).ravel() @ self._directions[0][:, 1:]
-        return float(shifts @ shifts) * float(np.mean(np.square(_HEALTHY_SCALES)))
+        return float(shifts @ shifts)
 
     def log_factor(self) -> float:
         """ln of the Bayes factor of a healthy chip against the exact model."""
@@ -118,6 +122,11 @@ class HealthyChip:
         return (first * second / (self._expected + 1e-6)).sum(axis=1)
 
     @cached_property
+    def _gate_errors(self) -> Floats:
+        level_2 = [self._tolerances.level_2()] if self._model.levels > 2 else []
+        return np.concatenate([self._tolerances.gates(), *level_2], axis=-1)
+
+    @cached_property
     def _directions(self) -> tuple[Floats, np.ndarray]:
         """All as columns, the detuning first, and the fault that too much of each would be."""
         tolerances = self._tolerances
@@ -126,10 +135,8 @@ class HealthyChip:
             ("detuning", (10 * self._peak.std * self._slopes)[..., None]),
             (Fault.SHORT_COHERENCE, tolerances.gaussian_envelope()),
             (Fault.SHORT_COHERENCE, tolerances.exponential_envelope()),
-            (Fault.GATES, tolerances.gates()),
+            (Fault.GATES, self._gate_errors),
         ]
-        if self._model.levels > 2:
-            groups.append((Fault.GATES, tolerances.level_2()))
         if (wander := self._wander) is not None:
             groups += [(Fault.SCATTER, self._of_wander(wander, n)) for n in _HERMITE_TERMS]
         columns = np.concatenate([directions for _, directions in groups], axis=-1)

@@ -55,8 +55,8 @@ MISFITS = {
     ),
     Fault.CHANGED_FIELD: _misfit(
         "changed_field",
-        "early and late shots disagree. The field probably changed during the run, or a "
-        "two-level defect shifted the transmon.",
+        "early and late shots disagree. The field probably changed during the run. A two-level "
+        "defect, or more flux noise than was calibrated, can also have shifted the transmon.",
         "Take shorter runs, or follow it with {command:track}.",
     ),
     Fault.NO_FRINGE: _misfit(
