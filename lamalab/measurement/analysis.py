@@ -143,6 +143,8 @@ class RunAnalysis(ShotAnalysis[Result]):
             true_field_t=self._truth and self._truth.field_t,
             seed=settings.seed,
             model_check_p=self.conclusion.model_check_p,
+            delay_offset_s=self.conclusion.delay_offset,
+            delay_offset_std_s=self.conclusion.delay_offset_std,
             warnings=warnings,
             _posterior=posterior,
         )

@@ -21,7 +21,7 @@ class Result(JsonKeys, Reported):
     one. Its estimate is the posterior's highest peak, and its standard deviation is that of all
     peaks together. ``flux_…`` and ``field_…`` are the applied field, counted from the zero, so
     their standard deviations and regions also hold the terms of ``budget_t``. They are None
-    where no flux gives the detuning.
+    where no flux gives the detuning. ``delay_offset_s`` is None unless one was given or fitted.
     """
 
     run_id: int | None
@@ -55,6 +55,8 @@ class Result(JsonKeys, Reported):
     true_field_t: float | None = None
     seed: int | None
     model_check_p: float = 1.0
+    delay_offset_s: float | None = None
+    delay_offset_std_s: float | None = None
     warnings: list[CodedWarning]
     _posterior: Distribution = field(repr=False, compare=False)
     _is_zero: bool = False

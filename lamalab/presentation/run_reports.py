@@ -28,6 +28,7 @@ def run_report(keys: Keys, warnings: Iterable[CodedWarning], wording: Wording) -
         *_flux_and_field_rows(keys),
         ("95 % region", region_text(*region)),
         *peak_rows(keys),
+        *_delay_offset_rows(keys),
         *truth_rows(keys),
         *budget_rows(keys, wording),
         *_shot_rows(keys),
@@ -95,6 +96,14 @@ def _flux_and_field_rows(keys: Keys) -> Rows:
         ("Flux", estimate_text(keys["flux_phi0"], keys["flux_std_phi0"], "Φ0")),
         ("Field", estimate_text(keys["field_t"], keys["field_std_t"], "T")),
     ]
+
+
+def _delay_offset_rows(keys: Keys) -> Rows:
+    if (offset := keys.get("delay_offset_s")) is None:
+        return []
+    std = keys["delay_offset_std_s"]
+    text = f"{show_with_error(offset, std, 's')}, fitted" if std else f"{show(offset, 's')}, given"
+    return [("Delay offset", text)]
 
 
 def _shot_rows(keys: Keys) -> Rows:

@@ -92,12 +92,16 @@ def test_many_shots_name_the_offset_and_the_option_cures_it(cli, tmp_path):
     table.write_text("\n".join(["delay_s,outcome,phase_rad", *rows]))
     (wrong,) = cli(f"analyse --json {OPTIONS}", table).objects
     assert wrong["model_check_p"] < 0.01
+    assert wrong["warning_codes"] == ["delay_offset"]
     assert "--delay-offset unknown" in wrong["warnings"][0]
     assert abs(wrong["detuning_hz"] - 2.3e6) > 10 * wrong["detuning_std_hz"]
     for given in ("-70ns", "unknown"):
         (cured,) = cli(f"analyse --json {OPTIONS} --delay-offset {given}", table).objects
         assert not cured["warnings"]
         assert abs(cured["detuning_hz"] - 2.3e6) < 3 * cured["detuning_std_hz"]
+        tolerance = 3 * (cured["delay_offset_std_s"] or 1e-15)
+        assert cured["delay_offset_s"] == pytest.approx(-70e-9, abs=tolerance)
+    assert "ns, fitted" in cli(f"analyse {OPTIONS} --delay-offset unknown", table).out
 
 
 def test_shots_of_one_delay_cannot_separate_the_offset(paper):

@@ -80,7 +80,7 @@ def check_model(
             factors[Fault.TIMING] = offset[0] - own
             offset_matters = abs(offset[1] - peak.detuning) > _OFFSET_MATTERS * peak.std
 
-    null, weight, power = 0.0, 1.0, 1.0
+    null, weight, jump_gain = 0.0, 1.0, 0.0
     if healthy:
         null = healthy.log_factor()
         weight = 1 / (1 + observed.shots / len(all_counts) / _USEFUL_SHOTS_PER_PROBE)
@@ -91,7 +91,7 @@ def check_model(
     if observed.shots > 1:
         jumps = Jumps(evidence, timeline)
         wander = healthy.jump_stds(jumps.shares) if healthy else None
-        jump, power = jumps.log_factor(wander)
+        jump, jump_gain = jumps.log_factor(wander)
         factors[Fault.CHANGED_FIELD] = weight * jump
 
     log_factor = np.logaddexp.reduce(list(factors.values())) - math.log(_FAMILIES)
@@ -100,8 +100,8 @@ def check_model(
     odds = math.exp(min(factors[Fault.TIMING], 100.0)) if offset_matters else 0.0
     if p >= FAILING_P:
         return CheckOutcome(p, None, odds)
-    if factors.get(Fault.CHANGED_FIELD, 0.0) > -math.log(FAILING_P):
-        factors[Fault.CHANGED_FIELD] /= power  # so that it counts as many shots as the others
+    if factors.get(Fault.CHANGED_FIELD, 0.0) > _CLEARLY_BETTER:
+        factors[Fault.CHANGED_FIELD] = weight * (jump_gain - null)  # on the others' scale
     fits = fit_dephasing(setup, evidence, counts)
     fitted = {fault: weight * (fit - _FITTED_AMOUNT - null) for fault, fit in fits.items()}
     return CheckOutcome(p, _likeliest(factors, fitted), odds)

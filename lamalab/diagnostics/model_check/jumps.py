@@ -39,15 +39,14 @@ class Jumps:
         """ln of the Bayes factor for a jump, against the transmon's own ``wander``.
 
         That is the standard deviation (Hz) of the difference across each cut, if there is any.
-        The second result is the power, at most 1, to which the likelihood was raised.
+        The second result is the same against a constant detuning, which other rivals assume.
         """
         evidence, peak = self._evidence, self._evidence.distribution.peak
         std = max(peak.std, evidence.distribution.lattice.spacing)
         if wander is None:
             small = self.of_small_ones(std, np.full((len(self.shares), 1), std) * _SMALL_JUMPS)
-            return float(
-                log_mean(np.r_[self.of_large_ones(), small])
-            ) - evidence.of_the_model(), 1.0
+            factor = float(log_mean(np.r_[self.of_large_ones(), small])) - evidence.of_the_model()
+            return factor, factor
         # Error bars far below the wander tell nothing more about a jump, but would need a finer
         # grid. So the shots count as fewer.
         wider = max(std, float(np.median(wander)) / _STDS_PER_WANDER)
@@ -57,7 +56,10 @@ class Jumps:
         # Rival peaks add to the model's evidence, and the grid of small jumps leaves them out.
         nearby = np.abs(evidence.distribution.detunings - peak.detuning) <= wider * _NEARBY[-1]
         healthy -= math.log(evidence.distribution.weights[nearby].sum())
-        return float(log_mean(np.array([self.of_large_ones(power), small]) - healthy)), power
+        jumps, at = np.array([self.of_large_ones(power), small]), np.array([peak.detuning])
+        constant = power * evidence.observed.log_likelihood(at) + evidence.log_prior(at)
+        gain = float(log_mean(jumps) - constant[0]) - math.log(wider * math.sqrt(2 * math.pi))
+        return float(log_mean(jumps - healthy)), gain / power
 
     def of_large_ones(self, power: float = 1.0) -> Floats:
         """If the field was drawn from the prior again. The likelihood is raised to ``power``."""
