@@ -10,6 +10,7 @@ from lamalab.units import show
 
 _ARC_TOLERANCE = 5e6  # Hz, above what a good fit of the arc leaves
 _SHORTEST_RESET = 4  # lifetimes, after which 2 % of an excitation is left
+_TYPICAL_WANDER = 4  # in amplitudes of the 1/f noise, some minutes after a reading of a second
 _PRIOR_REACH = 4  # standard deviations
 
 
@@ -60,6 +61,14 @@ def _of_the_prior(transmon: Transmon, prior: Prior) -> Iterator[tuple[str, str, 
             "fields give the same detuning, and beyond it none does; flux and field are given for "
             "the bias's own slope.",
             "Narrow the prior or move the bias down the slope.",
+        )
+    if prior.std < _TYPICAL_WANDER * transmon.flicker:
+        yield (
+            "prior_within_wander",
+            "The prior is narrower than the transmon's own wander, which is about "
+            f"{show(_TYPICAL_WANDER * transmon.flicker, 'Hz', 2)}. The detuning may well lie "
+            "outside the prior, even if the applied field is known that well.",
+            "Widen {option:prior_std}.",
         )
     duration = transmon.drive.gate_duration
     if (abs(prior.mean) + prior.std) * duration > 1:

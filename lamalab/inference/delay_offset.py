@@ -56,7 +56,11 @@ class OffsetPosterior:
         return Distribution(Lattice(self.span, self.divisions, cells), weights, prior.entropy)
 
     def offset(self) -> tuple[float, float]:
-        """The offset's mean and standard deviation (s)."""
+        """The offset (s), and the posterior's r.m.s. distance from it.
+
+        The shots fix the offset only up to whole periods of the detuning. The value is the mean
+        within the likeliest period, and the error includes the others.
+        """
         shares = (np.arange(_HEAVY_CELLS) + 0.5) / _HEAVY_CELLS
         drawn = np.searchsorted(np.cumsum(self._weights), shares)
         places, repeats = np.unique(np.minimum(drawn, len(self.cells) - 1), return_counts=True)
@@ -69,12 +73,14 @@ class OffsetPosterior:
         ]
         low, high = np.minimum(*edges), np.maximum(*edges)
         at_low, at_high = (np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi) for z in (low, high))
-        mass = np.maximum(_normal_mass(low, high).sum(axis=1), 1e-300)
-        mean = np.average((at_low - at_high).sum(axis=1) / mass, weights=repeats)
-        square = 1 + np.average((low * at_low - high * at_high).sum(axis=1) / mass, weights=repeats)
-        return OFFSET_PRIOR_STD * float(mean), OFFSET_PRIOR_STD * math.sqrt(
-            max(square - mean**2, 0)
-        )
+        masses, moments = _normal_mass(low, high), at_low - at_high
+        weights = repeats / _HEAVY_CELLS / np.maximum(masses.sum(axis=1), 1e-300)
+        square = 1 + weights @ (low * at_low - high * at_high).sum(axis=1)
+        distances = np.abs((low + high) / 2 - self.likeliest_offset() / OFFSET_PRIOR_STD)
+        nearest = np.arange(len(places)), distances.argmin(axis=1)
+        value = float(weights @ moments[nearest] / (weights @ masses[nearest]))
+        variance = float(square - 2 * value * (weights @ moments.sum(axis=1))) + value**2
+        return OFFSET_PRIOR_STD * value, OFFSET_PRIOR_STD * math.sqrt(max(variance, 0.0))
 
     def likeliest_offset(self) -> float:
         """The smallest offset (s) that gives the most probable cell's phase."""

@@ -1,6 +1,7 @@
 """The posterior at one moment, and the numbers that describe it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -104,6 +105,17 @@ class Distribution:
         kept = (cells >= 0) & (cells < divisions) & (weights > 1e-200)
         lattice = Lattice(old.span, divisions, cells[kept])
         return Distribution(lattice, weights[kept] / weights[kept].sum(), self.prior_entropy)
+
+    def reweighted(self, peaks: Sequence[Peak], probabilities: Floats) -> "Distribution":
+        """With new probabilities for some of its ``peaks``; no other exceeds the least of them."""
+        starts = self._valleys[:-1]
+        old = np.add.reduceat(self.weights, starts)
+        lower_edges = self.detunings[starts] - self.lattice.spacing / 2
+        own = np.searchsorted(lower_edges, [peak.detuning for peak in peaks], side="right") - 1
+        new = np.minimum(old, probabilities.min())
+        new[own] = probabilities
+        weights = np.maximum(self.weights * np.repeat(new / old, np.diff(self._valleys)), 1e-200)
+        return Distribution(self.lattice, weights / weights.sum(), self.prior_entropy)
 
     @cached_property
     def _valleys(self) -> np.ndarray:

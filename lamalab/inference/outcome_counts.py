@@ -1,5 +1,6 @@
 """Counts of each outcome for each distinct probe: all that the shots say about the field."""
 
+import copy
 import math
 from collections.abc import Iterable, Sequence
 
@@ -29,6 +30,7 @@ class OutcomeCounts:
         """The cell width (Hz) that resolves the finest visible fringe."""
         self._seen: dict[Probe, tuple[Fringe, list[int]]] = {}
         self._visibility: dict[float, float] = {}
+        self._power = 1.0
 
     @property
     def counts(self) -> dict[Probe, Integers]:
@@ -72,6 +74,12 @@ class OutcomeCounts:
             other.add(probe, counts)
         return other
 
+    def scaled(self, power: float) -> "OutcomeCounts":
+        """A copy for searches, whose likelihood is raised to ``power``. It takes no more shots."""
+        other = copy.copy(self)
+        other.curvature, other._power = power * self.curvature, power * self._power
+        return other
+
     def entries(self) -> list[tuple[Probe, Fringe, int, int]]:
         """Each outcome that has come up, as its probe, its fringe, itself and how often."""
         return [
@@ -85,7 +93,7 @@ class OutcomeCounts:
         """ln P(all shots | detuning in Hz), with each detuning's ``added_phases`` (rad)."""
         if not (seen := self.entries()):
             return np.zeros(len(detunings))
-        shots = np.array([shots for *_, shots in seen], dtype=float)
+        shots = self._power * np.array([shots for *_, shots in seen], dtype=float)
         outcomes = [(fringe, outcome) for _, fringe, outcome, _ in seen]
         return log_likelihoods(self.model, outcomes, shots, detunings, added_phases)
 

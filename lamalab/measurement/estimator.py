@@ -9,6 +9,7 @@ from lamalab.arrays import Complexes, Floats, Integers
 from lamalab.coded_warning import CodedWarning
 from lamalab.control import Setup, locate
 from lamalab.diagnostics import posterior_shape
+from lamalab.diagnostics.correlated_noise import allow_for_correlation
 from lamalab.diagnostics.iq_outliers import IQ_OUTLIERS, IqOutlierCounter
 from lamalab.diagnostics.model_check.check import CheckOutcome, check_model
 from lamalab.diagnostics.model_check.evidence import Evidence
@@ -18,7 +19,7 @@ from lamalab.diagnostics.model_check.timeline import Timeline
 from lamalab.diagnostics.outside_prior import OUTSIDE, lies_outside
 from lamalab.errors import InputError
 from lamalab.inference import Distribution, Posterior
-from lamalab.inference.delay_offset import OffsetPosterior, search_offset
+from lamalab.inference.delay_offset import OFFSET_PRIOR_STD, OffsetPosterior, search_offset
 from lamalab.physics import Probe
 
 # The Bayes factor from which a table of shots from elsewhere is suspected of a delay offset.
@@ -100,8 +101,10 @@ class Estimator:
 
         if joint:
             final = joint.marginal(setup.prior)
-        if healthy:  # rounded, so that the last digits of the times do not reach the result
-            final = final.widened(float(f"{healthy.excess_std():.2g}"))
+            if healthy:
+                final = final.widened(healthy.excess_std(final.peak.std, OFFSET_PRIOR_STD))
+        elif healthy:
+            final = allow_for_correlation(self.posterior, observed, final, healthy)
         offset = joint.offset() if joint else (given if isinstance(given, float) else None, None)
         warnings = self._warnings(setup, evidence, final, outcome)
         return CheckedPosterior(final, outcome.p, warnings, *offset)

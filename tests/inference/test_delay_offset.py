@@ -53,11 +53,12 @@ def test_the_search_matches_a_dense_grid_of_detuning_and_offset(detuning):
     assert found.log_integral == pytest.approx(np.log(area), abs=0.03)
     joint /= joint.sum()
     marginal = found.marginal(prior)
-    for values, (mean, std) in (
-        (detunings, (marginal.mean, marginal.std)),
-        (offsets, found.offset()),
+    likeliest = abs(offsets - offsets[joint.sum(axis=0).argmax()]) < 0.5 / abs(detuning)
+    for values, weights, (mean, std) in (
+        (detunings, joint, (marginal.mean, marginal.std)),
+        (offsets, joint * likeliest, found.offset()),
     ):
-        expected = (joint * values).sum()
+        expected = (weights * values).sum() / weights.sum()
         spread = np.sqrt((joint * (values - expected) ** 2).sum())
         assert (mean, std) == pytest.approx((expected, spread), abs=0.05 * spread)
 
@@ -99,8 +100,8 @@ def test_many_shots_name_the_offset_and_the_option_cures_it(cli, tmp_path):
         (cured,) = cli(f"analyse --json {OPTIONS} --delay-offset {given}", table).objects
         assert not cured["warnings"]
         assert abs(cured["detuning_hz"] - 2.3e6) < 3 * cured["detuning_std_hz"]
-        tolerance = 3 * (cured["delay_offset_std_s"] or 1e-15)
-        assert cured["delay_offset_s"] == pytest.approx(-70e-9, abs=tolerance)
+        # 2440 shots fix the phase to about 0.07 rad, which is 5 ns.
+        assert cured["delay_offset_s"] == pytest.approx(-70e-9, abs=15e-9)
     assert "ns, fitted" in cli(f"analyse {OPTIONS} --delay-offset unknown", table).out
 
 

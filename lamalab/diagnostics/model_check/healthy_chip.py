@@ -43,6 +43,7 @@ class HealthyChip:
     """
 
     def __init__(self, observed: OutcomeCounts, peak: Peak, timeline: Timeline) -> None:
+        self._observed, self._timeline = observed, timeline
         model, counts = observed.model, observed.counts
         if len(counts) > _MOST_PROBES:
             worth = {probe: n.sum() * model.fringe(probe).contrast for probe, n in counts.items()}
@@ -56,27 +57,43 @@ class HealthyChip:
         self._slopes = self._tolerances.derivative(1)
         self._wander = Wander.during(timeline, list(counts), model.decoherence.noise.flicker)
 
-    def excess_std(self) -> float:
+    def at(self, peak: Peak) -> "HealthyChip":
+        """The same shots, judged near another peak."""
+        return HealthyChip(self._observed, peak, self._timeline)
+
+    def excess_std(self, peak_std: float, offset_std: float = 0.0) -> float:
         """The error (Hz) that the likelihood misses in the shots' mean frequency.
 
         Most comes from the wander: the estimate weighs the shots by their information, while the
         mean weighs them equally. The envelope and the gates matter once the shots are very many.
+
+        Args:
+            peak_std: The width (Hz) of the peak that is to be widened.
+            offset_std: The prior's width (s) for a delay offset that was fitted too.
         """
-        information = self._information(self._slopes, self._slopes)
-        total = max(float(information @ self._shots[:, 0]), max(self._peak.std, 1e-3) ** -2)
-        tolerances, scores = self._tolerances, self._shots * self._slopes / (self._expected + 1e-6)
+        tolerances, shots = self._tolerances, self._shots[:, 0]
+        # What a fitted offset can explain does not reach the estimate.
+        by_offset = tolerances.by_phase() * (2 * math.pi * self._peak.detuning * offset_std)
+        shared = self._information(self._slopes, by_offset) @ shots
+        slopes = self._slopes - by_offset * shared / (
+            self._information(by_offset, by_offset) @ shots + 1
+        )
+        information = self._information(slopes, self._slopes)
+        total = max(float(information @ shots), max(peak_std, 1e-3) ** -2)
+
         errors = [tolerances.gaussian_envelope(), _TYPICAL_GATE_ERROR * self._gate_errors]
+        scores = self._shots * slopes / (self._expected + 1e-6)
         shifts = np.einsum("po,pod->d", scores, np.concatenate(errors, axis=-1))
         variance = float(shifts @ shifts)
         if (wander := self._wander) is not None:
             for order in _HERMITE_TERMS[:2]:
-                derivative = self._tolerances.derivative(order)
-                weights = self._information(self._slopes, derivative) @ wander.shots
+                weights = self._information(slopes, tolerances.derivative(order)) @ wander.shots
                 covariance = wander.covariance**order / math.factorial(order)
                 variance += float(weights @ covariance @ weights)
             # The likelihood has already counted each shot's own variance.
             variance -= float(information**2 @ wander.shots @ np.diag(wander.covariance))
-        return math.sqrt(max(variance, 0.0)) / total
+        # It is rounded, so that the last digits of the times do not reach a result.
+        return float(f"{math.sqrt(max(variance, 0.0)) / total:.2g}")
 
     def jump_stds(self, shares: Floats) -> Floats | None:
         """By how much (Hz) early and late shots may differ, for these shares of early shots."""

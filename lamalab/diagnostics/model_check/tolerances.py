@@ -40,6 +40,10 @@ class Tolerances:
         factors = (-2j * np.pi * np.outer(self.fringes.times, self._order)) ** order
         return self._scaled(factors)
 
+    def by_phase(self) -> Floats:
+        """The probabilities' derivative by the feedback phase (rad)."""
+        return self._scaled(-1j * self._order[None])
+
     def gaussian_envelope(self) -> Floats:
         """The Gaussian dephasing's variance. A positive amount means a faster decay."""
         noise, time = self._model.decoherence.noise, self._model.coherence_time
