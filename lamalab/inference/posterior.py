@@ -26,6 +26,8 @@ _LEAST_WEIGHT = 1e-200  # renewed at each pruning; the shots between cannot take
 _PRUNE_EVERY = 6
 _FEW_CELLS = 100  # they cost less to carry than to drop
 _FIRST_SEARCH = 256
+_LONG_RUN = 2000  # shots
+_NEARBY_CELLS = 13  # of the coarsest; half of the finest fringe to either side
 _SURPRISING = 6.0  # in ln of a likelihood ratio
 _SEARCHES_APART = 1.25  # in shots, so that a wrong model does not cost a search for every block
 
@@ -145,7 +147,12 @@ class Posterior:
         """Look for dropped cells that matter again, and now and then drop others."""
         self._updates += 1
         if self._weights.dot(self._borders) > _MOST_AT_BORDERS:
-            self._search_again()
+            recently = self.observed.shots < _SEARCHES_APART * self._searched_at
+            if recently and self.model.decoherence.noise.flicker and self._searched_at > _LONG_RUN:
+                # With 1/f noise, a long run's peak keeps moving by more than its width.
+                self._set_cells(*self._search(2 * self.resolution, self._lattice.centres))
+            else:
+                self._search_again()
         elif self._updates % _PRUNE_EVERY == 0:
             self._weights = np.maximum(self._weights, _LEAST_WEIGHT)
             keep = self._weights > _NEGLIGIBLE
@@ -162,16 +169,21 @@ class Posterior:
         self._next_search = max(_FIRST_SEARCH, 4 * self.observed.shots)
         self._set_cells(*self._search(2 * self.resolution))
 
-    def _search(self, resolution: float) -> tuple[Lattice, Floats]:
+    def _search(self, resolution: float, near: Floats | None = None) -> tuple[Lattice, Floats]:
         """Go from coarse to fine, with all shots counted at every scale.
 
         On cells too wide for the peaks, the posterior is raised to a power β < 1 that widens
         them to fit. What is negligible even then is far more so in the posterior itself.
+        Given detunings (Hz) as ``near``, only their surroundings are searched.
         """
         wanted = self._spacing(resolution)
         lattice = Lattice.covering(
             self.prior.span, min(self.observed.fringe_spacing, self._coarsest)
         )
+        if near is not None:
+            marked = np.zeros(lattice.divisions, dtype=bool)
+            marked[((near - lattice.span[0]) / lattice.spacing).astype(int)] = True
+            lattice = lattice.keeping(np.convolve(marked, np.ones(_NEARBY_CELLS), "same") > 0)
         while True:
             logarithm = self._log_density(lattice)
             if lattice.spacing <= wanted:
