@@ -38,6 +38,8 @@ def _keyword(name: str, value: str | None) -> str:
 
 def _call(command: str) -> str:
     methods = {"run": "measure", **{n: n for n in ("track", "calibrate", "zero", "difference")}}
+    if command in ("analyse", "compare", "fit", "replay", "runs"):
+        return f"`lamalab.{command}()`"
     return f"`magnetometer.{methods[command]}()`" if command in methods else f"`lamalab {command}`"
 
 

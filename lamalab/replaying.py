@@ -1,22 +1,40 @@
-"""Compute any stored job's result again from its shots."""
+"""Compute a result from shots that were taken before: a stored job's, or a table's."""
 
 import dataclasses
+import math
+from array import array
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from os import PathLike
-from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from lamalab.coded_warning import CodedWarning, Origin
 from lamalab.errors import InputError
-from lamalab.measurement import StoredRun, import_run, load_run, replay_run, with_transmon
+from lamalab.files import Source, as_source
+from lamalab.job_progress import JobProgress
+from lamalab.measurement import (
+    Result,
+    StoredRun,
+    import_run,
+    load_run,
+    replay_run,
+    with_changes,
+    with_transmon,
+)
 from lamalab.measurement.difference.replay import replay_difference
-from lamalab.sequencer import Listener
-from lamalab.settings import DEFAULT_DATABASE
+from lamalab.sequencer import Event, Listener
+from lamalab.settings import DEFAULT_DATABASE, Settings
 from lamalab.station import Calibration, described_transmon, optional_calibration
 from lamalab.storage import load_metadata
 from lamalab.storage.metadata import RUN_KINDS
+from lamalab.tracking.columns import TRACK_LAYOUT, row_of
+from lamalab.tracking.events import TrackPoint
 from lamalab.tracking.replay import replay_track
+from lamalab.tracking.summary import TrackSummary
 
+_ANALYSE_SETTINGS = ("protocol", "levels", "prior", "prior_mean", "prior_std", "delay_offset")
 _STATION_ASSUMED = CodedWarning(
     "station_assumed",
     Origin.PLAN,
@@ -26,20 +44,87 @@ _STATION_ASSUMED = CodedWarning(
 )
 
 
-def replay(run_id: int, db: str | PathLike[str] = DEFAULT_DATABASE) -> Any:
+def replay(
+    run_id: int,
+    db: str | PathLike[str] = DEFAULT_DATABASE,
+    *,
+    calibration: str | PathLike[str] | None = None,
+    prior: str | None = None,
+    prior_mean: float | str | None = None,
+    prior_std: float | str | None = None,
+    delay_offset: float | str | None = None,
+) -> Any:
     """The result of a stored run, zero, difference, track or calibration, computed again.
+
+    Only a run or a zero takes the keywords. Nothing is stored.
 
     Args:
         run_id: Its number in the database ``db``.
+        calibration: A later calibration file to describe the transmon by.
+        prior: Another shape of the prior, ``gaussian`` or ``uniform``.
+        prior_mean: Another centre, in Hz or with a unit such as ``"2 nT"``.
+        prior_std: Another standard deviation, likewise.
+        delay_offset: A time (s) that the pulses add beyond their description, or ``"unknown"``.
     """
-    return replay_job(db, run_id)
+    given = {
+        "prior": prior,
+        "prior_mean": prior_mean,
+        "prior_std": prior_std,
+        "delay_offset": delay_offset,
+    }
+    changes = {name: value for name, value in given.items() if value is not None}
+    points = _PointCollector()
+    with JobProgress() as progress:
+        result = replay_job(
+            db, whole_run_id(run_id), progress, points, changes=changes, calibration=calibration
+        )
+    # Not the stored points: a crash may have lost some, and an earlier release made others.
+    return result.with_table(points.columns()) if isinstance(result, TrackSummary) else result
 
 
-def replay_job(db: str | PathLike[str], run_id: int, *listeners: Listener) -> Any:
-    """`replay`, with ``listeners`` that get the events that the job gave when it was taken."""
+def analyse(
+    data: object,
+    *more: object,
+    station: str | PathLike[str] | None = None,
+    calibration: str | PathLike[str] | None = None,
+    columns: Mapping[str, str] | None = None,
+    **settings: Any,
+) -> Result:
+    """Compute the posterior from shots recorded anywhere, as ``lamalab analyse`` does.
+
+    Args:
+        data: A path, a data frame, a dict of arrays, or an xarray or QCoDeS dataset, with the
+            columns ``delay_s``, ``outcome`` and maybe ``phase_rad``. Arrays without names are
+            those columns in that order. A list of paths is joined, and so are ``more`` tables.
+        station: Describes the transmon; nothing is connected. lamalab's own data bring theirs.
+        calibration: A calibration file that replaces that description.
+        columns: The names that the data have for them, such as ``{"outcome": "state"}``.
+        settings: ``protocol`` and ``levels``, and the prior and ``delay_offset`` as for `replay`.
+    """
+    if unknown := settings.keys() - _ANALYSE_SETTINGS:
+        raise InputError(f"{min(unknown)}: analyse takes only {', '.join(_ANALYSE_SETTINGS)}")
+    paths = isinstance(data, list | tuple) and all(isinstance(d, str | PathLike) for d in data)
+    tables = [*data, *more] if paths and data else [data, *more]  # type: ignore[misc]
+    sources = [as_source(table, ("delay_s", "outcome", "phase_rad"), columns) for table in tables]
+    changes = Settings.read({k: v for k, v in settings.items() if v is not None}).given()
+    with JobProgress() as progress:
+        return analyse_tables(sources, changes, station, calibration, progress)
+
+
+def replay_job(
+    db: str | PathLike[str],
+    run_id: int,
+    *listeners: Listener,
+    changes: Mapping[str, object] | None = None,
+    calibration: str | PathLike[str] | None = None,
+) -> Any:
+    """`replay` with ``changes`` to the settings. ``listeners`` get the job's events again."""
     kind = load_metadata(db, run_id).kind
     if kind in RUN_KINDS:
-        return replay_run(load_run(db, run_id), *listeners)
+        run = with_changes(load_run(db, run_id), changes or {})
+        return replay_run(under_calibration(run, optional_calibration(calibration)), *listeners)
+    if changes or calibration:
+        raise InputError(f"run {run_id} is a {kind}, which is replayed only as it was taken")
     if kind == "track":
         return replay_track(db, run_id, *listeners)
     if kind == "difference":
@@ -51,8 +136,26 @@ def replay_job(db: str | PathLike[str], run_id: int, *listeners: Listener) -> An
     raise InputError(f"run {run_id} is a {kind}, which this lamalab does not know; upgrade lamalab")
 
 
+def analyse_tables(
+    tables: Sequence[Source],
+    changes: Mapping[str, object],
+    station: str | PathLike[str] | None,
+    calibration: str | PathLike[str] | None,
+    *listeners: Listener,
+) -> Result:
+    """`analyse` with ``changes`` to the settings. ``listeners`` get the events of a run."""
+    return replay_run(run_from_files(tables, changes, station, calibration), *listeners)
+
+
+def whole_run_id(given: object) -> int:
+    """A job's number, which may be NumPy's, or a float from a QCoDeS sweep."""
+    if isinstance(given, bool) or not (isinstance(given, Real) and float(given).is_integer()):
+        raise InputError(f"run_id: should be a whole number, not {given!r}")
+    return math.floor(given)
+
+
 def run_from_files(
-    files: Sequence[Path],
+    files: Sequence[Source],
     changes: Mapping[str, object],
     station: str | PathLike[str] | None = None,
     calibration: str | PathLike[str] | None = None,
@@ -77,3 +180,18 @@ def under_calibration(run: StoredRun, calibration: Calibration | None) -> Stored
     if calibration is None:
         return run
     return with_transmon(run, calibration.applied_to(run.transmon), calibration.zero)
+
+
+class _PointCollector:
+    """A listener that keeps a track's points, at eight bytes a value."""
+
+    def __init__(self) -> None:
+        self._values = {column.name: array("d") for column in TRACK_LAYOUT.table}
+
+    def __call__(self, event: Event) -> None:
+        if isinstance(event, TrackPoint):
+            for name, values in row_of(event).items():
+                self._values[name].extend(values)
+
+    def columns(self) -> dict[str, np.ndarray]:
+        return {c.name: np.array(self._values[c.name]).astype(c.dtype) for c in TRACK_LAYOUT.table}

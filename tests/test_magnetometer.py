@@ -1,12 +1,13 @@
 """The whole loop, from Python."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from qcodes.dataset import LinSweep, dond, initialised_database_at, load_or_create_experiment
 
 import lamalab
 from judges import holds
-from lamalab.control import Program
 from lamalab.physics import FLUX_QUANTUM
 from lamalab.storage import list_runs
 
@@ -30,7 +31,7 @@ def test_the_dry_run_fails_when_a_tones_phase_is_corrupted(sim, monkeypatch):
 
     upload = sim.rack.awg.upload
     monkeypatch.setattr(
-        sim.rack.awg, "upload", lambda p: upload(Program(tuple(map(corrupted, p.shots)), p.repeats))
+        sim.rack.awg, "upload", lambda p: upload(replace(p, shots=tuple(map(corrupted, p.shots))))
     )
     result = sim.measure(**settings)
     assert abs(result.detuning_hz - 3.2e6) > 5 * result.detuning_std_hz

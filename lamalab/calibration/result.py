@@ -2,17 +2,24 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from lamalab.calibration.events import RoutineEnded
 from lamalab.calibration.output.calibration_file import Calibration
-from lamalab.coded_warning import CodedWarning, warning_keys
+from lamalab.coded_warning import PYTHON, CodedWarning, Wording, warning_keys
 from lamalab.control import Transmon
-from lamalab.errors import InstrumentError
+from lamalab.errors import InputError, InstrumentError
+from lamalab.presentation import Report, Reported
+from lamalab.presentation.calibration_reports import calibration_report
+
+if TYPE_CHECKING:
+    import xarray
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True, eq=False)
-class CalibrationResult:
+@dataclass(frozen=True, eq=False, repr=False)
+class CalibrationResult(Reported):
     """The new description, and each routine's report.
 
     Attributes:
@@ -59,6 +66,38 @@ class CalibrationResult:
             "report": self.report and str(self.report),
             **warning_keys(self.warnings),
         }
+
+    def to_report(self, wording: Wording = PYTHON) -> Report:
+        routines = [
+            (each.title, f"{each.status}: {each.finding.headline or each.cause}".removesuffix(": "))
+            for each in self.routines
+        ]
+        return calibration_report(self.to_dict(), self.warnings, wording, self.simulated, routines)
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """Each routine's numbers with their units, under names such as ``rabi_01_…``."""
+        from lamalab.presentation.datasets import with_numbers
+
+        numbers = {
+            f"{each.name.replace('-', '_')}_{key}": value
+            for each in self.routines
+            for key, value in each.finding.numbers().items()
+        }
+        return with_numbers(None, numbers | self.to_dict())
+
+    def plot(self, ax: "Axes | None" = None, routine: str | None = None) -> "Figure | Axes":
+        """Draw the sweeps and fits of all routines, or of the one that ``routine`` names.
+
+        Returns a new figure, or else ``ax`` with the first plot alone.
+        """
+        from lamalab.calibration.output.figures import plot_findings
+
+        if routine not in (None, *(names := [each.name for each in self.routines])):
+            raise InputError(f"routine: {routine!r} is none of {', '.join(names)}")
+        chosen = {
+            each.title: each.finding for each in self.routines if routine in (None, each.name)
+        }
+        return plot_findings(chosen, ax)
 
     def raise_if_failed(self) -> None:
         """Raise `InstrumentError` with the cause, if a routine failed."""

@@ -1,5 +1,6 @@
 """Results go to standard output; progress, warnings and errors go to standard error."""
 
+import errno
 import io
 import json
 import os
@@ -7,12 +8,15 @@ import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
+from typing import Any
 
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
 from lamalab.settings import Settings
+
+_WINDOWS = os.name == "nt"
 
 
 class _Results(Console):
@@ -21,13 +25,28 @@ class _Results(Console):
         os.dup2(os.open(os.devnull, os.O_WRONLY), self.file.fileno())
         raise SystemExit(1)
 
+    def print(self, *objects: Any, **options: Any) -> None:
+        with self.watching_the_pipe():
+            super().print(*objects, **options)
+
+    @contextmanager
+    def watching_the_pipe(self) -> Iterator[None]:
+        """Windows reports a closed pipe as an invalid argument."""
+        try:
+            yield
+        except OSError as error:
+            on_windows = error.errno == errno.EINVAL and _WINDOWS
+            if not (on_windows or isinstance(error, BrokenPipeError)):
+                raise
+            self.on_broken_pipe()
+
 
 out = _Results(highlight=False, markup=False, emoji=False)
 err = Console(highlight=False, markup=False, emoji=False, stderr=True)
 
 _OTHER_OPTIONS = (
     *("points", "duration", "drift", "runs", "workers", "coherence_time", "scheduler"),
-    *("cycles", "parameter", "on", "off", "averaging", "bias", "out"),
+    *("cycles", "parameter", "on", "off", "averaging", "bias", "out", "plot", "anharmonicity"),
 )
 _OPTIONS = "|".join(["db", "station", "calibration", *Settings.model_fields, *_OTHER_OPTIONS])
 _KEYS = re.compile(rf"(?:^|(?<=; )|(?<= [+×] ))({_OPTIONS})(?=: | [+×] )")
@@ -62,10 +81,8 @@ def facts(rows: Iterable[tuple[str, str]], indent: int = 2) -> Table:
 
 def print_json(values: Mapping[str, object]) -> None:
     """One object on one line."""
-    try:
+    with out.watching_the_pipe():
         print(json.dumps(values, allow_nan=False), file=out.file, flush=True)
-    except BrokenPipeError:
-        out.on_broken_pipe()
 
 
 def warn(message: str) -> None:

@@ -27,13 +27,13 @@ def print_as_json(event: Event) -> None:
             terminal.print_json(summary.to_dict())
 
 
-class TrackReport:
+class TrackPrinter:
     """A listener that prints a short track in full, and of a long one two points a second."""
 
     def __init__(self) -> None:
         self._period, self._shown_at = _ROW_PERIOD, -math.inf
         self._in_doubt = True
-        self._scored = self._covered = 0
+        self._trusted = self._covered = 0
 
     def __call__(self, event: Event) -> None:
         match event:
@@ -53,7 +53,7 @@ class TrackReport:
 
     def _add(self, point: TrackPoint) -> None:
         if point.true_field_t is not None and not point.in_doubt:
-            self._scored += 1
+            self._trusted += 1
             self._covered += any(a <= point.true_field_t <= b for a, b in point.credible_95_t)
         if point.in_doubt == self._in_doubt and time.monotonic() - self._shown_at < self._period:
             return
@@ -68,8 +68,8 @@ class TrackReport:
 
     def _print_summary(self, summary: TrackSummary) -> None:
         report = summary.to_report(COMMAND_LINE)._replace(warnings=())  # shown as they came
-        if self._scored:
-            share = f"{100 * self._covered / self._scored:.1f} %"
+        if self._trusted:
+            share = f"{100 * self._covered / self._trusted:.1f} %"
             truth = f"inside the 95 % band at {share} of the trusted points"
             report.rows.append(("True field", truth))
         terminal.out.print()

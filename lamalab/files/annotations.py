@@ -2,9 +2,9 @@
 
 import csv
 import re
-from pathlib import Path
 from typing import Any
 
+from lamalab.files.in_memory import MemoryTable, Source
 from lamalab.files.netcdf import is_netcdf, opened_netcdf
 from lamalab.files.table import MOST_BYTES
 from lamalab.files.text import read_text
@@ -13,8 +13,10 @@ _KEY = re.compile(r'"?#\s*(\w+)\s*"?([,;\t|])')
 _MOST_LINES = 100
 
 
-def read_annotations(path: Path) -> dict[str, Any]:
+def read_annotations(path: Source) -> dict[str, Any]:
     """Read the keys and values, also after a spreadsheet has changed their quoting."""
+    if isinstance(path, MemoryTable):
+        return path.annotations
     if is_netcdf(path):
         with opened_netcdf(path) as dataset:
             return dict(dataset.attrs)

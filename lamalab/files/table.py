@@ -1,4 +1,4 @@
-"""The one reader of tables, for files as people and spreadsheets save them."""
+"""The one reader of tables, for files as people and spreadsheets save them, and data in memory."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ import numpy as np
 
 from lamalab.errors import InputError
 from lamalab.files.headings import SCALES, Field, fold
+from lamalab.files.in_memory import MemoryColumn, MemoryTable, Source
 from lamalab.files.netcdf import is_netcdf, opened_netcdf
 from lamalab.files.numbers import CellError, decimal_commas, is_number, read_numbers, scaled
 from lamalab.files.rows import find_headings, read_rows
@@ -22,7 +23,7 @@ MOST_NETCDF_ROWS = 100_000_000
 class Table:
     """Columns in SI units, by their fields' names, with the line that each row came from."""
 
-    path: Path
+    path: Source
     columns: dict[str, np.ndarray]
     lines: np.ndarray
     row_word: str = "line"
@@ -57,8 +58,10 @@ class Table:
         return self
 
 
-def read_table(path: Path, fields: Sequence[Field]) -> Table:
+def read_table(path: Source, fields: Sequence[Field]) -> Table:
     """Read the columns for ``fields``. Whatever is ambiguous is refused with its line."""
+    if isinstance(path, MemoryTable):
+        return _read_memory(path.matched_to(fields), fields).checked(fields)
     return (_read_netcdf if is_netcdf(path) else _read_delimited)(path, fields).checked(fields)
 
 
@@ -87,6 +90,54 @@ def _read_netcdf(path: Path, fields: Sequence[Field]) -> Table:
     for name in (field.name for field in found if not field.text):
         table.refuse(~np.isfinite(table[name]), name, "is not a number")
     return table
+
+
+def _read_memory(data: MemoryTable, fields: Sequence[Field]) -> Table:
+    headings = [column.heading for column in data.columns]
+    found = {f: data.columns[index] for f, index in _locate(str(data), headings, fields).items()}
+    if missing := [field.example for field in fields if field not in found and not field.optional]:
+        present = ", ".join(headings[:20]) or "none"
+        raise InputError(
+            f"{data} has no column {', '.join(missing)}, only {present}; "
+            f'name it with columns={{"{missing[0]}": …}}'
+        )
+    (rows, *more), *others = {column.values.shape or (0,) for column in found.values()}
+    if more or others or not 0 < rows <= MOST_NETCDF_ROWS:
+        shapes = ", ".join(f"{column.heading} {column.values.shape}" for column in found.values())
+        raise InputError(
+            f"{data}: its columns must be lists of one length, 1 to {MOST_NETCDF_ROWS:,}, and have "
+            f"the shapes {shapes}"
+        )
+    columns = {f.name: _converted(str(data), f, column) for f, column in found.items()}
+    table = Table(data, columns, np.arange(rows), "index")
+    for name in (field.name for field in found if not field.text):
+        table.refuse(~np.isfinite(table[name]), name, "is not a number")
+    return table
+
+
+def _converted(where: str, field: Field, column: MemoryColumn) -> np.ndarray:
+    """A column in memory as folded words, or as numbers in SI units."""
+    values, scales = column.values, SCALES.get(field.unit, {})
+    if field.text:
+        spellings, which = np.unique(values.astype(str), return_inverse=True)
+        return np.array(list(map(fold, spellings)))[which]
+    if values.dtype.kind == "m" and field.unit == "s":
+        return values / np.timedelta64(1, "s")
+    if values.dtype.kind not in "biufOUS":
+        raise InputError(f"{where}: {column.heading} holds {values.dtype}, and not real numbers")
+    named, stated = field.unit_in(column.heading), fold(column.unit)
+    if named and stated and scales.get(named) != scales.get(stated):
+        raise InputError(f"{where}: {field.name} is in both {named} and {stated}")
+    scale, mend = _scale_of(where, field, named or stated), f"name it {field.example}, say"
+    if values.dtype.kind in "biuf":
+        if scale is None:
+            raise InputError(f"{where}: {field.name} has no unit; {mend}")
+        return scaled(values.astype(float), scale)
+    try:
+        return read_numbers(values.astype(str).tolist(), scale, scales, commas=False)
+    except CellError as error:
+        cause = f"{error}; {mend}" if "no unit" in str(error) else error
+        raise InputError(f"{where}, index {error.row}: {field.name}: {cause}") from None
 
 
 def _read_delimited(path: Path, fields: Sequence[Field]) -> Table:

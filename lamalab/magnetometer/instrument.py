@@ -4,7 +4,7 @@ import math
 import weakref
 from collections import deque
 from collections.abc import Generator, Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -16,6 +16,7 @@ from lamalab.calibration.result import CalibrationResult
 from lamalab.calibration.settings import CalibrationSettings
 from lamalab.coded_warning import PYTHON
 from lamalab.control import find_parameter
+from lamalab.job_progress import JobProgress
 from lamalab.magnetometer.apparatus import Apparatus, complete
 from lamalab.magnetometer.differences import take_difference
 from lamalab.magnetometer.runs import run_steps, take_zero
@@ -24,7 +25,7 @@ from lamalab.measurement import Result
 from lamalab.measurement.difference.analysis import Difference
 from lamalab.protocols import Protocol, protocol_name
 from lamalab.renamed import old_keyword
-from lamalab.sequencer import Event, Listener, RunControl
+from lamalab.sequencer import Ended, Event, Listener, RunControl
 from lamalab.settings import DifferenceSettings, Settings, ZeroSettings
 from lamalab.signals import deferred_signals
 from lamalab.tracking.events import TrackPoint
@@ -43,10 +44,17 @@ class Magnetometer(Apparatus):
     Settings are the options of the command of the same name, with underscores. Times are in
     seconds and fields are detunings in Hz, unless they are texts with a unit, such as ``"2 nT"``.
     Ctrl-C ends any measurement in order, and then raises `KeyboardInterrupt` as usual.
+
+    Attributes:
+        last_result: The result of the latest job, also of one that was interrupted or failed.
+        show_progress: Whether the methods show a bar in a notebook or an interactive terminal.
+            The parameters never do.
     """
 
     def __init__(self, name: str, **parts: Any) -> None:
         super().__init__(name, **parts)
+        self.last_result: Any = None
+        self.show_progress = True
         self._latest: Result | None = None
         self._settings = Settings()
         self._protocol: Protocol | None = None
@@ -71,7 +79,8 @@ class Magnetometer(Apparatus):
                 function, or an object that is called like one.
         """
         chosen, protocol = self._chosen(settings)
-        return self.run(chosen, protocol=protocol)
+        with self._watched() as listeners:
+            return self.run(chosen, *listeners, protocol=protocol)
 
     def zero(self, **settings: Any) -> Result:
         """Measure with the field off. Later flux and field count from here.
@@ -85,7 +94,8 @@ class Magnetometer(Apparatus):
             The run. Its field is how far the sensor has moved since the zero before.
         """
         chosen, protocol = self._chosen(settings, without=("shots", "detuning"))
-        return take_zero(self, ZeroSettings.read(chosen.given()), protocol=protocol)
+        with self._watched() as listeners:
+            return take_zero(self, ZeroSettings.read(chosen.given()), *listeners, protocol=protocol)
 
     def difference(
         self, parameter: ParameterBase | str, on: Any, off: Any = 0, **settings: Any
@@ -103,22 +113,25 @@ class Magnetometer(Apparatus):
         chosen, protocol = self._chosen(settings, without=("zero",))
         given = DifferenceSettings.read(chosen.given() | cycles)
         source = find_parameter("parameter", parameter)
-        return take_difference(self, source, on, off, given, protocol=protocol)
+        with self._watched() as listeners:
+            return take_difference(self, source, on, off, given, *listeners, protocol=protocol)
 
     def track(self, **settings: Any) -> TrackSummary:
         """Follow a changing field, and store every point and shot.
 
         Args:
             settings: The options of ``lamalab track``. Without ``points`` or ``duration`` (s),
-                it goes on until Ctrl-C.
+                it goes on until Ctrl-C, after which `last_result` holds the summary.
         """
-        return take_track(self, self._track_settings(settings))
+        chosen = self._track_settings(settings)
+        with self._watched() as listeners:
+            return take_track(self, chosen, *listeners).stored_in(self.db)
 
     def track_points(self, **settings: Any) -> Iterator[TrackPoint]:
         """`track`, as an iterator over its points. Leaving the loop ends the track.
 
         The instruments wait while the loop's body runs. A point comes once 150 more shots have
-        shown that the field did not jump.
+        shown that the field did not jump. Afterwards `last_result` holds the summary.
         """
         points = self._points(self._track_settings(settings))
         self._open_tracks.add(points)
@@ -142,7 +155,9 @@ class Magnetometer(Apparatus):
 
         names = settings.pop("routine", None) or settings.pop("routines", None)
         settings["routines"] = (names,) if isinstance(names, str) else names
-        result = take_calibration(self, CalibrationSettings.read(settings), Path(out))
+        chosen, path = CalibrationSettings.read(settings), Path(out).expanduser()
+        with self._watched() as listeners:
+            result = take_calibration(self, chosen, path, *listeners, saved=self._keep)
         result.raise_if_failed()
         return result
 
@@ -178,6 +193,28 @@ class Magnetometer(Apparatus):
     def __exit__(self, *exception: object) -> None:
         self.close()
 
+    @contextmanager
+    def _watched(self) -> Iterator[tuple[Listener, ...]]:
+        """Listeners that show a job's progress and keep its result, even if it is interrupted."""
+        before = self.last_result
+        try:
+            with JobProgress(enabled=self.show_progress) as progress:
+                yield self._keep_result, progress
+        except KeyboardInterrupt as interruption:
+            if (result := self.last_result) is not before:
+                interruption.add_note(
+                    f"What was measured is stored. Get it as magnetometer.last_result, or with "
+                    f"lamalab.load({result.run_id}, db={str(self.db)!r})."
+                )
+            raise
+
+    def _keep_result(self, event: Event) -> None:
+        if isinstance(event, Ended):
+            self._keep(event.result)
+
+    def _keep(self, result: object) -> None:
+        self.last_result = result.stored_in(self.db) if isinstance(result, TrackSummary) else result
+
     def _points(self, settings: TrackSettings) -> Generator[TrackPoint, None, None]:
         control, ready, going = RunControl(), deque[TrackPoint](), True
 
@@ -185,7 +222,7 @@ class Magnetometer(Apparatus):
             if isinstance(event, TrackPoint):
                 ready.append(event)
 
-        with closing(track_steps(self, settings, [collect], control)) as steps:
+        with closing(track_steps(self, settings, [collect, self._keep_result], control)) as steps:
             while going:
                 with deferred_signals(control.abort):
                     going = next(steps, False) is None
@@ -215,7 +252,9 @@ class Magnetometer(Apparatus):
 
     def _read(self, key: str, measures: bool) -> float:
         if measures:
-            result = self.run(next(self._sweep_settings), protocol=self._protocol)
+            result = self.run(
+                next(self._sweep_settings), self._keep_result, protocol=self._protocol
+            )
             for warning in result.warnings:
                 self.log.warning("run %s: %s", result.run_id, warning.worded(PYTHON))
         value = getattr(self._latest, key, None)

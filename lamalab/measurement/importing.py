@@ -3,14 +3,13 @@
 import dataclasses
 import itertools
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from lamalab.control import Transmon
 from lamalab.errors import InputError
-from lamalab.files import Field, Table, read_annotations, read_table
+from lamalab.files import Field, Source, Table, read_annotations, read_table
 from lamalab.measurement.columns import RUN_LAYOUT
 from lamalab.measurement.reinterpreting import with_changes
 from lamalab.measurement.stored_run import StoredRun
@@ -43,7 +42,7 @@ _LONGEST_DELAY = 0.1
 
 
 def import_run(
-    paths: Sequence[Path], changes: Mapping[str, object], transmon: Callable[[], Transmon]
+    paths: Sequence[Source], changes: Mapping[str, object], transmon: Callable[[], Transmon]
 ) -> StoredRun:
     """The shots of all ``paths`` as one run, with ``changes`` to its settings.
 
@@ -87,7 +86,7 @@ def import_run(
     return with_changes(StoredRun(summary, metadata, RUN_LAYOUT.shots, columns), changes)
 
 
-def _read(path: Path) -> tuple[Table, dict[str, Any]]:
+def _read(path: Source) -> tuple[Table, dict[str, Any]]:
     """The table, and its provenance if lamalab wrote it."""
     provenance = read_annotations(path)
     if layout.FORMAT_TAG in provenance:
@@ -97,7 +96,7 @@ def _read(path: Path) -> tuple[Table, dict[str, Any]]:
     return read_table(path, _ANY_TABLE), {}
 
 
-def _kind(path: Path, provenance: Mapping[str, Any]) -> str:
+def _kind(path: Source, provenance: Mapping[str, Any]) -> str:
     if layout.SHOTS_OF_TAG in provenance:
         return "the shots of a track, a calibration or a difference"
     kind = RunMetadata.from_tags(provenance, str(path)).kind

@@ -1,7 +1,7 @@
 """What a run found."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,6 +11,11 @@ from lamalab.json_keys import JsonKeys
 from lamalab.presentation import Report, Reported
 from lamalab.presentation.run_reports import run_report, zero_report
 from lamalab.uncertainty import Intervals
+
+if TYPE_CHECKING:
+    import xarray
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -69,6 +74,18 @@ class Result(JsonKeys, Reported):
     def distribution(self) -> Distribution:
         """The posterior of the detuning, with its peaks and regions."""
         return self._posterior
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """The posterior along ``detuning``, and the result's numbers, with their units."""
+        from lamalab.presentation.datasets import posterior_dataset, with_numbers
+
+        return with_numbers(posterior_dataset(*self.posterior()), self.to_dict())
+
+    def plot(self, ax: "Axes | None" = None) -> "Figure | Axes":
+        """Draw the posterior and its 95 % region on ``ax`` or a new figure, which is returned."""
+        from lamalab.presentation.run_plots import plot_posterior
+
+        return plot_posterior(self._posterior, self.to_dict(), self.to_report().heading, ax)
 
     def posterior(self) -> tuple[np.ndarray, np.ndarray]:
         """Detunings (Hz) and the probability density (1/Hz) there; it is zero in the gaps."""

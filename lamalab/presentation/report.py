@@ -33,9 +33,14 @@ class Report(NamedTuple):
     simulated: bool = False
     table: Sequence[Sequence[str]] = ()
 
+    @property
+    def heading(self) -> str:
+        """The title, which says so if the chip was simulated."""
+        return self.title + "  (simulated)" * self.simulated
+
     def text(self) -> str:
         """As plain text."""
-        lines = [self.title + "  (simulated)" * self.simulated]
+        lines = [self.heading]
         indent = max((len(name) for name, _ in self.rows), default=0) + 4
         for name, text in self.rows:
             wrapped = [

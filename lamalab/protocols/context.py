@@ -51,7 +51,7 @@ class Timing:
 
     def played(self, delay: float, key: str = "delay") -> float:
         """The nearest delay on the grid. If it cannot be played, the error names ``key``."""
-        nearest = round(delay / self.grid) * self.grid if self.grid else delay
+        nearest = round(delay / self.grid, 0) * self.grid if self.grid else delay
         nearest = round(float(nearest), 15)
         if not self.shortest - 1e-15 <= nearest <= self.longest:
             raise InputError(

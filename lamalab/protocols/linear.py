@@ -23,7 +23,8 @@ def lama(context: Context) -> Plan:
     first = settings.first_delay
     if first is None:
         first = defaults.first_linear_delay(context, increment)
-    timing.played(first, "first_delay")
+    from_increment = settings.first_delay is None and settings.increment is not None
+    timing.played(first, "increment" if from_increment else "first_delay")
 
     cap, steps = settings.max_delay, defaults.step_count(context, default_steps)
     if cap is None and defaults.is_open_ended(context):
@@ -33,7 +34,10 @@ def lama(context: Context) -> Plan:
     distinct = (
         steps if cap is None else min(steps, 1 + math.floor((cap - first) / increment + 1e-9))
     )
-    timing.played(first + (distinct - 1) * increment, "first_delay + steps × increment")
+    last = first + (distinct - 1) * increment
+    timing.played(
+        last, "steps × increment" if from_increment else "first_delay + steps × increment"
+    )
     _warn_of_decay(context, first + increment * np.arange(distinct))
 
     def delay(index: int) -> float:

@@ -82,11 +82,18 @@ def load_dataset(db: str | PathLike[str], run_id: int, first: int = 0) -> Stored
 def stored_shots(db: str | PathLike[str], run_id: int) -> Iterator[ShotBuffer]:
     """The shots of a job that has a table, a buffer at a time, so that they need not fit."""
     with reading(db) as connection:
-        if (row := shots_row(connection, _job_row(connection, db, run_id))) is None:
-            raise InputError(f"run {run_id} of {db} lacks the dataset of its shots; copy it in too")
+        row = _shots_row(connection, db, run_id)
         described = columns_of(connection, row)
         for block in stored_blocks(connection, row, described):
             yield ShotBuffer({c.name: values for c, values in zip(described, block, strict=True)})
+
+
+def load_shots(db: str | PathLike[str], run_id: int) -> tuple[list[Column], dict[str, np.ndarray]]:
+    """All shots of a job that has a table at once, after the description of their columns."""
+    with reading(db) as connection:
+        row = _shots_row(connection, db, run_id)
+        described = columns_of(connection, row)
+        return described, joined(described, list(stored_blocks(connection, row, described)))
 
 
 @contextmanager
@@ -111,6 +118,12 @@ def _job_row(connection: AtomicConnection, db: str | PathLike[str], run_id: int)
     if rows := job_rows(connection, run_id):
         return rows[0]
     raise InputError(f"{db} has no magnetometer run {run_id}; `lamalab runs` lists them")
+
+
+def _shots_row(connection: AtomicConnection, db: str | PathLike[str], run_id: int) -> Row:
+    if (row := shots_row(connection, _job_row(connection, db, run_id))) is None:
+        raise InputError(f"run {run_id} of {db} lacks the dataset of its shots; copy it in too")
+    return row
 
 
 def _summary(connection: AtomicConnection, row: Row) -> RunSummary:

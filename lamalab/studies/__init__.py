@@ -1,7 +1,7 @@
 """Monte-Carlo comparisons of protocols, without instruments.
 
 Every worker process imports this package, so the modules that need QCoDeS or Matplotlib
-(``lineup`` and ``plot``) are left for their users to import.
+(``lineup``, ``plot`` and ``result``) are left for their users to import.
 """
 
 from lamalab.studies.case import Case

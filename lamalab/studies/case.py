@@ -1,12 +1,14 @@
 """One protocol on one model: all that a worker needs to simulate its runs."""
 
+from copy import deepcopy
 from dataclasses import dataclass
 
 import numpy as np
 
+from lamalab.coded_warning import CodedWarning
 from lamalab.inference import Posterior, Prior, TabulatedPosterior, draw_within
 from lamalab.physics import Model
-from lamalab.protocols import Context, Schedule, Timing, find_protocol
+from lamalab.protocols import Context, Protocol, Schedule, Timing, find_protocol
 from lamalab.settings import Settings
 from lamalab.studies.batch import Batch
 
@@ -22,8 +24,8 @@ class Case:
     """
 
     label: str
-    protocol: str
-    """The name under which a worker in any folder finds it."""
+    protocol: str | Protocol
+    """The name under which a worker in any folder finds it, or an object for this process."""
     settings: Settings
     model: Model
     prior: Prior
@@ -31,7 +33,7 @@ class Case:
     reach: tuple[float, float]
     precision: float | None = None
     detuning: float | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[CodedWarning, ...] = ()
     plan: Batch | None = None
     """All the steps of a run, if they are the same in every run."""
 
@@ -39,7 +41,7 @@ class Case:
         """The schedule of a new run. Its protocol is created anew, and is given ``seed``."""
         settings = self.settings.model_copy(update={"seed": seed})
         context = Context(settings, self.posterior(), self.timing)
-        return Schedule(find_protocol(self.protocol), context, self.precision)
+        return Schedule(self._new_protocol(), context, self.precision)
 
     def posterior(self) -> Posterior:
         """The prior, on the coarsest grid that gives the information correctly."""
@@ -52,3 +54,9 @@ class Case:
         if self.detuning is not None:
             return self.detuning
         return draw_within(self.prior, self.reach, rng)
+
+    def _new_protocol(self) -> Protocol:
+        """No run may see what an object remembers of the run before."""
+        if isinstance(self.protocol, str):
+            return find_protocol(self.protocol)
+        return self.protocol() if isinstance(self.protocol, type) else deepcopy(self.protocol)

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from lamalab.arrays import Floats
+from lamalab.coded_warning import CodedWarning, Origin, warning_keys
+from lamalab.json_keys import KeysAsAttributes
 from lamalab.studies.case import Case
 from lamalab.studies.scaling import final_exponent, local_exponents
 from lamalab.studies.trial import Trial
@@ -16,7 +18,7 @@ _MOST_WARNINGS = 5
 _SUSPICIOUS = 1e-3  # the chance of so few covered runs, below which the region is called too small
 
 
-class Curve:
+class Curve(KeysAsAttributes):
     """Means over two or more runs, step by step.
 
     Runs of one protocol may differ in their delays and in their number of steps. One that has
@@ -59,6 +61,10 @@ class Curve:
         """The protocol, with any settings of its own."""
         return self.case.label
 
+    def __repr__(self) -> str:
+        bits = f"{self.mean_bits[-1]:.3f} ± {self.standard_error[-1]:.3f} bits"
+        return f"<Curve of {self.label}: {bits} after {self.step[-1]} steps, {self.runs:,} runs>"
+
     def columns(self) -> dict[str, list[Any]]:
         """The arrays with one value for each point, under their public names."""
         columns = {
@@ -90,10 +96,10 @@ class Curve:
             "coverage_95_error": self.coverage_error,
             "median_error_hz": self.median_error,
             "rms_error_hz": self.rms_error,
-            "warnings": self.warnings,
+            **warning_keys(self.warnings),
         }
 
-    def _coverage_warnings(self) -> list[str]:
+    def _coverage_warnings(self) -> list[CodedWarning]:
         from scipy.special import bdtr  # not at the top, so that workers start quickly
 
         covered = round(self.coverage * self.runs)
@@ -102,15 +108,18 @@ class Curve:
         text = f"The 95 % region held the true field in only {covered} of {self.runs} runs."
         if self.case.detuning is not None:
             text += " It promises 95 % over the prior's fields, and not at each one of them."
-        return [text]
+        return [CodedWarning("low_coverage", Origin.ANALYSIS, text)]
 
 
-def _counted(trials: Sequence[Trial]) -> list[str]:
-    counts = Counter(warning for trial in trials for warning in trial.warnings)
-    return [
-        warning if count == len(trials) else f"{warning} ({count} of {len(trials)} runs)"
-        for warning, count in counts.most_common(_MOST_WARNINGS)
-    ]
+def _counted(trials: Sequence[Trial]) -> list[CodedWarning]:
+    """The commonest warnings, each with the number of its runs unless all had it."""
+    counts, counted = Counter(warning for trial in trials for warning in trial.warnings), []
+    for warning, count in counts.most_common(_MOST_WARNINGS):
+        share = f" ({count} of {len(trials)} runs)" * (count < len(trials))
+        counted.append(
+            CodedWarning(warning.code, warning.origin, warning.cause + share, warning.advice)
+        )
+    return counted
 
 
 def _tidy(times: Floats) -> Floats:

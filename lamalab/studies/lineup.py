@@ -2,15 +2,16 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from lamalab.coded_warning import CodedWarning, Origin
+from lamalab.coded_warning import CodedWarning, Origin, with_codes
 from lamalab.control import AwgLimits, Compiler, Setup, Transmon
 from lamalab.diagnostics import alias_warning
 from lamalab.diagnostics.setup_checks import setup_warnings
 from lamalab.errors import InputError, UnusedSettingError
+from lamalab.protocols import Protocol, protocol_name
 from lamalab.settings import Settings
 from lamalab.studies.batch import Batch
 from lamalab.studies.case import READ_AHEAD, Case
@@ -25,7 +26,7 @@ _OWN_SETTING = re.compile(r"\s+-*([a-z][a-z_-]*)=")
 
 
 def line_up(
-    protocols: Iterable[str],
+    protocols: Iterable[str | Protocol],
     settings: Settings,
     transmon: Transmon,
     coherence_time: str | float | None = None,
@@ -35,12 +36,12 @@ def line_up(
     A protocol may be followed by settings of its own, as in ``fourier first-delay=2.4us``.
     A shared setting goes to those that have a use for it, and at least one must.
     """
-    labels = _labels(protocols) or PAPER_PROTOCOLS
+    labels = _labels(protocols) or dict.fromkeys(PAPER_PROTOCOLS)
     settings, cases, refusals = settings.seeded(), [], []
-    for label in labels:
+    for label, given in labels.items():
         name, own = _split(label)
         chip = _with_coherence(transmon, own.pop("coherence_time", coherence_time))
-        case, refused = _fitted(label, settings.replace(**own, protocol=name), chip, spared=own)
+        case, refused = _fitted(label, settings.replace(**own, protocol=name), chip, own, given)
         cases.append(case)
         refusals.append(refused)
     for key, error in refusals[0].items():
@@ -49,11 +50,20 @@ def line_up(
     return cases
 
 
-def _labels(protocols: Iterable[str]) -> Sequence[str]:
-    labels = [label.strip() for given in protocols for label in given.split(",")]
+def _labels(protocols: Iterable[str | Protocol]) -> dict[str, Protocol | None]:
+    """Each protocol's label, with the user's own object if it was given as one."""
+    labels: dict[str, Protocol | None] = {}
+    for given in protocols:
+        if isinstance(given, str):
+            labels |= dict.fromkeys(label.strip() for label in given.split(","))
+        elif not callable(given):
+            raise InputError(f"protocol: {given!r} is neither a name nor a function or class")
+        else:
+            name = protocol_name(given)
+            labels[f"{name} {len(labels) + 1}" if name in labels else name] = given
     if "" in labels:
         raise InputError("protocol: a name is empty; write, say, lama,kitaev")
-    return list(dict.fromkeys(labels))
+    return labels
 
 
 def _split(label: str) -> tuple[str, dict[str, str]]:
@@ -72,22 +82,26 @@ def _with_coherence(transmon: Transmon, given: str | float | None) -> Transmon:
     try:
         time = math.inf if str(given).strip().lower() in ("inf", "∞") else parse(given, "s")
     except InputError as error:
-        raise InputError(f"--coherence-time: {error}, or inf") from None
+        raise InputError(f"coherence_time: {error}, or inf") from None
     if time < 1e-9:
-        raise InputError(f"--coherence-time: should be 1 ns or more, not {show(time, 's')}")
+        raise InputError(f"coherence_time: should be 1 ns or more, not {show(time, 's')}")
     # model_copy skips the validation that keeps infinities out of station files.
     times = {"t1": time, "t1_21": time / math.sqrt(2), "t2": time}
     return transmon.model_copy(update={"coherence": transmon.coherence.model_copy(update=times)})
 
 
 def _fitted(
-    label: str, settings: Settings, transmon: Transmon, spared: Iterable[str]
+    label: str,
+    settings: Settings,
+    transmon: Transmon,
+    spared: Iterable[str],
+    given: Protocol | None,
 ) -> tuple[Case, dict[str, InputError]]:
     """The case without the shared settings that its protocol refuses, and those refusals."""
     refused: dict[str, InputError] = {}
     while True:
         try:
-            case = _checked(label, settings, transmon)
+            case = _checked(label, settings, transmon, given)
             break
         except InputError as error:
             key = str(error).partition(":")[0]
@@ -103,11 +117,11 @@ def _fitted(
     return case, refused
 
 
-def _checked(label: str, settings: Settings, transmon: Transmon) -> Case:
+def _checked(label: str, settings: Settings, transmon: Transmon, given: Protocol | None) -> Case:
     setup, detuning = Setup(settings, transmon), None
     reach, warnings = (
         setup.operating_point.reach,
-        list[str](setup_warnings(setup.transmon, setup.prior)),
+        list(setup_warnings(setup.transmon, setup.prior)),
     )
     if settings.detuning is not None:
         detuning = setup.hertz("detuning", settings.detuning)
@@ -118,7 +132,7 @@ def _checked(label: str, settings: Settings, transmon: Transmon) -> Case:
                 f"{show(low, 'Hz')} to {show(high, 'Hz')}"
             )
     timing = Compiler(transmon, setup.gates).timing(_EXACT_AWG)
-    protocol = _anchored(settings.protocol)
+    protocol = given or _anchored(settings.protocol)
     case = Case(
         label,
         protocol,
@@ -140,7 +154,7 @@ def _checked(label: str, settings: Settings, transmon: Transmon) -> Case:
         warnings.append(warning)
     if settings.protocol in _BLIND and case.precision is None and len(steps) < READ_AHEAD:
         case = replace(case, plan=Batch(case.model, steps))
-        warnings += schedule.context.warnings
+        warnings += with_codes(schedule.context.warnings, "protocol", Origin.PLAN)
     return replace(case, warnings=tuple(warnings))
 
 

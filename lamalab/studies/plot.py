@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from lamalab.arrays import Floats
 from lamalab.studies import style
 from lamalab.studies.curve import Curve
 
 MICRO = 1e6
+HEIGHT = 5.2  # inches
 _COLOURS = {
     "lama": style.VERMILION,
     "kitaev": style.GREEN,
@@ -26,30 +28,44 @@ _MOST_MARKERS = 60
 
 
 def plot_comparison(path: Path, curves: Sequence[Curve], title: str) -> None:
+    """Write the figure of `draw_comparison` to ``path``."""
+    with style.drawing([path], style.PAGE, HEIGHT) as figure:
+        draw_comparison(figure, curves, title)
+
+
+def draw_comparison(figure: Figure, curves: Sequence[Curve], title: str) -> None:
     """Information against phase time and laboratory time, and the scaling exponent."""
-    with style.drawing([path], style.PAGE, 5.2) as figure:
-        panels = figure.subplots(2, 2).ravel()
-        linear, logarithmic, laboratory, exponent = panels
-        for curve, look in zip(curves, looks(curves), strict=True):
-            times = MICRO * curve.phase_time
-            draw(linear, times, curve.mean_bits, curve.standard_error, look)
-            draw(logarithmic, times, curve.mean_bits, curve.standard_error, look)
-            draw(laboratory, MICRO * curve.lab_time, curve.mean_bits, curve.standard_error, look)
-            draw(exponent, times, curve.local_exponent, curve.local_exponent_error, look)
-        for panel in (linear, logarithmic, laboratory):
-            panel.set(ylabel="Information (bits)", ylim=(0, None))
-        for panel in (linear, logarithmic, exponent):
-            panel.set_xlabel("Phase time (µs)")
-        laboratory.set(xlabel="Laboratory time (µs)", xscale="log")
-        if any(curve.phase_time[-1] > 0 for curve in curves):
-            logarithmic.set_xscale("log")
-            exponent.set(xscale="log", xlim=logarithmic.get_xlim())
-        mark_limits(exponent)
-        style.letter(panels)
-        labels = [curve.label.replace("$", r"\$") for curve in curves]
-        columns = min(len(labels), max(1, 100 // (10 + max(map(len, labels)))))
-        figure.legend(linear.lines, labels, loc="outside lower center", ncols=columns)
-        figure.suptitle(f"{title}; bands are ± one standard error", parse_math=False)
+    panels = figure.subplots(2, 2).ravel()
+    linear, logarithmic, laboratory, exponent = panels
+    for curve, look in zip(curves, looks(curves), strict=True):
+        times = MICRO * curve.phase_time
+        draw(linear, times, curve.mean_bits, curve.standard_error, look)
+        draw(logarithmic, times, curve.mean_bits, curve.standard_error, look)
+        draw(laboratory, MICRO * curve.lab_time, curve.mean_bits, curve.standard_error, look)
+        draw(exponent, times, curve.local_exponent, curve.local_exponent_error, look)
+    for panel in (linear, logarithmic, laboratory):
+        panel.set(ylabel="Information (bits)", ylim=(0, None))
+    for panel in (linear, logarithmic, exponent):
+        panel.set_xlabel("Phase time (µs)")
+    laboratory.set(xlabel="Laboratory time (µs)", xscale="log")
+    if any(curve.phase_time[-1] > 0 for curve in curves):
+        logarithmic.set_xscale("log")
+        exponent.set(xscale="log", xlim=logarithmic.get_xlim())
+    mark_limits(exponent)
+    style.letter(panels)
+    labels = [curve.label.replace("$", r"\$") for curve in curves]
+    columns = min(len(labels), max(1, 100 // (10 + max(map(len, labels)))))
+    figure.legend(linear.lines, labels, loc="outside lower center", ncols=columns)
+    figure.suptitle(f"{title}; bands are ± one standard error", parse_math=False)
+
+
+def draw_information(panel: Axes, curves: Sequence[Curve]) -> None:
+    """Information against phase time alone."""
+    for curve, look in zip(curves, looks(curves), strict=True):
+        label = {"label": curve.label.replace("$", r"\$")}
+        draw(panel, MICRO * curve.phase_time, curve.mean_bits, curve.standard_error, look | label)
+    panel.set(xlabel="Phase time (µs)", ylabel="Information (bits)", ylim=(0, None))
+    panel.legend(frameon=False)
 
 
 def looks(curves: Sequence[Curve]) -> Iterator[dict[str, Any]]:

@@ -14,6 +14,7 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import lru_cache, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from types import ModuleType
 from typing import Any, NamedTuple, Protocol
 
 from lamalab.errors import InputError, LamalabError
@@ -52,7 +53,7 @@ def choose_pool(workers: int | None = None, scheduler: str | None = None) -> Poo
     """By default every core that this process may use. One worker is this process itself."""
     if scheduler is not None:
         if workers is not None:
-            raise InputError("--workers has no use with --scheduler: the cluster has its own")
+            raise InputError("workers: it has no use with a scheduler, whose cluster has its own")
         return Pool(partial(_cluster, scheduler))
     count = workers or _cores()
     if sys.platform == "win32":
@@ -79,14 +80,14 @@ def _processes(count: int, shared: object) -> Iterator[Workers]:
     with TemporaryDirectory(prefix="lamalab-") as folder, parent_pipe, pool, parent_end:
         packed = Path(folder, "shared")
         packed.write_bytes(pickle.dumps(shared))
-        with _ignoring_ctrl_c():
+        with _ignoring_ctrl_c(), _without_main_script():
             for _ in range(count):
                 pool.submit(int)
         try:
             yield pool, packed
         except BrokenExecutor:
             raise LamalabError(
-                "a worker process died, perhaps for want of memory; try fewer --workers"
+                "a worker process died, perhaps for want of memory; try fewer workers"
             ) from None
         pool.shutdown()
 
@@ -102,6 +103,16 @@ def _ignoring_ctrl_c() -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGINT, before)
+
+
+@contextmanager
+def _without_main_script() -> Iterator[None]:
+    """A spawned process would run the user's script again, with any measurement in it."""
+    main, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main
 
 
 class _Pipe(Protocol):
@@ -126,12 +137,12 @@ def _cluster(address: str, shared: object) -> Iterator[Workers]:
     try:
         distributed = importlib.import_module("distributed")
     except ImportError:
-        raise InputError("--scheduler needs Dask: pip install 'lamalab[dask]'") from None
+        raise InputError("scheduler: it needs Dask: pip install 'lamalab[dask]'") from None
     try:
         client = distributed.Client(address, timeout=_CONNECT_TIMEOUT, set_as_default=False)
     except (ValueError, TypeError) as error:
         raise InputError(
-            f"--scheduler: {address!r} is not an address such as tcp://HOST:8786 ({error})"
+            f"scheduler: {address!r} is not an address such as tcp://HOST:8786 ({error})"
         ) from None
     except OSError:
         raise LamalabError(f"no Dask scheduler answers at {address}") from None

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -40,10 +40,15 @@ _STYLE: dict[Any, Any] = {
 }
 
 
+def print_style() -> AbstractContextManager[None]:
+    """Figures that are drawn inside have print sizes."""
+    return mpl.rc_context(_STYLE)
+
+
 @contextmanager
 def drawing(paths: Iterable[Path], width: float, height: float) -> Iterator[Figure]:
     """A figure of this size (inches), saved to each path on leaving. It needs no display."""
-    with mpl.rc_context(_STYLE):
+    with print_style():
         figure = Figure(figsize=(width, height))
         yield figure
         for path in paths:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lamalab.arrays import Floats
+from lamalab.coded_warning import CodedWarning, Origin, with_codes
 from lamalab.inference import Distribution, Posterior
 from lamalab.protocols import PendingStep, Schedule
 from lamalab.settings import MAX_STEPS, SEED_BITS
@@ -22,6 +23,9 @@ _RECORDED = frozenset(CHECKPOINTS.tolist())
 _LIGHT = 1e-5  # of the heaviest cell; lighter ones do not move the 95 % region
 _FINE_CELLS = 400
 _PATIENCE = 10_000  # steps, for a precision that an alias may put out of reach for ever
+_SHORT_OF_PRECISION = CodedWarning(
+    "precision_not_reached", Origin.PLAN, "The run ended short of the precision asked for."
+)
 
 _Taken = tuple[PendingStep, list[int]]
 
@@ -36,7 +40,7 @@ class Trial(NamedTuple):
     history: Floats
     error: float
     covered: bool
-    warnings: tuple[str, ...]
+    warnings: tuple[CodedWarning, ...]
 
 
 def run_trials(case: Case, indices: Iterable[int]) -> list[Trial]:
@@ -54,7 +58,7 @@ def _run(case: Case, index: int) -> Trial:
         taken = itertools.islice(_scheduled(schedule, truth, rng), None if bounded else _PATIENCE)
         history = _follow(posterior, taken)
         if case.precision is not None and not schedule.precision_reached:
-            warnings.append("The run ended short of the precision asked for.")
+            warnings.append(_SHORT_OF_PRECISION)
     else:
         posterior, warnings = case.posterior(), []
         drawn = case.plan.draw(truth, rng).tolist()
@@ -62,7 +66,8 @@ def _run(case: Case, index: int) -> Trial:
 
     final = refined(posterior)
     covered = any(low <= truth <= high for low, high in final.credible_region())
-    return Trial(history, final.peak.detuning - truth, covered, tuple(dict.fromkeys(warnings)))
+    coded = with_codes(dict.fromkeys(warnings), "protocol", Origin.PLAN)
+    return Trial(history, final.peak.detuning - truth, covered, tuple(coded))
 
 
 def _scheduled(schedule: Schedule, truth: float, rng: np.random.Generator) -> Iterator[_Taken]:

@@ -1,19 +1,30 @@
 """What a whole track shows: its sensitivity, its noise, and the sensor's own part in that."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from lamalab.arrays import Floats
 from lamalab.coded_warning import PYTHON, CodedWarning, Wording
 from lamalab.control import Transmon
+from lamalab.errors import InputError
 from lamalab.json_keys import JsonKeys
 from lamalab.presentation import Report, Reported
 from lamalab.presentation.track_reports import track_report
+from lamalab.storage import load_dataset
+from lamalab.tracking.columns import TRACK_LAYOUT
 from lamalab.tracking.history import History
 from lamalab.uncertainty import flicker
+
+if TYPE_CHECKING:
+    import xarray
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _MOST_POINTS_AVERAGED = 4096  # beyond this, dead time no longer adds to the Allan floor
 
@@ -47,9 +58,44 @@ class TrackSummary(JsonKeys, Reported):
     zero_age_s: float | None
     seed: int | None
     warnings: list[CodedWarning]
+    _table: Path | Mapping[str, np.ndarray] | None = field(default=None, compare=False)
 
     def to_report(self, wording: Wording = PYTHON) -> Report:
         return track_report(self.to_dict(), self.warnings, wording)
+
+    def stored_in(self, db: str | PathLike[str]) -> Self:
+        """This summary, with its points in the database ``db``."""
+        return replace(self, _table=Path(db).expanduser().absolute())
+
+    def with_table(self, columns: Mapping[str, np.ndarray]) -> Self:
+        """This summary, with its points in ``columns``, as `TRACK_LAYOUT` names them."""
+        return replace(self, _table=columns)
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """The points along ``point``, under their JSON keys and with their units.
+
+        A track keeps no points in memory, so they are read from its database now.
+        """
+        from lamalab.presentation.datasets import points_dataset, with_attributes
+
+        table = self._table
+        if isinstance(table, Path) and self.run_id is not None:
+            stored = load_dataset(table, self.run_id)
+            if (stored.metadata.result or {}).get("lab_time_s") != self.lab_time_s:
+                raise InputError(f"run {self.run_id} of {table} is no longer this track")
+            table = stored.columns
+        if not isinstance(table, Mapping):
+            raise InputError("this summary does not know its points; use lamalab.load()")
+        return with_attributes(points_dataset(TRACK_LAYOUT.table, table), self.to_dict())
+
+    def plot(self, ax: "Axes | None" = None) -> "Figure | Axes":
+        """Draw the field with its 95 % band, the Allan deviation and the spectrum.
+
+        Returns a new figure, or else ``ax`` with the field alone.
+        """
+        from lamalab.presentation.track_plots import plot_track
+
+        return plot_track(self.to_xarray(), self.to_dict(), self.to_report().heading, ax)
 
 
 def noise_keys(history: History, transmon: Transmon, detuning: float) -> dict[str, Any]:

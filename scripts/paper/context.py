@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from lamalab.cli.comparison import ComparisonProgress
+from lamalab.api.comparing import run_with_progress
 from lamalab.settings import Settings
 from lamalab.station import described_transmon
 from lamalab.studies import Comparison, Curve, Pool, style
@@ -39,9 +39,7 @@ class PaperContext:
     def compare(self, protocols: Sequence[str]) -> list[Curve]:
         """What ``lamalab compare`` gives for these protocols on the paper's qutrit."""
         cases = line_up(protocols, Settings.read({"seed": self.seed}), described_transmon("paper"))
-        comparison = Comparison(cases, self.runs)
-        with ComparisonProgress(comparison) as progress:
-            return comparison.run(self.pool, progress).curves()
+        return run_with_progress(Comparison(cases, self.runs), self.pool).curves()
 
 
 Claims = Iterator[Claim]

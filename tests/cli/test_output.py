@@ -1,9 +1,12 @@
 import contextlib
+import errno
+import io
 import os
 from pathlib import Path
 
 import pytest
 
+from lamalab.cli import terminal
 from lamalab.station import find_station
 
 CHATTY = """
@@ -31,7 +34,6 @@ def into_a_closed_pipe(cli, words):
         return cli(words)
 
 
-@pytest.mark.skipif(os.name == "nt", reason="Windows reports a closed pipe as another error")
 @pytest.mark.parametrize("form", ["", "--json"])
 def test_a_closed_pipe_aborts_a_track_and_keeps_a_studys_file(cli, form):
     answer = into_a_closed_pipe(cli, f"track --station paper {form}")
@@ -39,6 +41,31 @@ def test_a_closed_pipe_aborts_a_track_and_keeps_a_studys_file(cli, form):
     assert cli("runs --json").objects[0]["status"] == "aborted"
     into_a_closed_pipe(cli, f"compare --runs 2 --protocol lama --out curve.csv {form}")
     assert "lama" in Path("curve.csv").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("form", ["", "--json"])
+@pytest.mark.parametrize("windows", [True, False])
+def test_only_on_windows_an_invalid_argument_is_a_closed_pipe(cli, monkeypatch, form, windows):
+    class Refusing(io.FileIO):
+        def write(self, data):
+            if os.path.sameopenfile(self.fileno(), original.fileno()):
+                raise OSError(errno.EINVAL, "Invalid argument")
+            return super().write(data)
+
+    monkeypatch.setattr(terminal, "_WINDOWS", windows)
+    with (
+        Path("pipe").open("w") as original,
+        io.TextIOWrapper(Refusing(os.dup(original.fileno()), "w"), encoding="utf-8") as pipe,
+        contextlib.redirect_stdout(pipe),
+    ):
+        answer = cli(f"check --station paper {form}")
+    assert (answer.status, "Error" in answer.err) == (1, not windows)
+
+
+@pytest.mark.parametrize("station", ["sim", "sim-lab"])
+def test_an_absurd_increment_is_blamed_on_itself(cli, station):
+    answer = cli("run --increment 1e300 --station", station)
+    assert (answer.status, answer.err.split()[:2]) == (2, ["Error:", "--increment:"])
 
 
 def test_lists_mark_the_runs_that_have_a_warning(cli):

@@ -105,7 +105,7 @@ def test_a_protocol_without_phase_time_can_be_drawn(cli):
         (["--phase-time", "1ns"], "no shot to take"),
         (["--detuning", "90MHz"], "outside the prior"),
         (["--runs", "1"], "--runs"),
-        (["--scheduler", "tcp://127.0.0.1:1"], "--workers has no use"),
+        (["--scheduler", "tcp://127.0.0.1:1"], "--workers: it has no use"),
         (["--out", "curves.xls"], ".csv or .json"),
         (["--plot", "nowhere/plot.png"], "no folder nowhere"),
     ],

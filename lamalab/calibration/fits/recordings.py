@@ -1,5 +1,6 @@
 """Read the tables that ``lamalab fit`` takes."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -7,14 +8,15 @@ import numpy as np
 
 from lamalab.arrays import Complexes, Floats
 from lamalab.errors import InputError
-from lamalab.files import Field, Table, read_table
+from lamalab.files import Field, Source, Table, as_source, read_table
+from lamalab.files.in_memory import as_array
 
 _SIGNAL = Field("signal")
 _STATES = tuple("0123gef")
 _LARGEST = 1e100  # beyond this, a sum of squares overflows
 
 
-def read_ramsey(path: Path) -> tuple[Floats, Floats]:
+def read_ramsey(path: Source) -> tuple[Floats, Floats]:
     """Delays (s) and signals."""
     table = read_table(path, [Field("delay", "s"), _SIGNAL])
     table.refuse(np.abs(table["delay"]) > 1, "delay", "s is over a second; check the unit")
@@ -22,7 +24,7 @@ def read_ramsey(path: Path) -> tuple[Floats, Floats]:
     return table["delay"], table["signal"]
 
 
-def read_flux_map(path: Path) -> tuple[Floats, Floats, Floats]:
+def read_flux_map(path: Source) -> tuple[Floats, Floats, Floats]:
     """Biases, frequencies (Hz) and signals."""
     table = read_table(path, [Field("bias"), Field("frequency", "Hz"), _SIGNAL])
     table.refuse(
@@ -34,9 +36,9 @@ def read_flux_map(path: Path) -> tuple[Floats, Floats, Floats]:
     return table["bias"], table["frequency"], table["signal"]
 
 
-def read_shots(path: Path) -> dict[str, Complexes]:
+def read_shots(path: Source) -> dict[str, Complexes]:
     """Each prepared state's IQ points by its name, lowest first, from a table or a ``.npy``."""
-    if path.suffix.lower() == ".npy":
+    if isinstance(path, Path) and path.suffix.lower() == ".npy":
         return {str(level): shots for level, shots in enumerate(_read_array(path))}
     table = read_table(path, [Field("prepared", text=True), Field("i"), Field("q")])
     _refuse_huge(table, "i", "q")
@@ -50,6 +52,30 @@ def read_shots(path: Path) -> dict[str, Complexes]:
             "as numbers or as letters"
         )
     return {state: (table["i"] + 1j * table["q"])[names == state] for state in states}
+
+
+def shots_source(data: object, columns: Mapping[str, str] | None = None) -> Source:
+    """Like `as_source`, but arrays without names are the shots of each prepared state."""
+    unnamed = isinstance(data, np.ndarray) and data.ndim and not data.dtype.names
+    if not (unnamed or isinstance(data, list | tuple)):
+        return as_source(data, (), columns)
+    refusal = InputError(
+        "data: arrays without names should be those of 2 or 3 states, each complex of shape "
+        "(shots,) or real of shape (shots, 2)"
+    )
+    assert isinstance(data, np.ndarray | list | tuple)
+    if len(data) not in (2, 3):
+        raise refusal
+    states = []
+    for shots in (as_array(each, "data") for each in data):
+        if shots.dtype.kind == "c" and shots.ndim == 1:
+            shots = np.column_stack([shots.real, shots.imag])
+        if shots.dtype.kind not in "fiu" or shots.shape[1:] != (2,):
+            raise refusal
+        states.append(shots)
+    i, q = np.concatenate(states).T
+    prepared = np.repeat(np.arange(len(states)), list(map(len, states)))
+    return as_source({"prepared": prepared, "i": i, "q": q}, (), columns)
 
 
 def _state(spelling: str) -> str:

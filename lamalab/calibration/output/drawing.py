@@ -27,13 +27,14 @@ def render(plots: Sequence[Plot], kind: str = "png") -> bytes:
     """The plots side by side, as a file of one of the `FORMATS`."""
     figure = Figure(figsize=(1.6 + 4.4 * len(plots), 3.7), layout="constrained", dpi=120)
     for plot, axes in zip(plots, figure.subplots(1, len(plots), squeeze=False)[0], strict=True):
-        _draw(plot, axes)
+        draw(plot, axes)
     file = io.BytesIO()
     figure.savefig(file, format=kind)
     return file.getvalue()
 
 
-def _draw(plot: Plot, axes: Axes) -> None:
+def draw(plot: Plot, axes: Axes) -> None:
+    """Draw one plot on ``axes``."""
     drawn: list[Series | Image] = [*plot.series, *([plot.image] if plot.image else [])]
     x_unit, x_label = _scale(plot.x, [each.x for each in drawn])
     y_unit, y_label = _scale(plot.y, [each.y for each in drawn])

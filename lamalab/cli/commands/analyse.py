@@ -30,7 +30,10 @@ def analyse(
     The table needs `delay_s` and `outcome`, and may have `phase_rad`; --protocol gives the
     state. A file from `lamalab export` brings its own settings and transmon.
     """
-    from lamalab.cli.reanalysis import print_replay
-    from lamalab.replaying import run_from_files
+    from lamalab.cli import report, terminal
+    from lamalab.job_progress import JobProgress
+    from lamalab.replaying import analyse_tables
 
-    print_replay(run_from_files(files, settings.given(), station, calibration), as_json)
+    with JobProgress(terminal.err) as progress:
+        result = analyse_tables(files, settings.given(), station, calibration, progress)
+    report.print_result(result, as_json)

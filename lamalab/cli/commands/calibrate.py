@@ -38,7 +38,9 @@ def calibrate(
     readout-frequency, relaxation, flux, ramsey-01, ramsey-12, discrimination, gates, fringes.
     """
     from lamalab.calibration.output.saving import check_target
-    from lamalab.cli.calibration_progress import CalibrationProgressBar, print_calibration
+    from lamalab.cli import terminal
+    from lamalab.cli.calibration_report import RoutinePrinter, print_calibration
+    from lamalab.job_progress import JobProgress
     from lamalab.magnetometer.calibrations import take_calibration
     from lamalab.sequencer import RunControl
     from lamalab.station import connect
@@ -51,14 +53,15 @@ def calibrate(
     with (
         connect(station, db=db, calibration=calibration) as magnetometer,
         aborting_on_signals(control.abort),
-        CalibrationProgressBar(as_json) as progress,
+        JobProgress(terminal.err) as progress,
     ):
 
         def report(result: "CalibrationResult") -> None:
             progress.stop()
             print_calibration(result, as_json)
 
+        listeners = progress, RoutinePrinter(as_json)
         result = take_calibration(
-            magnetometer, settings, out, progress, control=control, saved=report
+            magnetometer, settings, out, *listeners, control=control, saved=report
         )
     result.raise_if_failed()

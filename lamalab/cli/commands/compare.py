@@ -1,6 +1,5 @@
 """``lamalab compare``."""
 
-from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -54,36 +53,17 @@ def compare(
     qutrit. The same seed gives the same result on any number of workers. Ctrl-C ends the study
     and reports the runs so far.
     """
-    from lamalab.cli import comparison as report
-    from lamalab.station import described_transmon, optional_calibration
-    from lamalab.studies import Comparison, choose_pool, data_file
-    from lamalab.studies.lineup import line_up
+    from lamalab.api.comparing import checked_targets, run_comparison, write_files
+    from lamalab.cli.comparison import print_comparison
 
-    if out is not None:
-        report.check_target("--out", out := out.expanduser(), data_file.FORMATS)
-    if plot is not None:
-        from lamalab.studies import style
-        from lamalab.studies.plot import plot_comparison
-
-        report.check_target("--plot", plot := plot.expanduser(), style.FORMATS)
-    pool, transmon = (
-        choose_pool(workers, scheduler),
-        described_transmon(station, optional_calibration(calibration)),
-    )
-    comparison = Comparison(line_up(protocol or (), settings, transmon, coherence_time), runs)
-    with suppress(KeyboardInterrupt), report.ComparisonProgress(comparison) as progress:
-        comparison.run(pool, progress)
-
-    if curves := comparison.curves():
-        title = report.describe(f"Station {station}", curves)
-        try:
-            report.print_curves(curves, title, as_json)
-        finally:  # a closed pipe must not cost the files
-            if out is not None:
-                origin = {"station": station, "transmon": transmon.model_dump(mode="json")}
-                report.save(out, lambda path: data_file.write_data(path, curves, origin))
-            if plot is not None:
-                report.save(plot, lambda path: plot_comparison(path, curves, title))
-    if not comparison.finished:
+    files, chip = checked_targets(out, plot), (station, calibration, coherence_time)
+    result = run_comparison(protocol or (), settings, runs, *chip, workers, scheduler, terminal.err)
+    try:
+        if result:
+            print_comparison(result, as_json)
+    finally:  # a closed pipe must not cost the files
+        for path in write_files(result, *files):
+            terminal.err.print(f"Wrote {path}", style="dim", soft_wrap=True)
+    if not result.finished:
         terminal.warn(f"Interrupted before all {runs:,} runs were done.")
         raise typer.Exit(130)

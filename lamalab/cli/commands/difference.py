@@ -34,9 +34,9 @@ def difference(
     The source is any parameter of an instrument in the station file. On a simulated station,
     chip.applied_flux is one.
     """
-    from lamalab.cli import report
-    from lamalab.cli.progress import DifferenceProgress
+    from lamalab.cli import report, terminal
     from lamalab.control import find_parameter
+    from lamalab.job_progress import JobProgress
     from lamalab.magnetometer.differences import take_difference
     from lamalab.sequencer import RunControl
     from lamalab.station import connect
@@ -48,7 +48,7 @@ def difference(
     ):
         source = find_parameter("parameter", parameter)
         states = _value(on, source.unit), _value(off, source.unit)
-        with DifferenceProgress() as progress:
+        with JobProgress(terminal.err) as progress:
             result = take_difference(
                 magnetometer, source, *states, settings, progress, control=control
             )

@@ -1,21 +1,17 @@
 """``lamalab fit``."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-from rich.table import Table
 
 from lamalab.cli import terminal
 from lamalab.cli.options import Json
-from lamalab.coded_warning import warning_keys
+from lamalab.coded_warning import COMMAND_LINE
 from lamalab.errors import InputError
-from lamalab.units import parse
 
 if TYPE_CHECKING:
-    from lamalab.calibration import Finding, Plot
+    from lamalab.calibration import Plot
 
 fit = typer.Typer(
     help="The calibration's fits, on a table recorded anywhere.", no_args_is_help=True
@@ -33,28 +29,13 @@ def readout(file: File, plot: PlotFile = None, as_json: Json = False) -> None:
 
     FILE has the columns prepared, i and q, or is a .npy file of shape (states, shots, 2).
     """
-    from lamalab.calibration.fits import fit_readout
-    from lamalab.calibration.fits.recordings import read_shots
-
-    with _fitting(file, plot):
-        shots = read_shots(file)
-        finding, matrix = fit_readout(list(shots.values()), list(shots))
-    rows = []
-    for state, row in zip(shots, matrix, strict=True):
-        shares = (f"{name}: {share:.4f}" for name, share in zip(shots, row, strict=True))
-        rows.append((f"prepared {state}, read as", "  ".join(shares)))
-    _report(finding, plot, as_json, *rows, assignment_matrix=matrix.tolist())
+    _fit("readout", file, plot, as_json)
 
 
 @fit.command()
 def ramsey(file: File, plot: PlotFile = None, as_json: Json = False) -> None:
     """A Ramsey fringe's frequency and decay time. FILE has the columns delay_s and signal."""
-    from lamalab.calibration.fits import fit_ramsey
-    from lamalab.calibration.fits.recordings import read_ramsey
-
-    with _fitting(file, plot):
-        finding = fit_ramsey(*read_ramsey(file))
-    _report(finding, plot, as_json)
+    _fit("ramsey", file, plot, as_json)
 
 
 @fit.command()
@@ -67,21 +48,12 @@ def flux(
     as_json: Json = False,
 ) -> None:
     """The sweet spot and the arc in a map. FILE has the columns bias, frequency_hz and signal."""
-    from lamalab.calibration.fits import fit_flux_map
-    from lamalab.calibration.fits.recordings import read_flux_map
-
-    if not -2e9 <= (hertz := parse(anharmonicity, "Hz")) < 0:
-        raise InputError(
-            f"--anharmonicity: a transmon's lies between -2 GHz and 0, not at {hertz:g}"
-        )
-    with _fitting(file, plot):
-        finding = fit_flux_map(*read_flux_map(file), hertz)
-    _report(finding, plot, as_json)
+    _fit("flux", file, plot, as_json, anharmonicity=anharmonicity)
 
 
-@contextmanager
-def _fitting(file: Path, plot: Path | None) -> Iterator[None]:
+def _fit(kind: Any, file: Path, plot: Path | None, as_json: bool, **options: Any) -> None:
     """Check where the plot is to go, and draw even data that the fit refuses."""
+    from lamalab.api import fitting
     from lamalab.calibration import FitError
 
     if plot is not None:
@@ -92,10 +64,18 @@ def _fitting(file: Path, plot: Path | None) -> Iterator[None]:
             raise InputError(f"--plot: end the name in one of .{', .'.join(FORMATS)}")
         check_writable(plot)
     try:
-        yield
+        result = fitting.fit(kind, file, **options)
     except FitError as error:
         _draw(error.plots, plot)
-        raise InputError(f"{file}: {error}") from None
+        raise
+    if as_json:
+        terminal.print_json(result.to_dict())
+    else:
+        report = result.to_report(COMMAND_LINE)
+        terminal.out.print(terminal.facts(report.rows, indent=0))
+        for warning in report.warnings:
+            terminal.warn(warning)
+    _draw(result.finding.plots, plot)
 
 
 def _draw(plots: tuple["Plot", ...], path: Path | None) -> None:
@@ -104,19 +84,3 @@ def _draw(plots: tuple["Plot", ...], path: Path | None) -> None:
         from lamalab.calibration.output.writing import write_atomically
 
         write_atomically(path, render(plots, path.suffix[1:].lower()))
-
-
-def _report(
-    finding: "Finding", plot: Path | None, as_json: bool, *rows: tuple[str, str], **more: object
-) -> None:
-    if as_json:
-        terminal.print_json({**finding.numbers(), **more, **warning_keys(finding.warnings)})
-    else:
-        table = Table.grid(padding=(0, 2))
-        table.add_column(style="dim")
-        for row in (*finding.rows(), *rows):
-            table.add_row(*row)
-        terminal.out.print(table)
-        for warning in finding.warnings:
-            terminal.warn(warning)
-    _draw(finding.plots, plot)

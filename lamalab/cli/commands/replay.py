@@ -1,5 +1,7 @@
 """``lamalab replay``."""
 
+from functools import partial
+
 from lamalab.cli.options import (
     DATABASE,
     REANALYSIS,
@@ -9,7 +11,6 @@ from lamalab.cli.options import (
     RunId,
     with_settings,
 )
-from lamalab.errors import InputError
 from lamalab.settings import Settings
 
 
@@ -25,28 +26,24 @@ def replay(
 
     A single run can be given another prior or calibration. Nothing is stored.
     """
-    from lamalab.cli import report
-    from lamalab.cli.reanalysis import print_replay
-    from lamalab.measurement import load_run, with_changes
-    from lamalab.replaying import replay_job, under_calibration
-    from lamalab.station import optional_calibration
+    from lamalab.cli import report, terminal
+    from lamalab.job_progress import JobProgress
+    from lamalab.replaying import replay_job
     from lamalab.storage import load_metadata
-    from lamalab.storage.metadata import RUN_KINDS
 
-    if (kind := load_metadata(db, run_id).kind) in RUN_KINDS:
-        run = with_changes(load_run(db, run_id), settings.given())
-        print_replay(under_calibration(run, optional_calibration(calibration)), as_json)
-    elif settings.given() or calibration:
-        raise InputError(f"run {run_id} is a {kind}, which is replayed only as it was taken")
-    elif kind == "track":
-        from lamalab.cli.track_report import TrackReport, print_as_json
+    kind = load_metadata(db, run_id).kind
+    replayed = partial(replay_job, db, run_id, changes=settings.given(), calibration=calibration)
+    if kind == "track":
+        from lamalab.cli.track_report import TrackPrinter, print_as_json
 
-        replay_job(db, run_id, print_as_json if as_json else TrackReport())
+        replayed(print_as_json if as_json else TrackPrinter())
     elif kind == "calibration":
-        from lamalab.cli.calibration_progress import CalibrationProgressBar, print_calibration
+        from lamalab.cli.calibration_report import RoutinePrinter, print_calibration
 
-        with CalibrationProgressBar(as_json) as progress:
-            result = replay_job(db, run_id, progress)
+        with JobProgress(terminal.err) as progress:
+            result = replayed(progress, RoutinePrinter(as_json))
         print_calibration(result, as_json)
     else:
-        report.print_result(replay_job(db, run_id), as_json)
+        with JobProgress(terminal.err) as progress:
+            result = replayed(progress)
+        report.print_result(result, as_json)

@@ -20,8 +20,8 @@ def resume(
     as_json: Json = False,
 ) -> None:
     """Go on with an aborted, failed or crashed run, as a new run linked to it."""
-    from lamalab.cli import report
-    from lamalab.cli.progress import RunProgress
+    from lamalab.cli import report, terminal
+    from lamalab.job_progress import JobProgress
     from lamalab.magnetometer import resuming
     from lamalab.protocols import find_protocol
     from lamalab.sequencer import RunControl
@@ -36,6 +36,6 @@ def resume(
         aborting_on_signals(control.abort),
     ):
         magnetometer.db, magnetometer.station_name = db, station
-        with RunProgress() as progress:
+        with JobProgress(terminal.err) as progress:
             result = resuming.resume(magnetometer, run, progress, protocol=own, control=control)
         report.print_result(result, as_json)

@@ -29,12 +29,12 @@ def run(
     Quantities take units: 15ns, -3.2MHz, 40nT, 1e-4Phi0. Without --detuning, each run on a
     simulated station draws its true field from the prior.
     """
-    from lamalab.cli import report
-    from lamalab.cli.progress import RunProgress
+    from lamalab.cli import report, terminal
+    from lamalab.job_progress import JobProgress
     from lamalab.sequencer import RunControl
     from lamalab.station import connect
 
-    control, progress, scores = RunControl(), RunProgress(repeat), []
+    control, progress, summaries = RunControl(), JobProgress(terminal.err, repeat), []
     with (
         connect(station, db=db, calibration=calibration) as magnetometer,
         aborting_on_signals(control.abort),
@@ -49,8 +49,8 @@ def run(
                 report.print_result(result, as_json)
             else:
                 report.print_line(result)
-                scores.append(report.RepeatedRun.of(result))
+                summaries.append(report.RepeatedRun.of(result))
             if control.aborted:
                 break
-        if scores:
-            report.print_summary(scores)
+        if summaries:
+            report.print_summary(summaries)

@@ -18,12 +18,12 @@ def track(
     It ends with the sensitivity, the Allan deviation and the noise spectrum. A simulated
     field starts at --detuning, and changes as its station file says.
     """
-    from lamalab.cli.track_report import TrackReport, print_as_json
+    from lamalab.cli.track_report import TrackPrinter, print_as_json
     from lamalab.magnetometer.tracks import take_track
     from lamalab.sequencer import RunControl
     from lamalab.station import connect
 
-    control, report = RunControl(), print_as_json if as_json else TrackReport()
+    control, report = RunControl(), print_as_json if as_json else TrackPrinter()
     with (
         connect(station, db=db, calibration=calibration) as magnetometer,
         aborting_on_signals(control.abort),

@@ -20,8 +20,8 @@ def zero(
     Runs and tracks with the same --station, --calibration and --db use the latest zero. The field
     shown is how far the sensor has moved since the zero before.
     """
-    from lamalab.cli import report
-    from lamalab.cli.progress import RunProgress
+    from lamalab.cli import report, terminal
+    from lamalab.job_progress import JobProgress
     from lamalab.magnetometer.runs import take_zero
     from lamalab.sequencer import RunControl
     from lamalab.station import connect
@@ -31,7 +31,7 @@ def zero(
         connect(station, db=db, calibration=calibration) as magnetometer,
         aborting_on_signals(control.abort),
     ):
-        with RunProgress() as progress:
+        with JobProgress(terminal.err) as progress:
             result = take_zero(magnetometer, settings, progress, control=control)
         report.print_result(result, as_json)
     if "zero_rejected" in result.warning_codes:

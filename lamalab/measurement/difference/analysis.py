@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.special import bdtrc
@@ -22,6 +22,11 @@ from lamalab.sequencer import Event, RowsAdded, ShotAnalysis, ShotBuffer, Warned
 from lamalab.storage import Column, Layout
 from lamalab.uncertainty import Intervals
 from lamalab.uncertainty.field_estimate import Z95
+
+if TYPE_CHECKING:
+    import xarray
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _READING = Column("reading", "Reading number", dtype="int64")
 DIFFERENCE_LAYOUT = Layout(
@@ -94,6 +99,18 @@ class Difference(JsonKeys, Reported):
 
     def to_report(self, wording: Wording = PYTHON) -> Report:
         return difference_report(self.to_dict(), self.warnings, wording)
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """The readings along ``reading``, and the result's numbers, with their units."""
+        from lamalab.presentation.datasets import table_dataset, with_numbers
+
+        return with_numbers(table_dataset(DIFFERENCE_LAYOUT.table, self._readings), self.to_dict())
+
+    def plot(self, ax: "Axes | None" = None) -> "Figure | Axes":
+        """Draw the readings against time on ``ax`` or a new figure, which is returned."""
+        from lamalab.presentation.run_plots import plot_readings
+
+        return plot_readings(self._readings, self.to_dict(), self.to_report().heading, ax)
 
 
 class DifferenceAnalysis(ShotAnalysis[Difference]):

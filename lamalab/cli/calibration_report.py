@@ -1,9 +1,8 @@
-"""A calibration as it goes, on standard error: a bar on a terminal, and a line per routine."""
+"""Print a calibration: a line for each routine on standard error, and then its result."""
 
-from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.text import Text
 
-from lamalab.calibration import CalibrationResult, RoutineEnded, RoutineStarted, SweepProgress
+from lamalab.calibration import CalibrationResult, RoutineEnded, RoutineStarted
 from lamalab.calibration.output.report import summary, verdict
 from lamalab.cli import terminal
 from lamalab.sequencer import Event, Warned
@@ -11,29 +10,16 @@ from lamalab.sequencer import Event, Warned
 _STYLES = {"ok": "green", "skipped": "yellow", "failed": "bold red", "aborted": "bold red"}
 
 
-class CalibrationProgressBar(Progress):
+class RoutinePrinter:
     """Listens to a calibration. With ``as_json``, each routine's object goes to standard output."""
 
     def __init__(self, as_json: bool) -> None:
-        super().__init__(
-            TextColumn("{task.description}", markup=False),
-            BarColumn(bar_width=24),
-            TimeElapsedColumn(),
-            console=terminal.err,
-            transient=True,
-            redirect_stdout=False,
-            disable=not terminal.err.is_terminal,
-        )
         self._as_json, self._heading = as_json, ""
-        self._bar = self.add_task("Preparing", total=1.001)  # a finished bar would stop its clock
 
     def __call__(self, event: Event) -> None:
         match event:
             case RoutineStarted(_, title, index, total):
                 self._heading = f"{index + 1:>2}/{total} {title:<18}"
-                self.update(self._bar, description=self._heading, completed=0)
-            case SweepProgress(done=done):
-                self.update(self._bar, completed=done)
             case RoutineEnded():
                 self._report(event)
             case Warned(warning):
