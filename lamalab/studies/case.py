@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lamalab.coded_warning import CodedWarning
 from lamalab.inference import Posterior, Prior, TabulatedPosterior, draw_within
 from lamalab.physics import Model
 from lamalab.protocols import Context, Protocol, Schedule, Timing, find_protocol
@@ -33,7 +32,7 @@ class Case:
     reach: tuple[float, float]
     precision: float | None = None
     detuning: float | None = None
-    warnings: tuple[CodedWarning, ...] = ()
+    warnings: tuple[str, ...] = ()
     plan: Batch | None = None
     """All the steps of a run, if they are the same in every run."""
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lamalab.arrays import Floats
-from lamalab.coded_warning import CodedWarning, Origin, warning_keys
+from lamalab.coded_warning import CodedWarning, Origin, warning_keys, with_codes
 from lamalab.json_keys import KeysAsAttributes
 from lamalab.studies.case import Case
 from lamalab.studies.scaling import final_exponent, local_exponents
@@ -54,7 +54,8 @@ class Curve(KeysAsAttributes):
         errors = np.abs([trial.error for trial in trials])
         self.median_error = float(np.median(errors))
         self.rms_error = math.sqrt(np.mean(errors**2))
-        self.warnings = [*case.warnings, *_counted(trials), *self._coverage_warnings()]
+        planned = with_codes(case.warnings, "protocol", Origin.PLAN)
+        self.warnings = [*planned, *_counted(trials), *self._coverage_warnings()]
 
     @property
     def label(self) -> str:
@@ -114,7 +115,8 @@ class Curve(KeysAsAttributes):
 def _counted(trials: Sequence[Trial]) -> list[CodedWarning]:
     """The commonest warnings, each with the number of its runs unless all had it."""
     counts, counted = Counter(warning for trial in trials for warning in trial.warnings), []
-    for warning, count in counts.most_common(_MOST_WARNINGS):
+    for warning in with_codes(dict(counts.most_common(_MOST_WARNINGS)), "protocol", Origin.PLAN):
+        count = counts[warning]
         share = f" ({count} of {len(trials)} runs)" * (count < len(trials))
         counted.append(
             CodedWarning(warning.code, warning.origin, warning.cause + share, warning.advice)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from lamalab.coded_warning import CodedWarning, Origin, with_codes
+from lamalab.coded_warning import CodedWarning, Origin
 from lamalab.control import AwgLimits, Compiler, Setup, Transmon
 from lamalab.diagnostics import alias_warning
 from lamalab.diagnostics.setup_checks import setup_warnings
@@ -121,7 +121,7 @@ def _checked(label: str, settings: Settings, transmon: Transmon, given: Protocol
     setup, detuning = Setup(settings, transmon), None
     reach, warnings = (
         setup.operating_point.reach,
-        list(setup_warnings(setup.transmon, setup.prior)),
+        list[str](setup_warnings(setup.transmon, setup.prior)),
     )
     if settings.detuning is not None:
         detuning = setup.hertz("detuning", settings.detuning)
@@ -154,7 +154,7 @@ def _checked(label: str, settings: Settings, transmon: Transmon, given: Protocol
         warnings.append(warning)
     if settings.protocol in _BLIND and case.precision is None and len(steps) < READ_AHEAD:
         case = replace(case, plan=Batch(case.model, steps))
-        warnings += with_codes(schedule.context.warnings, "protocol", Origin.PLAN)
+        warnings += schedule.context.warnings
     return replace(case, warnings=tuple(warnings))
 
 

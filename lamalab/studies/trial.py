@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lamalab.arrays import Floats
-from lamalab.coded_warning import CodedWarning, Origin, with_codes
+from lamalab.coded_warning import CodedWarning, Origin
 from lamalab.inference import Distribution, Posterior
 from lamalab.protocols import PendingStep, Schedule
 from lamalab.settings import MAX_STEPS, SEED_BITS
@@ -40,7 +40,7 @@ class Trial(NamedTuple):
     history: Floats
     error: float
     covered: bool
-    warnings: tuple[CodedWarning, ...]
+    warnings: tuple[str, ...]
 
 
 def run_trials(case: Case, indices: Iterable[int]) -> list[Trial]:
@@ -66,8 +66,7 @@ def _run(case: Case, index: int) -> Trial:
 
     final = refined(posterior)
     covered = any(low <= truth <= high for low, high in final.credible_region())
-    coded = with_codes(dict.fromkeys(warnings), "protocol", Origin.PLAN)
-    return Trial(history, final.peak.detuning - truth, covered, tuple(coded))
+    return Trial(history, final.peak.detuning - truth, covered, tuple(dict.fromkeys(warnings)))
 
 
 def _scheduled(schedule: Schedule, truth: float, rng: np.random.Generator) -> Iterator[_Taken]:
