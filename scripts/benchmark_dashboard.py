@@ -37,6 +37,7 @@ class Watched(NamedTuple):
     """One run in the window. ``drawing`` is the GUI thread's processor time (s) a frame."""
 
     seconds: float
+    processor_seconds: float
     frames_per_second: float
     stall: float
     drawing: float
@@ -86,12 +87,12 @@ def rest(window: Window) -> None:
         raise controller.fault
 
 
-def without_window(settings: Settings, db: Path) -> float:
-    """The seconds that the run takes alone, storage included."""
+def without_window(settings: Settings, db: Path) -> tuple[float, float]:
+    """The wall and the processor time (s) that the run takes alone, storage included."""
     with lamalab.connect("sim", db=db) as magnetometer:
-        began = time.perf_counter()
+        began, used = time.perf_counter(), time.process_time()
         magnetometer.run(settings, draw_field=True)
-        return time.perf_counter() - began
+        return time.perf_counter() - began, time.process_time() - used
 
 
 def with_window(settings: Settings, db: Path) -> Watched:
@@ -100,16 +101,16 @@ def with_window(settings: Settings, db: Path) -> Watched:
     with app.hosting(window):
         window.controls.pace.setCurrentText("Full speed")
         rest(window)
-        counter, drawing = FrameCounter(window), time.thread_time()
+        counter, drawing, used = FrameCounter(window), time.thread_time(), time.process_time()
         window.controls.start.trigger()
         beats = wait_until(lambda: not window.services.controller.busy)
         seconds, frames = beats[-1] - beats[0], len(counter.shown)
-        drawing = time.thread_time() - drawing
+        drawing, used = time.thread_time() - drawing, time.process_time() - used
         rest(window)
         window.close()
     window.deleteLater()
     stall = max(later - earlier for earlier, later in itertools.pairwise(beats))
-    return Watched(seconds, frames / seconds, stall, drawing / frames)
+    return Watched(seconds, used, frames / seconds, stall, drawing / frames)
 
 
 def speed(settings: Settings, rounds: int, db: Path) -> bool:
@@ -117,11 +118,12 @@ def speed(settings: Settings, rounds: int, db: Path) -> bool:
     without_window(settings.replace(steps=50, shots=1), db)  # solves the gates
     runs, speeds = [], []
     for _ in range(rounds):
-        alone, watched = without_window(settings, db), with_window(settings, db)
+        (alone, used), watched = without_window(settings, db), with_window(settings, db)
         runs.append(watched)
         speeds.append(alone / watched.seconds)
         print(
-            f"alone {alone:.2f} s, in the window {watched.seconds:.2f} s: "
+            f"alone {alone:.2f} s ({used:.2f} s of processor time), in the window "
+            f"{watched.seconds:.2f} s ({watched.processor_seconds:.2f} s): "
             f"{watched.frames_per_second:.1f} frames/s, stall {1e3 * watched.stall:.0f} ms, "
             f"{1e3 * watched.drawing:.1f} ms of processor time a frame"
         )

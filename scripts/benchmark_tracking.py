@@ -29,8 +29,8 @@ def peak_memory() -> int:
 
 
 def main(points: int) -> None:
-    tenth, knob = points // 10, FieldControl()
-    knob.vary({"random_walk": "200 kHz"})
+    tenth, field_control = points // 10, FieldControl()
+    field_control.vary({"random_walk": "200 kHz"})
     since = time.process_time()
 
     def report(event: Event) -> None:
@@ -44,7 +44,9 @@ def main(points: int) -> None:
         tempfile.TemporaryDirectory() as folder,
         lamalab.connect("sim", db=Path(folder, "track.db")) as magnetometer,
     ):
-        take_track(magnetometer, TrackSettings(points=points, seed=1), report, field_control=knob)
+        take_track(
+            magnetometer, TrackSettings(points=points, seed=1), report, field_control=field_control
+        )
 
 
 if __name__ == "__main__":

@@ -79,8 +79,8 @@ def preview(settings: Settings, connection: StationConnection, zero: Zero | None
         raise InputError("phase_time: it leaves no shot to take")
     setup.model.fringe(steps[0].probe)  # solves the gates, which may be impossible
 
-    shots = sum(owed.shots for owed in steps)
-    phase_time = sum(owed.shots * owed.probe.delay for owed in steps)
+    shots = sum(step.shots for step in steps)
+    phase_time = sum(step.shots * step.probe.delay for step in steps)
     exact = schedule.plans_ahead and settings.protocol != "adaptive"
     growth, bound = 1.0, "" if exact else "Roughly"
     if not complete:
@@ -99,14 +99,14 @@ def _walk(schedule: Schedule) -> tuple[list[PendingStep], bool]:
     upcoming = schedule.upcoming(1)
     deadline = time.thread_time() + _PATIENCE
     while upcoming and (not steps or time.thread_time() < deadline):
-        (owed,) = upcoming
+        (step,) = upcoming
         if len(steps) < _STEPS_TO_SETTLE:  # an adaptive protocol's delays follow the posterior
-            chances = context.model.probabilities(owed.probe, context.prior.mean)[:, 0].clip(0)
-            counts = rng.multinomial(owed.shots, chances / chances.sum())
-            context.posterior.update(owed.probe, counts)
+            chances = context.model.probabilities(step.probe, context.prior.mean)[:, 0].clip(0)
+            counts = rng.multinomial(step.shots, chances / chances.sum())
+            context.posterior.update(step.probe, counts)
         else:
-            counts = np.r_[owed.shots, np.zeros(context.model.outcomes - 1, int)]
-        steps.append(owed)
+            counts = np.r_[step.shots, np.zeros(context.model.outcomes - 1, int)]
+        steps.append(step)
         schedule.record(counts)
         upcoming = schedule.upcoming(1)
     return steps, not upcoming

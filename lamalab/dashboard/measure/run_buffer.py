@@ -14,7 +14,7 @@ from lamalab.dashboard.measure.frame import (
     RecentShots,
     StepCounts,
 )
-from lamalab.measurement import Measured, RunStarted, StepShots
+from lamalab.measurement import Measured, Result, RunStarted, StepShots
 from lamalab.physics import Probe
 from lamalab.sequencer import Ended, Event, StateChanged, Warned
 
@@ -67,9 +67,8 @@ class RunBuffer:
                 case Warned(message) if self._frame and message not in self._frame.warnings:
                     self._change(warnings=(*self._frame.warnings, message))
                 case Ended(result, error):
-                    final: dict[str, Any] = {"status": result.status, "result": result}
-                    final |= {"posterior": result.distribution, "warnings": tuple(result.warnings)}
-                    self._change(**final, next_probe=None, error=error, ended=True)
+                    self._change()
+                    self._end(result, error)
 
     def frame(self) -> Frame | None:
         """The run as it stands: the same object until something changes."""
@@ -77,6 +76,25 @@ class RunBuffer:
             if self._unseen is not None:
                 self._change()
             return self._frame
+
+    def _end(self, result: Result, error: str | None) -> None:
+        """The final checks may widen the posterior, so the curves end on the result's."""
+        if (frame := self._frame) is None:
+            return
+        curve = [point._replace(bits=result.information_bits) for point in frame.curve[-1:]]
+        history = [last._replace(posterior=result.distribution) for last in frame.history[-1:]]
+        self._frame = replace(
+            frame,
+            status=result.status,
+            result=result,
+            posterior=result.distribution,
+            curve=(*frame.curve[:-1], *curve),
+            history=(*frame.history[:-1], *history),
+            warnings=tuple(result.warnings),
+            next_probe=None,
+            error=error,
+            ended=True,
+        )
 
     def _begin_history(self, event: Measured) -> None:
         """It calculates without the lock, which the window would wait for."""

@@ -6,7 +6,7 @@ from functools import partial
 
 from lamalab.dashboard.page import Page, SharedServices
 from lamalab.dashboard.plots import ACROSS, Board, Split
-from lamalab.dashboard.track.knob import KnobPanel
+from lamalab.dashboard.track.field_panel import SimulatedFieldPanel
 from lamalab.dashboard.track.track_buffer import NoiseFigures, TrackBuffer, TrackFrame
 from lamalab.dashboard.track.views import AllanView, SpectrumView, StripChartView
 from lamalab.dashboard.widgets.basic import Banner, column
@@ -48,10 +48,10 @@ class TrackPage(Page[TrackSettings]):
         super().__init__(services)
         appearance = services.appearance
         self.form = Form(TrackSettings)
-        self.summary, self.banner, self.knob = (
+        self.summary, self.banner, self.field_panel = (
             EstimateDisplay(_FIGURES),
             Banner(),
-            KnobPanel(services.controller),
+            SimulatedFieldPanel(services.controller),
         )
         self.chart, self.allan, self.spectrum = (
             StripChartView(appearance),
@@ -60,7 +60,7 @@ class TrackPage(Page[TrackSettings]):
         )
         noise = Split(ACROSS, (self.allan, 1), (self.spectrum, 1))
         self.board = Board((self.chart, 55), (noise, 45))
-        self.setLayout(column(self.summary, self.banner, (self.board, 1), self.knob))
+        self.setLayout(column(self.summary, self.banner, (self.board, 1), self.field_panel))
         self.buffer = TrackBuffer()
         self.shown: TrackFrame | None = None
         self.noise: NoiseFigures | None = None
@@ -73,7 +73,7 @@ class TrackPage(Page[TrackSettings]):
 
     def begin(self, settings: TrackSettings) -> Work:
         buffer = self.buffer = TrackBuffer()
-        knob = self.knob.new_knob()
+        field_control = self.field_panel.new_control()
         self._clear()
 
         def work(magnetometer: Magnetometer, control: RunControl) -> str:
@@ -84,11 +84,11 @@ class TrackPage(Page[TrackSettings]):
                     settings,
                     *listeners,
                     control=control,
-                    field_control=knob,
+                    field_control=field_control,
                     draw_field=True,
                 )
             finally:
-                if self.knob.varied and magnetometer.simulated:
+                if self.field_panel.varied and magnetometer.simulated:
                     # Otherwise the field would go on changing under later runs.
                     self.services.controller.renew()
             return f"Track {ended.run_id} {ended.status} after {ended.points:,} points"
@@ -179,13 +179,16 @@ class TrackPage(Page[TrackSettings]):
         converter, half = chart.started.converter, point.duration_s / 2
         window = point.time_s - half, point.time_s + half
         field = converter.of_gaussian(point.detuning_hz, point.detuning_std_hz, *window)
-        summary.set_budget(budget_rows(field.keys() | converter.zero_keys(), WINDOW))
+        keys = field.keys() | converter.zero_keys()
+        if keys["zero_age_s"] is not None:  # it was given for the track's start
+            keys["zero_age_s"] += point.time_s
+        summary.set_budget(budget_rows(keys, WINDOW))
 
     def _adapt(self) -> None:
         if connection := self.services.controller.connection:
             self.buffer = TrackBuffer()  # one station's numbers must not stand under another's name
             self._clear()
-            self.knob.setVisible(connection.simulated)
+            self.field_panel.setVisible(connection.simulated)
             self.summary.set_simulated(connection.simulated)
         self._describe_plan()
 

@@ -61,8 +61,8 @@ class EstimateDisplay(QFrame):
 
     def set_caption(self, *parts: object, warnings: int = 0) -> None:
         """Say what the estimate is of. Its warnings are counted here even once dismissed."""
-        doubts = [f"⚠ {warnings} warning{'s' * (warnings > 1)}"] * bool(warnings)
-        self.caption.setText(" · ".join(map(str, [*parts, *doubts])))
+        counted = [f"⚠ {warnings} warning{'s' * (warnings > 1)}"] * bool(warnings)
+        self.caption.setText(" · ".join(map(str, [*parts, *counted])))
 
     def set_simulated(self, simulated: bool) -> None:
         """Only a simulation has the badge, and a true value."""
