@@ -31,6 +31,7 @@ PROTOCOLS: list[tuple[dict[str, Any], dict[str, Any]]] = [
     ({}, {"shots": 200}),
     ({}, {"levels": 2}),
     ({}, {"protocol": "adaptive"}),
+    ({}, {"protocol": "adaptive", "steps": 400}),
     ({}, {"protocol": "kitaev", "shots": 200}),
     ({}, {"protocol": "fourier"}),
     ({}, {"protocol": "fourier", "shots": 200}),

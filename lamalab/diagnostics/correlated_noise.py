@@ -12,11 +12,11 @@ from lamalab.diagnostics.model_check.healthy_chip import HealthyChip
 from lamalab.inference import Distribution, Peak, Posterior
 from lamalab.inference.outcome_counts import OutcomeCounts
 
-_MATTERS_FROM = 0.5  # the added error over the peak's width, from which aliases are weighed again
+_TOLERATED_MISFIT = 4.0  # in ln of the likelihood; the search for aliases scales it down to this
 _LEAST_PROBABILITY = 1e-7
 _MOST_PEAKS = 200
 _IN_A_ROW = 10  # negligible peaks, after which fainter ones are not tried
-_NEGLIGIBLE = 8.0  # in ln of the probability
+_NEGLIGIBLE = 12.0  # in ln of the probability
 
 
 def allow_for_correlation(
@@ -26,23 +26,26 @@ def allow_for_correlation(
 
     ``posterior`` gives the prior and the search, and ``healthy`` belongs to the highest peak.
     """
-    std = final.peak.std
-    excess = healthy.excess_std(std)
-    if excess <= _MATTERS_FROM * std or not std:
-        return final.widened(excess)
-    # Counting the shots as fewer widens every peak alike, and brings suppressed aliases back.
-    power = std**2 / (std**2 + excess**2)
-    tempered = posterior.recomputed(observed=observed.scaled(power))
-    peaks = tempered.peaks(_LEAST_PROBABILITY)[:_MOST_PEAKS]
-    if len(peaks) < 2:
-        return final.widened(excess)
-    detunings = np.array([peak.detuning for peak in peaks])
-    logarithms = observed.log_likelihood(detunings) + posterior.prior.log_density(detunings)
-    for index, peak in enumerate(peaks):
-        own = Peak(peak.detuning, max(peak.std, tempered.lattice.spacing) * math.sqrt(power), 1.0)
-        logarithms[index] += math.log(own.std) + healthy.at(own).log_factor()
-        judged = logarithms[: index + 1]
-        if judged[-_IN_A_ROW:].max() < judged.max() - _NEGLIGIBLE:
+    highest, prior = final.peak, posterior.prior
+    widened = final.widened(healthy.excess_std(highest.std))
+    if not (misfit := healthy.expected_misfit()):
+        return widened
+    # Counting the shots as fewer brings back the peaks that the wander may have suppressed.
+    tempered = observed.scaled(_TOLERATED_MISFIT / (_TOLERATED_MISFIT + misfit))
+    candidates = posterior.recomputed(8.0, tempered).peaks(_LEAST_PROBABILITY)[:_MOST_PEAKS]
+    if len(candidates) < 2:
+        return widened
+
+    peaks, logarithms = [], []
+    for candidate in candidates:
+        chip = healthy.at(Peak(candidate.detuning, highest.std, 1.0))
+        std, at = min(chip.fisher_std(), candidate.std), np.array([candidate.detuning])
+        std = max(std, final.lattice.spacing)
+        joint = float((observed.log_likelihood(at) + prior.log_density(at))[0])
+        logarithms.append(joint + math.log(std) + chip.log_factor())
+        peaks.append((candidate.detuning, math.hypot(std, chip.excess_std(std))))
+        if max(logarithms[-_IN_A_ROW:]) < max(logarithms) - _NEGLIGIBLE:
             break
-    weights = np.exp(judged - judged.max())
-    return tempered.reweighted(peaks[: len(judged)], weights / weights.sum())
+    weights = np.exp(np.array(logarithms) - max(logarithms)).tolist()
+    mixture = [Peak(*peak, weight) for peak, weight in zip(peaks, weights, strict=True)]
+    return Distribution.of_gaussians(mixture, prior.span, final.prior_entropy)

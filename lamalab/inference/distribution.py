@@ -11,9 +11,10 @@ import numpy as np
 from lamalab.arrays import Floats
 from lamalab.inference.lattice import Lattice
 
-_RESOLUTION = 32  # cells across the standard deviation of a widening
+_RESOLUTION = 32  # cells across the standard deviation of a Gaussian
 _KERNEL_REACH = 7  # standard deviations
 _FEWEST_DIVISIONS = 512
+_FAINTEST = 1e-12  # of the heaviest peak
 
 
 class Peak(NamedTuple):
@@ -31,6 +32,25 @@ class Distribution:
     lattice: Lattice
     weights: Floats
     prior_entropy: float
+
+    @classmethod
+    def of_gaussians(
+        cls, peaks: Sequence[Peak], span: tuple[float, float], prior_entropy: float
+    ) -> "Distribution":
+        """A mixture within ``span`` (Hz). The peaks' probabilities need not add up to 1."""
+        heaviest = max(peaks, key=lambda peak: peak.probability)
+        peaks = [peak for peak in peaks if peak.probability > _FAINTEST * heaviest.probability]
+        divisions = math.ceil(_RESOLUTION * (span[1] - span[0]) / heaviest.std)
+        spacing, parts, masses = (span[1] - span[0]) / divisions, [], []
+        for peak in peaks:
+            centre, std = (peak.detuning - span[0]) / spacing - 0.5, max(peak.std / spacing, 1.0)
+            reach = _KERNEL_REACH * std
+            own = np.arange(max(0, int(centre - reach)), min(divisions, int(centre + reach) + 1))
+            parts.append(own)
+            masses.append(peak.probability / std * np.exp(-0.5 * ((own - centre) / std) ** 2))
+        cells, places = np.unique(np.concatenate(parts), return_inverse=True)
+        weights = np.bincount(places, np.concatenate(masses))
+        return cls(Lattice(span, divisions, cells), weights / weights.sum(), prior_entropy)
 
     @property
     def detunings(self) -> Floats:
@@ -105,17 +125,6 @@ class Distribution:
         kept = (cells >= 0) & (cells < divisions) & (weights > 1e-200)
         lattice = Lattice(old.span, divisions, cells[kept])
         return Distribution(lattice, weights[kept] / weights[kept].sum(), self.prior_entropy)
-
-    def reweighted(self, peaks: Sequence[Peak], probabilities: Floats) -> "Distribution":
-        """With new probabilities for some of its ``peaks``; no other exceeds the least of them."""
-        starts = self._valleys[:-1]
-        old = np.add.reduceat(self.weights, starts)
-        lower_edges = self.detunings[starts] - self.lattice.spacing / 2
-        own = np.searchsorted(lower_edges, [peak.detuning for peak in peaks], side="right") - 1
-        new = np.minimum(old, probabilities.min())
-        new[own] = probabilities
-        weights = np.maximum(self.weights * np.repeat(new / old, np.diff(self._valleys)), 1e-200)
-        return Distribution(self.lattice, weights / weights.sum(), self.prior_entropy)
 
     @cached_property
     def _valleys(self) -> np.ndarray:

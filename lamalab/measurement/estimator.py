@@ -23,7 +23,7 @@ from lamalab.inference.delay_offset import OFFSET_PRIOR_STD, OffsetPosterior, se
 from lamalab.physics import Probe
 
 # The Bayes factor from which a table of shots from elsewhere is suspected of a delay offset.
-_OFFSET_ODDS_WITHOUT_PULSES = 1.0  # real pulses always take time, so this needs little evidence
+_OFFSET_ODDS_WITHOUT_PULSES = 1.5  # real pulses always take time, so this needs little evidence
 _OFFSET_ODDS = 10.0
 
 

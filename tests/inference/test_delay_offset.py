@@ -124,3 +124,24 @@ def test_a_live_run_has_no_delay_offset(cli, paper):
         paper.measure(delay_offset="90ns")
     assert "--delay-offset" not in cli("run --help").out
     assert "--delay-offset" in cli("replay --help").out
+
+
+@pytest.mark.slow
+def test_most_single_shot_runs_with_an_offset_warn_and_few_without(paper):
+    """The figures of docs/protocols.md: 150 shots at 1 to 5 µs, with T2 = 8 µs."""
+    assignment = ((0.9, 0.1, 0.0), (0.12, 0.88, 0.0), (0.0, 0.0, 1.0))
+    transmon = paper.transmon.replace(
+        coherence={"t1": 140e-6, "t1_21": 100e-6, "t2": 8e-6},
+        readout=paper.transmon.readout.replace(assignment=assignment),
+    )
+    delays, rng, warned = np.linspace(1e-6, 5e-6, 75), np.random.default_rng(77), {}
+    for offset in (0.0, 90e-9):
+        warned[offset] = 0
+        for detuning in rng.uniform(1.5e6, 2.5e6, 300):
+            fringe = np.exp(-delays / 8e-6) * np.cos(2 * np.pi * detuning * (delays + offset))
+            outcomes = rng.random((75, 2)) < (0.49 - 0.39 * fringe)[:, None]
+            found = analysed(transmon, outcomes.astype(int), delays)
+            warned[offset] += any("delay_offset" in warning.code for warning in found.warnings)
+    print(f"\nof 300 runs, these many warn of an offset: {warned}")
+    assert warned[0.0] <= 27
+    assert warned[90e-9] > 150

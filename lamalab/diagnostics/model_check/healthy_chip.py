@@ -30,6 +30,7 @@ _HEALTHY_SCALES = (0.7, 1.2)  # the wider one stands for the tails, which are no
 _FAULTY_SCALES = (5.0, 15.0)
 _TYPICAL_GATE_ERROR = 0.3  # of the tolerance, which is for the worst healthy calibration
 _UNSEEN = 0.02  # the Fisher information below which a direction of the wander is left out
+_WELL_SEEN = 4.0
 _MOST_PROBES = 3000
 _FLOOR = 1e-3  # of the model's probability
 _ITERATIONS = 12
@@ -60,6 +61,25 @@ class HealthyChip:
     def at(self, peak: Peak) -> "HealthyChip":
         """The same shots, judged near another peak."""
         return HealthyChip(self._observed, peak, self._timeline)
+
+    def fisher_std(self) -> float:
+        """The peak's width (Hz) that the Fisher information of the shots gives."""
+        information = self._information(self._slopes, self._slopes) @ self._shots[:, 0]
+        return float(information + 1e-100) ** -0.5
+
+    def expected_misfit(self) -> float:
+        """What the wander should cost the true detuning, in ln of the likelihood.
+
+        Only shifts between the probes count that are well above their shot noise.
+        """
+        columns, kinds = self._directions
+        weights = (self._shots / (self._expected + 1e-6)).ravel()
+        wander, slopes = columns[:, kinds == Fault.SCATTER], columns[:, 0] * weights
+        shared = slopes @ wander  # this part only moves the peak
+        information = wander.T @ (weights[:, None] * wander)
+        information -= np.outer(shared, shared) / (slopes @ columns[:, 0] + 1)
+        variances = np.linalg.eigvalsh(information)
+        return float(variances[variances > _WELL_SEEN].sum()) / 2
 
     def excess_std(self, peak_std: float, offset_std: float = 0.0) -> float:
         """The error (Hz) that the likelihood misses in the shots' mean frequency.
