@@ -1,0 +1,134 @@
+"""The three studies. Each works in a folder of its own, and yields the rows of a table."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import numpy as np
+from lamalab.calibration.file import read_calibration
+
+import lamalab
+from coverage_study import trials
+from coverage_study.trials import AGES, Coverage, TrialResult
+from lamalab.units import show
+from lamalab_drivers.simulated import variants
+from lamalab_drivers.simulated.parameters import ChipParameters
+
+Row = dict[str, str]
+
+SHOTS = (1, 200)
+_SOURCE = 30e-12  # T
+
+
+def random_chips(folder: Path, seeds: Sequence[int], each: int) -> Iterator[Row]:
+    """Calibrate a random chip for each seed, and take ``each`` trials on it in every condition."""
+    for (age, what), found in coverage_on_chips(folder, seeds, each).items():
+        yield {
+            "Zero": age,
+            "Measurement": what,
+            "Trials": str(found.trials),
+            "Covered": _percent(found.covered),
+            "Width over needed": f"{found.width_ratio:.2f}",
+            "Median ±": show(found.std, "T", 2),
+            "Failed check": _percent(found.failed_check),
+        }
+
+
+def coverage_on_chips(
+    folder: Path, seeds: Sequence[int], each: int
+) -> dict[tuple[str, str], Coverage]:
+    """By the zero's age and the kind of measurement."""
+    results = defaultdict[tuple[str, str], list[TrialResult]](list)
+    for seed in seeds:
+        rng = np.random.default_rng(seed)
+        with _calibrated(folder, f"chip-{seed}", variants.random_chip(seed), seed) as magnetometer:
+            for name, age in AGES.items():
+                for _ in range(each):
+                    # The zero is taken anew, so that each measurement is the first after its own.
+                    for shots in SHOTS:
+                        zero = trials.begin(magnetometer, rng, age)
+                        found = trials.run(magnetometer, rng, zero=zero, shots=shots)
+                        results[name, f"run, {shots} a step"].append(found)
+                    zero = trials.begin(magnetometer, rng, age)
+                    results[name, "track"].append(trials.track(magnetometer, rng, zero))
+    return {key: Coverage.of(found) for key, found in results.items()}
+
+
+def effects(folder: Path, seeds: Sequence[int], each: int, names: Sequence[str]) -> Iterator[Row]:
+    """One effect at a time on an otherwise quiet chip, with a calibration for each seed."""
+    for name in names:
+        chip = variants.lab_chip(variants.QUIET, variants.EFFECTS[name])
+        results = defaultdict[int, list[TrialResult]](list)
+        completed, warned = 0, Counter[str]()
+        for seed in seeds:
+            rng = np.random.default_rng(seed)
+            with (
+                suppress(lamalab.InstrumentError),
+                _calibrated(folder, f"{name}-{seed}", chip, seed) as magnetometer,
+            ):
+                completed += 1
+                routines = read_calibration(folder / f"{name}-{seed}.yaml").routines.values()
+                warned.update({code for r in routines for code in r.get("warning_codes", ())})
+                for shots in SHOTS * each:
+                    zero = trials.begin(magnetometer, rng, None)
+                    if "backlash" in name:
+                        _move_the_bias(magnetometer, rng)
+                    results[shots].append(trials.run(magnetometer, rng, zero=zero, shots=shots))
+        found = [Coverage.of(each) for each in results.values()]
+        of_runs = Coverage.of(sum(results.values(), [])).warnings if results else {}
+        yield {
+            "Effect": name,
+            "Calibrated": f"{completed} of {len(seeds)}",
+            "Covered, 1 and 200 a step": ", ".join(_percent(each.covered) for each in found),
+            "Calibrations warn": ", ".join(f"{code} {n}" for code, n in warned.most_common()),
+            "Runs warn": ", ".join(f"{c} {_percent(s)}" for c, s in of_runs.items() if s >= 0.03),
+        }
+
+
+def differences(folder: Path, seed: int, each: int, cycles: Sequence[int]) -> Iterator[Row]:
+    """A source of 30 pT on ``sim-lab``, with its shipped calibration."""
+    rng = np.random.default_rng(seed)
+    with lamalab.connect("sim-lab", db=folder / "differences.db") as magnetometer:
+        for count in cycles:
+            found = Coverage.of(
+                trials.difference(magnetometer, rng, count, _SOURCE) for _ in range(each)
+            )
+            yield {
+                "Cycles": str(count),
+                "Trials": str(found.trials),
+                "Median ±": show(found.std, "T", 3),
+                "R.m.s. error": show(found.rms_error, "T", 3),
+                "Covered": _percent(found.covered),
+            }
+
+
+@contextmanager
+def _calibrated(
+    folder: Path, name: str, chip: ChipParameters, seed: int
+) -> Iterator[lamalab.Magnetometer]:
+    """Calibrate from a data sheet, unless the folder holds that calibration already."""
+    sheet, file = variants.data_sheet(chip, seed), folder / f"{name}.yaml"
+    station, db = (
+        variants.write_station(folder / f"{name}-station.yaml", chip, sheet),
+        folder / f"{name}.db",
+    )
+    try:
+        if not file.exists():
+            with lamalab.connect(station, db=db) as magnetometer:
+                magnetometer.calibrate(file, seed=seed)
+        with lamalab.connect(station, db=db, calibration=file) as magnetometer:
+            yield magnetometer
+    finally:
+        db.unlink(missing_ok=True)  # gigabytes of shots would pile up
+
+
+def _move_the_bias(magnetometer: lamalab.Magnetometer, rng: np.random.Generator) -> None:
+    source = magnetometer.rack.flux_source
+    assert source is not None
+    source.bias(magnetometer.transmon.flux.bias + rng.choice([-0.1, 0.1]))
+    magnetometer.go_to_operating_point()
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.1f} %"
