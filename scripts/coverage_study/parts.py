@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -76,7 +77,7 @@ def effects(folder: Path, seeds: Sequence[int], each: int, names: Sequence[str])
                         _move_the_bias(magnetometer, rng)
                     results[shots].append(trials.run(magnetometer, rng, zero=zero, shots=shots))
         found = [Coverage.of(each) for each in results.values()]
-        of_runs = Coverage.of(sum(results.values(), [])).warnings if results else {}
+        of_runs = Coverage.of(chain(*results.values())).warnings if results else {}
         yield {
             "Effect": name,
             "Calibrated": f"{completed} of {len(seeds)}",
