@@ -150,7 +150,11 @@ def broadened(posterior: Distribution, blur: float) -> Distribution:
     reach = math.ceil(_REACH * blur / width)
     offsets = np.arange(-reach, reach + 1)
     kernel = ndtr((offsets + 0.5) * width / blur) - ndtr((offsets - 0.5) * width / blur)
-    spread, which = np.unique((cells[heavy, None] + offsets).ravel(), return_inverse=True)
-    weights = np.bincount(which, np.outer(weights[heavy], kernel).ravel())
+    # Gaps that the kernel cannot bridge are shortened, so that one short convolution serves.
+    cells = cells[heavy]
+    packed = np.cumsum(np.minimum(np.diff(cells, prepend=cells[0]), len(kernel)))
+    weights = np.convolve(np.bincount(packed, weights[heavy]), kernel)
+    places = np.arange(len(weights))
+    spread = places - reach + (cells - packed)[np.searchsorted(packed, places, side="right") - 1]
     wider = Lattice((lattice.span[0], lattice.span[0] + width), 1, spread)
     return Distribution(wider, weights / weights.sum(), 0.0)

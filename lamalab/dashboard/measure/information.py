@@ -14,7 +14,8 @@ _MOST_DOTS = 60
 _HELP = (
     "The prior's entropy less the posterior's, against the sum of the delays. The Heisenberg "
     "slope is one bit for each doubling of the time, and the shot-noise slope half a bit. Both "
-    "are drawn through the first point, as guides to the slope and not as bounds."
+    "are drawn through the first point, as guides to the slope and not as bounds. The last "
+    "point of a finished run may drop: only the final result allows for noise that shots share."
 )
 
 
