@@ -1,7 +1,7 @@
 """Bayes' rule on a grid that keeps every peak and refines itself as they narrow."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -99,6 +99,16 @@ class Posterior:
             self._search_again()  # an unexpected block may point to a dropped cell
         elif not self._regridded():
             self._weights = _normalised(logarithm)
+            self._maintain_grid()
+
+    def update_together(self, blocks: Iterable[tuple[Probe, ArrayLike]]) -> None:
+        """`update` with blocks of several probes, at the cost of one pass over the kept cells."""
+        for probe, seen in [(probe, self._checked(seen)) for probe, seen in blocks]:
+            self.observed.add(probe, seen)
+        if self._lattice.spacing > 8 * self._spacing(self.resolution):
+            self._search_again()
+        elif not self._regridded():
+            self._weights = _normalised(self._log_density(self._lattice))
             self._maintain_grid()
 
     def absorb(self, counts: Mapping[Probe, ArrayLike]) -> None:

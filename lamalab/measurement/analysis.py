@@ -1,6 +1,7 @@
 """From a run's shots to its events and its result: the same code live and in a replay."""
 
 import math
+import time
 from collections import deque
 from collections.abc import Iterator, Mapping
 from functools import cached_property
@@ -18,7 +19,8 @@ from lamalab.physics import TwoTone
 from lamalab.sequencer import Event, ShotAnalysis, ShotBuffer, Warned
 from lamalab.uncertainty import FieldConverter, SimulatedField, Zero
 
-_UPDATE_PERIOD = 1.0  # s of laboratory time
+_UPDATE_PERIOD = 0.03  # s between two updates of the live posterior, at the least
+_UPDATE_SHARE = 0.15  # of the time, at the most
 
 
 class RunAnalysis(ShotAnalysis[Result]):
@@ -51,6 +53,7 @@ class RunAnalysis(ShotAnalysis[Result]):
         self._held: list[ShotBuffer] = []
         self._grouped: deque[tuple[StepShots, bool]] = deque()
         self._held_shots, self._last_step, self._in_rounds = 0, -1, False
+        self._next_update, self._updated_together = 0.0, False
 
     @property
     def span(self) -> tuple[float, float]:
@@ -87,22 +90,28 @@ class RunAnalysis(ShotAnalysis[Result]):
         yield from map(Warned, self.converter.warnings())
 
     def add(self, shots: ShotBuffer) -> Iterator[Event]:
-        """Every update costs one likelihood for each step, so rounds are gathered for a while."""
+        """An update costs a likelihood for each step, so rounds are gathered for a while.
+
+        That changes how many events there are, but never the result.
+        """
         self._in_rounds |= bool((np.diff(shots["step"], prepend=self._last_step) < 0).any())
         self._last_step = shots["step"][-1]
         self._held.append(shots)
         self._held_shots += len(shots)
-        overdue = shots.times[-1] - self._last_time >= _UPDATE_PERIOD
-        if not self._in_rounds or self._held_shots >= self.shots or overdue:
+        began = time.perf_counter()
+        if not self._in_rounds or self._held_shots >= self.shots or began >= self._next_update:
             yield from self.flush()
+            cost = time.perf_counter() - began
+            self._next_update = began + max(_UPDATE_PERIOD, cost / _UPDATE_SHARE)
 
     def flush(self) -> Iterator[Measured]:
         """Bring the posterior up to date with all shots so far."""
-        if self._held:
-            self._release_held()
-        while self._grouped:
+        while self._grouped or self._held:
+            if not self._grouped:
+                self._release_held()
             shots, in_order = self._grouped.popleft()
-            self._estimator.update(shots.probe, shots.points, shots.outcomes)
+            if not self._updated_together:
+                self._estimator.update(shots.probe, shots.points, shots.outcomes)
             self.steps = max(self.steps, shots.step + 1)
             self.shots += len(shots)
             self.phase_time += len(shots) * shots.probe.delay
@@ -120,6 +129,10 @@ class RunAnalysis(ShotAnalysis[Result]):
         # The first k steps are in order if their shots are the buffer's first ones.
         last = np.cumsum([len(step) for step in steps]) - 1
         in_order = np.maximum.accumulate(which)[last] == np.arange(len(steps))
+        # After the first rounds, the posteriors between one step and the next show nothing new.
+        self._updated_together = self.shots > 0 and not in_order.all()
+        if self._updated_together:
+            self._estimator.update_together(steps)
         self._grouped += zip(steps, in_order.tolist(), strict=True)
 
     def finish(self) -> Iterator[Event]:

@@ -1,6 +1,6 @@
 """The detuning from one run's shots, and the checks of that estimate."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from lamalab.diagnostics.outside_prior import OUTSIDE, lies_outside
 from lamalab.errors import InputError
 from lamalab.inference import Distribution, Posterior
 from lamalab.inference.delay_offset import OFFSET_PRIOR_STD, OffsetPosterior, search_offset
+from lamalab.measurement.events import StepShots
 from lamalab.physics import Probe
 
 # The Bayes factor from which a table of shots from elsewhere is suspected of a delay offset.
@@ -77,8 +78,11 @@ class Estimator:
 
     def update(self, probe: Probe, points: Complexes, outcomes: Integers) -> None:
         """Update the live posterior with shots of one probe."""
-        seen = self._seen(points, outcomes)
-        self.posterior.update(probe, np.bincount(seen, minlength=self.posterior.model.outcomes))
+        self.posterior.update(probe, self._counts(points, outcomes))
+
+    def update_together(self, steps: Iterable[StepShots]) -> None:
+        """`update` with the shots of several probes, where the posteriors between do not matter."""
+        self.posterior.update_together((s.probe, self._counts(s.points, s.outcomes)) for s in steps)
 
     def conclude(self) -> CheckedPosterior:
         """The posterior computed afresh over the whole prior, and checked.
@@ -134,6 +138,9 @@ class Estimator:
         }
         misfit = [MISFITS[outcome.fault]] if outcome.fault else []
         return misfit + [warning for warning in holds if holds[warning]]
+
+    def _counts(self, points: Complexes, outcomes: Integers) -> Integers:
+        return np.bincount(self._seen(points, outcomes), minlength=self.posterior.model.outcomes)
 
     def _seen(self, points: Complexes, outcomes: Integers) -> Integers:
         """The outcomes as the likelihood numbers them: finer IQ regions, where it has those."""
