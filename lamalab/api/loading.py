@@ -34,9 +34,8 @@ _REPORTS = {
     "track": track_report,
     "calibration": calibration_report,
 }
-_LISTED = ("run_id", "kind", "protocol", "status", "started", "station", "shots")
-_ESTIMATES = ("field_t", "field_std_t", "detuning_hz", "detuning_std_hz")
-_LISTED_LAST = ("sample", "note", "resumed_from", "guid")
+_LISTED = ("run_id", "kind", "status", "started", "station", "protocol", "shots", "sample", "note")
+_ESTIMATES = ("detuning_hz", "detuning_std_hz", "field_t", "field_std_t")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -178,9 +177,10 @@ def runs(db: str | PathLike[str] = DEFAULT_DATABASE) -> "pandas.DataFrame":
     def row(job: RunSummary) -> list[object]:
         found = job.result or {}
         estimates = [math.nan if found.get(key) is None else found[key] for key in _ESTIMATES]
-        first, last = ([getattr(job, name) for name in names] for names in (_LISTED, _LISTED_LAST))
-        return [*first, *estimates, len(found.get("warnings", ())), *last]
+        listed = [getattr(job, name) for name in _LISTED]
+        return [*listed, *estimates, len(found.get("warnings", ()))]
 
-    columns = [*_LISTED, *_ESTIMATES, "warning_count", *_LISTED_LAST]
-    table = pandas.DataFrame(map(row, list_runs(db, tracks=True)), columns=columns)
-    return table.astype({"resumed_from": "Int64"}).set_index("run_id")
+    columns = [*_LISTED, *_ESTIMATES, "warning_count"]
+    return pandas.DataFrame(map(row, list_runs(db, tracks=True)), columns=columns).set_index(
+        "run_id"
+    )

@@ -85,7 +85,10 @@ class Result(JsonKeys, Reported):
         """Draw the posterior and its 95 % region on ``ax`` or a new figure, which is returned."""
         from lamalab.presentation.run_plots import plot_posterior
 
-        return plot_posterior(self._posterior, self.to_dict(), self.to_report().heading, ax)
+        keys = self.to_dict()
+        if self._is_zero:  # its field is the sensor's wander, and no applied one
+            del keys["field_t"]
+        return plot_posterior(self._posterior, keys, self.to_report().heading, ax)
 
     def posterior(self) -> tuple[np.ndarray, np.ndarray]:
         """Detunings (Hz) and the probability density (1/Hz) there; it is zero in the gaps."""

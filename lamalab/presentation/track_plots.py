@@ -10,6 +10,7 @@ from lamalab.presentation import figures
 from lamalab.presentation.field_rows import Keys
 from lamalab.uncertainty.field_estimate import Z95
 
+_MOST_MARKERS = 100
 _MOST_BAND_POINTS = 4000  # Matplotlib thins out a line by itself, but not a filled band
 
 
@@ -42,7 +43,8 @@ def _draw_field(axes: Axes, points: xarray.Dataset, title: str) -> None:
     times = points["time_s"].values / second
     band = [np.where(trusted, end / tesla, np.nan) for end in (low, high)]
     estimate = np.where(trusted, field / tesla, np.nan)
-    axes.plot(times, estimate, color=figures.BLUE, linewidth=1, label="estimate")
+    style = ".-" if len(times) <= _MOST_MARKERS else "-"
+    axes.plot(times, estimate, style, color=figures.BLUE, linewidth=1, label="estimate")
     axes.fill_between(
         *_envelope(times, *band), color=figures.BLUE, alpha=0.25, lw=0, label="95 % band"
     )

@@ -81,7 +81,8 @@ class TrackSummary(JsonKeys, Reported):
         table = self._table
         if isinstance(table, Path) and self.run_id is not None:
             stored = load_dataset(table, self.run_id)
-            if (stored.metadata.result or {}).get("lab_time_s") != self.lab_time_s:
+            ended = stored.metadata.result or self.to_dict()  # a full disk stores no result
+            if stored.metadata.kind != "track" or ended["lab_time_s"] != self.lab_time_s:
                 raise InputError(f"run {self.run_id} of {table} is no longer this track")
             table = stored.columns
         if not isinstance(table, Mapping):

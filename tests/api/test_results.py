@@ -1,6 +1,7 @@
 """Each kind of result, fresh and loaded: its repr, its dataset and its plot."""
 
 import pickle
+import re
 import shutil
 import sqlite3
 from contextlib import closing
@@ -93,6 +94,20 @@ def test_a_zero_says_whether_it_is_in_use(lab, paper, cli):
     assert "no; the zero before stays" in repr(
         paper.zero(steps=2, shots=1, first_delay="1us", seed=1)
     )
+
+
+def test_the_manual_lists_every_public_name_and_key(lab, cli):
+    def keys_in(value):
+        if isinstance(value, dict):
+            yield from value
+            value = list(value.values())
+        for each in value if isinstance(value, list) else ():
+            yield from keys_in(each)
+
+    printed = [each.to_dict() for each in (*(getattr(lab, kind) for kind in KINDS), lab.points[0])]
+    printed += cli("runs --json --db", lab.db).objects
+    manual = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    assert {*keys_in(printed), *lamalab.__all__} - set(re.findall(r"`(\w+)", manual)) == set()
 
 
 def test_a_users_text_is_escaped(lab):

@@ -89,6 +89,6 @@ def test_a_negative_flux_period_turns_the_sign_of_the_detuning(cli):
     assert run["field_t"] == pytest.approx(2e-9, abs=4 * run["field_std_t"])
 
 
-def test_a_check_owns_up_to_its_warnings(cli):
+def test_a_check_says_that_it_has_warnings(cli):
     assert "with warnings" not in cli("check").out
     assert "passed the check, with warnings" in cli("check --station sim-uncalibrated").out

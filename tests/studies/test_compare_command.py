@@ -29,7 +29,7 @@ def test_the_table_fits_a_terminal(cli):
     assert max(map(len, lines)) <= 80
 
 
-def test_a_protocols_curve_does_not_depend_on_its_company(cli):
+def test_a_protocols_curve_does_not_depend_on_the_others(cli):
     alone = cli(QUICK, "--json", "--protocol", "kitaev").objects
     assert (
         cli(QUICK, "--json", "--protocol", "fourier", "--protocol", "kitaev").objects[1:] == alone
