@@ -30,7 +30,7 @@ class SweepProgress(Event):
 
 @dataclass(frozen=True, eq=False)
 class RoutineEnded(Event):
-    """A routine's report. Only one that is ``ok`` has updated anything; ``cause`` tells why not."""
+    """A routine's report. ``cause`` tells why it is not ``ok``. A failure updates nothing."""
 
     name: str
     title: str

@@ -3,15 +3,31 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from lamalab.calibration.plots import Plot
-from lamalab.coded_warning import Origin, with_codes
+from lamalab.coded_warning import CodedWarning
 from lamalab.errors import InputError
 from lamalab.units import show_with_error
 
-_SUFFIXES = {"Hz": "_hz", "s": "_s", "V": "_v", "": ""}
-_WORDS = {"t1": "T1", "t2": "T2", "rabi": "Rabi", "xy": "XY", "01": "0-1", "12": "1-2", "21": "2-1"}
+_SUFFIXES = {
+    "Hz": "_hz",
+    "s": "_s",
+    "V": "_v",
+    "Φ0/√Hz": "_phi0_per_sqrt_hz",
+    "dB/GHz": "_db_per_ghz",
+    "": "",
+}
+_WORDS = {
+    "t1": "T1",
+    "t2": "T2",
+    "rabi": "Rabi",
+    "xy": "XY",
+    "gaussian": "Gaussian",
+    "01": "0-1",
+    "12": "1-2",
+    "21": "2-1",
+}
 
 
 class MeasuredValue(NamedTuple):
@@ -24,6 +40,10 @@ class MeasuredValue(NamedTuple):
     def __str__(self) -> str:
         if not math.isfinite(self.value):
             return "unknown"
+        if self.unit == "dB/GHz":  # it takes no prefix
+            return f"{self._replace(unit='')} {self.unit}"
+        if self.unit == "Φ0/√Hz":
+            return f"{MeasuredValue(1e6 * self.value, 1e6 * self.std)} µ{self.unit}"
         if self.unit:
             return show_with_error(self.value, self.std, self.unit)
         if not 0 < self.std < math.inf:
@@ -34,21 +54,21 @@ class MeasuredValue(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Finding:
-    """Figures by name, plots of the data behind them, and what to doubt about them.
+    """Figures by name, plots of the data behind them, and warnings about them.
 
-    ``changes`` maps dotted keys of the transmon's description to their new values.
+    Attributes:
+        changes: New values for dotted keys of the transmon's description.
+        frequency_window: When (s) the shots were taken that give a new ``frequency``; by
+            default the last sweep.
+        outdates: Routines that these data call for, beyond those that always have to follow.
     """
 
     figures: Mapping[str, MeasuredValue] = field(default_factory=dict)
     plots: tuple[Plot, ...] = ()
-    warnings: tuple[Any, ...] = ()
+    warnings: tuple[CodedWarning, ...] = ()
     changes: Mapping[str, object] = field(default_factory=dict)
     frequency_window: tuple[float, float] | None = None
-    """When (s) the shots were taken that give a new ``frequency``; by default the last sweep."""
-
-    def __post_init__(self) -> None:
-        coded = tuple(with_codes(self.warnings, "fit", Origin.ANALYSIS))
-        object.__setattr__(self, "warnings", coded)
+    outdates: tuple[str, ...] = ()
 
     def numbers(self) -> dict[str, float | None]:
         """The figures under keys such as ``frequency_hz`` and ``frequency_std_hz``."""
@@ -77,7 +97,15 @@ class FitError(InputError):
         self.plots = plots
 
 
+class UnusableLevel2(FitError):
+    """Level 2 cannot be used, and the calibration goes on with a qubit and this ``finding``."""
+
+    def __init__(self, cause: str, finding: Finding) -> None:
+        super().__init__(cause, *finding.plots)
+        self.finding = finding
+
+
 def _label(name: str) -> str:
     """``t1_21`` reads T1 2-1."""
-    words = name.replace("reduced_chi_square", "χ²/dof").split("_")
+    words = name.replace("reduced_chi_square", "χ²/dof").replace("t2_star", "T2*").split("_")
     return " ".join(_WORDS.get(word, word) for word in words)

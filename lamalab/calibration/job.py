@@ -10,14 +10,15 @@ from lamalab.calibration.acquisition.context import Acquiring, RoutineContext
 from lamalab.calibration.acquisition.rack_facts import RackFacts
 from lamalab.calibration.acquisition.sweeps import SweepData
 from lamalab.calibration.events import RoutineEnded, RoutineStarted, SweepProgress
-from lamalab.calibration.findings import Finding, FitError
+from lamalab.calibration.findings import Finding, FitError, UnusableLevel2
 from lamalab.calibration.output.calibration_file import FORMAT, Calibration
 from lamalab.calibration.result import CalibrationResult
 from lamalab.calibration.routines import ROUTINES
 from lamalab.calibration.routines.flux import rebiased
+from lamalab.calibration.routines.qubit_fallback import LEVEL_2_UNUSABLE, as_qubit
 from lamalab.calibration.routines.statuses import RoutineStatuses
 from lamalab.calibration.settings import CalibrationSettings
-from lamalab.coded_warning import CodedWarning, Origin
+from lamalab.coded_warning import CodedWarning, Origin, with_codes
 from lamalab.control import Transmon
 from lamalab.errors import InputError
 from lamalab.sequencer import (
@@ -66,6 +67,10 @@ class CalibrationJob(Job[CalibrationResult]):
         self._statuses = RoutineStatuses(earlier.get("routines", {}), self._transmon.calibrated)
         if settings.bias is not None:
             self._transmon = rebiased(self._transmon, rack, settings.bias)
+            self._statuses.outdate(name for name, each in ROUTINES.items() if not each.optional)
+        # A station file's `levels: 2` is the user's choice, but an earlier finding may not last.
+        if settings.routines is None and LEVEL_2_UNUSABLE in self._statuses.warning_codes:
+            self._transmon = self._transmon.replace(levels=3)
             self._statuses.outdate(ROUTINES)
         self._run_id: int | None = None
         self._reports: list[RoutineEnded] = []
@@ -146,7 +151,9 @@ class CalibrationJob(Job[CalibrationResult]):
         if self.frequency_window is None:
             earlier = (self._metadata.calibration or {}).get("zero")
             moved = {"bias_moved": True} if self.moves_bias else {}
-            return Zero.read(earlier | moved) if earlier else None
+            # The last check adds to `frequency_std` what f01 has moved without a reason.
+            changed = {"std_hz": self._transmon.frequency_std, **moved}
+            return Zero.read(earlier | changed) if earlier else None
         start, end = self.frequency_window
         return Zero(
             source="calibration",
@@ -166,20 +173,31 @@ class CalibrationJob(Job[CalibrationResult]):
         if routine.sweeps_bias and self._rack.bias_unit is None:
             finding = Finding(warnings=(_UNMEASURED_ARC,))
             return replace(report, status="skipped", finding=finding, cause="no flux source")
+        if routine.needs_level_2 and self._transmon.levels == 2:
+            return replace(report, status="skipped", cause="level 2 is not used")
         context = RoutineContext(
-            self._rack, self._transmon, name, self._collect, self._settings.averaging
+            self._rack,
+            self._transmon,
+            name,
+            self._collect,
+            self._settings.averaging,
+            self._statuses.warning_codes,
         )
-        finding = Finding()
+        finding, report = Finding(), replace(report, status="ok")
         try:
-            finding = yield from routine.run(context)
+            try:
+                finding = yield from routine.run(context)
+            except UnusableLevel2 as error:
+                finding = as_qubit(error.finding, str(error))
+                report = replace(report, status="skipped", cause="level 2 cannot be used")
             self._transmon = Transmon.read(_changed(self._transmon.model_dump(), finding.changes))
         except InputError as error:
             plots = error.plots if isinstance(error, FitError) else finding.plots
-            return replace(report, finding=Finding(plots=plots), cause=str(error))
+            return replace(report, status="failed", finding=Finding(plots=plots), cause=str(error))
         if "frequency" in finding.changes:
             self.frequency_window = finding.frequency_window or self._last_window
             self.bias_moved_since_zero = False
-        return replace(report, status="ok", finding=finding)
+        return replace(report, finding=finding)
 
     def _collect(self, data: SweepData, requests: Iterator[Request]) -> Acquiring[None]:
         """Gather the shots that ``requests`` bring into ``data``."""
@@ -187,7 +205,7 @@ class CalibrationJob(Job[CalibrationResult]):
         self._settings_used += len(data.points)
         yield MetadataChanged({"details": self.details()})
         yield from requests
-        self._last_window = float(data.times.min()), float(data.times.max())
+        self._last_window = data.window
         yield from self._store_sweep()
 
     def _store_sweep(self) -> Iterator[Event]:
@@ -197,7 +215,13 @@ class CalibrationJob(Job[CalibrationResult]):
             yield RowsAdded(data.rows(self._current, self._sweeps - 1))
 
     def _end_routine(self, report: RoutineEnded) -> Iterator[Event]:
-        report = replace(report, run_ids=() if self._run_id is None else (self._run_id,))
+        # A user's own routine may warn in plain sentences.
+        warnings = tuple(with_codes(report.finding.warnings, "routine", Origin.ANALYSIS))
+        report = replace(
+            report,
+            finding=replace(report.finding, warnings=warnings),
+            run_ids=() if self._run_id is None else (self._run_id,),
+        )
         self._current = None
         self._statuses.enter(report)
         self._reports.append(report)

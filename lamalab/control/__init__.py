@@ -2,7 +2,7 @@
 
 from lamalab.control.compiler import Compiler
 from lamalab.control.demodulation import demodulate
-from lamalab.control.discrimination import discriminate, locate
+from lamalab.control.discrimination import assignment_matrix, discriminate, locate
 from lamalab.control.gates import GateSet
 from lamalab.control.instruments import (
     Awg,
@@ -35,6 +35,7 @@ __all__ = [
     "Simulation",
     "Transmon",
     "Waveform",
+    "assignment_matrix",
     "build_model",
     "demodulate",
     "discriminate",

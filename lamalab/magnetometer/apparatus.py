@@ -10,6 +10,7 @@ import numpy as np
 from qcodes.instrument import Instrument
 from qcodes.station import Station
 
+from lamalab.calibration.lasting_warnings import repeated_warnings
 from lamalab.calibration.output.calibration_file import Calibration
 from lamalab.control import Awg, Digitizer, FluxSource, Rack, Setup, Transmon, find_part
 from lamalab.errors import InputError, InstrumentError
@@ -148,10 +149,12 @@ class Apparatus(Instrument):
     ) -> Steps[ResultType]:
         """Run an engine into the database, which hears of each event before the listeners."""
         name = metadata.settings["protocol"] if metadata.kind == "run" else metadata.kind
+        measures = metadata.kind != "calibration"
+        warnings = repeated_warnings(metadata.calibration if measures else None)
         with closing(
             Recorder(self.db, name, layout, metadata, self.station_snapshot())
         ) as recorder:
-            return (yield from engine.steps([recorder, *listeners], recorder.run_id))
+            return (yield from engine.steps([recorder, *listeners], recorder.run_id, warnings))
 
     def station_snapshot(self) -> dict[str, Any]:
         """The instruments' settings as last known, without asking them."""

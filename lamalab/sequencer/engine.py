@@ -1,12 +1,13 @@
 """The engine: it carries out a job's requests on a rack, and streams the shots back."""
 
 import time
-from collections.abc import Callable, Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from typing import Any, Generic
 
 import numpy as np
 
 from lamalab.arrays import Complexes, Floats, Integers
+from lamalab.coded_warning import CodedWarning
 from lamalab.control import Rack
 from lamalab.sequencer.dispatch import Dispatcher
 from lamalab.sequencer.events import Event, Listener, ShotsAcquired, StateChanged, Warned
@@ -62,14 +63,21 @@ class Engine(Generic[ResultType]):
         return to_the_end(self.steps(listeners))
 
     def steps(
-        self, listeners: Sequence[Listener], run_id: int | None = None
+        self,
+        listeners: Sequence[Listener],
+        run_id: int | None = None,
+        warnings: Iterable[CodedWarning] = (),
     ) -> Generator[None, None, ResultType]:
-        """Do the job, yielding at each of its checkpoints. Closing the generator aborts it."""
+        """Do the job, yielding at each of its checkpoints. Closing the generator aborts it.
+
+        ``warnings`` are those that are known beforehand and that the job cannot find itself.
+        """
         self._dispatcher = Dispatcher(listeners)
         try:
             try:
                 self._origin = self._rack.awg.now() - self._elapsed
                 self._dispatcher.send(self.job.start(run_id))
+                self._dispatcher.send(map(Warned, warnings))
                 self._change_state(State.RUNNING)
                 ending = yield from self._follow_plan()
             finally:

@@ -3,8 +3,8 @@
 import itertools
 import math
 from collections.abc import Callable, Generator, Iterator, Sequence
-from dataclasses import dataclass
-from typing import TypeVar
+from dataclasses import dataclass, replace
+from typing import Self, TypeVar
 
 import numpy as np
 
@@ -22,23 +22,32 @@ Found = TypeVar("Found")
 Acquiring = Generator[Request | Event, None, Found]
 """A routine, or a part of one. It yields to the engine, so call it with ``yield from``."""
 
+SAFE_RESET = 600e-6
+"""A reset (s) for the routines that come before T1 is known."""
+
 _SELECTIVE = 4  # gate durations for a π pulse that hardly touches the other transition
 
 
 @dataclass(frozen=True, eq=False)
 class RoutineContext:
-    """One routine's access to the rack. A ``transition`` is named by its lower level."""
+    """One routine's access to the rack. A ``transition`` is named by its lower level.
+
+    Attributes:
+        averaging: The factor on every sweep's number of rounds.
+        warning_codes: Of the warnings that the routines before it have left.
+    """
 
     rack: RackFacts
     transmon: Transmon
     routine: str
     collect: Callable[[SweepData, Iterator[Request]], Acquiring[None]]
     averaging: float = 1.0
+    warning_codes: frozenset[str] = frozenset()
 
     @property
     def compiler(self) -> Compiler:
         """The compiler that measurements would use with this description."""
-        return Compiler(self.transmon, gates_for(self.transmon, 3))
+        return Compiler(self.transmon, gates_for(self.transmon, self.transmon.usable_levels))
 
     @property
     def selective_duration(self) -> float:
@@ -50,6 +59,16 @@ class RoutineContext:
         """The longest wait (s) that fits on the AWG beside a routine's pulses."""
         pulses = 4 * self.selective_duration + self.transmon.readout.duration
         return self.rack.limits.longest_shot - pulses
+
+    def with_reset(self, reset_time: float) -> Self:
+        """A copy whose shots wait for ``reset_time`` (s), or as long as the instruments can."""
+        readout = self.transmon.readout
+        while (longer := self.on_grid(round(reset_time, 6))) > readout.reset_time:
+            transmon = self.transmon.replace(readout=readout.replace(reset_time=longer))
+            if (copy := replace(self, transmon=transmon)).can_play(copy.sequence()):
+                return copy
+            reset_time = reset_time / 2
+        return self
 
     def frequency(self, transition: int) -> float:
         """Where the transition is believed to be."""

@@ -46,6 +46,16 @@ class SweepData:
         """The part of the shots that has come in."""
         return float(self._counts.sum() / self.points.size)
 
+    @property
+    def window(self) -> tuple[float, float]:
+        """When (s) the first and the last shot were taken."""
+        return float(self.times.min()), float(self.times.max())
+
+    @property
+    def duration(self) -> float:
+        """How long (s) the shots take, without the pauses between uploads."""
+        return self.points.shape[1] * sum(shot.period for shot in self.sweep.shots)
+
     def add(self, shots: ShotBuffer) -> None:
         """Put each shot into its setting's row."""
         order = np.argsort(shots["setting"], kind="stable")

@@ -1,6 +1,7 @@
 """Fit a SQUID transmon's frequency arc to lines found at several biases."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -9,6 +10,7 @@ import numpy as np
 from lamalab.arrays import Floats
 from lamalab.calibration.findings import MeasuredValue
 from lamalab.calibration.fits.least_squares import CurveFit, correlation_factor, fit_curve, inliers
+from lamalab.coded_warning import CodedWarning, Origin
 from lamalab.physics import FluxArc
 
 _MOST_FLATNESS = 50.0  # an asymmetry of 0.99
@@ -81,29 +83,29 @@ class ArcFit:
             "asymmetry": asymmetry,
         }
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> Iterator[CodedWarning]:
         """What the measured part of the arc leaves open."""
-        warnings, period = [], self.figures()["bias_per_flux_quantum"]
-        if self.shallow:
-            warnings.append(
+        period = self.figures()["bias_per_flux_quantum"]
+        if self.shallow or period.std > _POORLY_KNOWN * period.value:
+            cause = (
                 "The flux period is poorly known: this little of the arc leaves the junctions' "
                 "asymmetry open. The period given is that of equal junctions, and the true one "
-                "may be far shorter. Follow the arc further down."
+                "may be far shorter."
+                if self.shallow
+                else f"The flux period is poorly known ({period}), and with it the asymmetry and "
+                "any conversion to flux."
             )
-        elif period.std > _POORLY_KNOWN * period.value:
-            warnings.append(
-                f"The flux period is poorly known ({period}), and with it the asymmetry and any "
-                "conversion to flux. Follow the arc further down."
-            )
+            advice = "Follow the arc further down."
+            yield CodedWarning("flux_period_uncertain", Origin.ANALYSIS, cause, advice)
         if not self.biases.min() < self.best.sweet_spot < self.biases.max():
-            warnings.append("The sweet spot lies outside the measured range; it is extrapolated.")
-        return warnings
+            cause = "The sweet spot lies outside the measured range; it is extrapolated."
+            yield CodedWarning("sweet_spot_extrapolated", Origin.ANALYSIS, cause)
 
 
 def fit_arc(
     biases: Floats, frequencies: Floats, start: BiasArc, stds: Floats | None = None
 ) -> ArcFit:
-    """The arc near ``start`` through lines at ascending biases, less any stray ones."""
+    """The arc near ``start`` through lines at ascending biases, less any outliers."""
     scale = np.full(len(biases), np.ptp(frequencies)) if stds is None else stds
     flatness = 1 / (1 - start.arc.asymmetry**2)
     first = [0, 0, -math.log(flatness), flatness]

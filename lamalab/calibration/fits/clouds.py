@@ -23,7 +23,7 @@ class Mixture:
     """A Gaussian cloud of any shape per level, and each prepared state's share in each.
 
     Decay and faulty preparation thus do not pull the clouds. The last share is that of
-    stray points, which belong to none.
+    outliers, which belong to none.
     """
 
     means: Floats

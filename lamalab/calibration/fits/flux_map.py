@@ -12,6 +12,7 @@ from lamalab.calibration.fits.arc_search import FEWEST_BIASES, Lines, consensus,
 from lamalab.calibration.fits.least_squares import correlation_factor, robust_std
 from lamalab.calibration.fits.ridge import Ridge, trace_ridge
 from lamalab.calibration.plots import Axis, Image, Plot, Series
+from lamalab.coded_warning import CodedWarning, Origin
 from lamalab.units import show
 
 _FEWEST_FREQUENCIES = 8
@@ -55,7 +56,8 @@ def fit_flux_map(
     rival = consensus(rest, tolerance, anharmonicity, columns, window)
     if rival and rival[1].weight.sum() > 0.5 * voters.weight.sum():
         top = show(rival[0].arc.max_frequency, "Hz")
-        warnings.append(f"A second arc, up to {top}, is nearly as strong; check which is 0-1.")
+        cause = f"A second arc, up to {top}, is nearly as strong."
+        warnings.append(CodedWarning("second_arc", Origin.ANALYSIS, cause, "Check which is 0-1."))
     dense = np.linspace(fit.biases.min(), fit.biases.max(), 400)
     series = (
         Series(ridge.bias, ridge.frequency, "points", 1, "lines found"),
@@ -65,7 +67,7 @@ def fit_flux_map(
     return Finding(fit.figures(), (plot,), tuple(warnings))
 
 
-def _departure(ridge: Ridge, arc: BiasArc, kept: Floats) -> list[str]:
+def _departure(ridge: Ridge, arc: BiasArc, kept: Floats) -> list[CodedWarning]:
     """A warning if the lines that were ``kept`` miss the arc visibly, and not by their noise."""
     ours = np.isin(ridge.bias, kept)
     misses = (ridge.frequency - arc.frequency(ridge.bias))[ours]
@@ -73,11 +75,12 @@ def _departure(ridge: Ridge, arc: BiasArc, kept: Floats) -> list[str]:
     if noise or misses.std() < _VISIBLE * ridge.width:
         return []
     worst = np.abs(misses).argmax()
-    return [
+    cause = (
         f"The line departs from a SQUID's arc, by {show(abs(misses[worst]), 'Hz', 2)} at a bias of "
         f"{kept[worst]:.4g}, as at an avoided crossing or a jump of the flux. The errors are "
         "widened for that."
-    ]
+    )
+    return [CodedWarning("arc_misfit", Origin.ANALYSIS, cause)]
 
 
 def _tidy(points: pd.DataFrame) -> pd.DataFrame:

@@ -1,11 +1,13 @@
-"""Reasons to doubt the frequency of a wave that was fitted to a trace."""
+"""Warnings about the frequency of a wave that was fitted to a trace."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from lamalab.calibration.fits.least_squares import CurveFit, correlation_factor
 from lamalab.calibration.fits.waves import Trace, Wave
+from lamalab.coded_warning import CodedWarning, Origin
 from lamalab.units import show
 
 FALSE_ALARM = 1e-3
@@ -23,39 +25,50 @@ def stands_out(trace: Trace, wave: Wave, curve: CurveFit, colour: float = 1.0) -
     return chance * len(trace.x) < FALSE_ALARM
 
 
-def sampling_warnings(trace: Trace, curve: CurveFit) -> list[str]:
+def sampling_warnings(trace: Trace, curve: CurveFit) -> Iterator[CodedWarning]:
     """Too few periods, too faint a fringe, or too few samples in a period."""
-    warnings, cycles = [], curve.values[0]
+    cycles = curve.values[0]
     if (periods := cycles / max(1, curve.values[1] / 3)) < FEWEST_PERIODS:
-        warnings.append(
-            f"Only {periods:.1f} periods can be seen, so the frequency and the decay time lean on "
-            "the model and may be off by more than their errors. Record longer, or detune more."
+        yield CodedWarning(
+            "few_periods",
+            Origin.ANALYSIS,
+            f"Only {periods:.1f} periods can be seen, so the frequency and the decay time depend "
+            "on the model and may be off by more than their errors.",
+            "Record longer, or detune more.",
         )
     elif curve.stds[0] > 0.1 * cycles:
-        warnings.append("The fringe is so faint that its frequency is uncertain by over 10 %.")
+        cause = "The fringe is so faint that its frequency is uncertain by over 10 %."
+        yield CodedWarning("faint_fringe", Origin.ANALYSIS, cause)
     steps = np.diff(trace.x) / trace.step
     if np.abs(steps - steps.round()).max() < 0.05 and cycles * trace.step > 1 / _FEWEST_SAMPLES:
         alias = show((1 / trace.step - cycles) / trace.span, "Hz")
-        warnings.append(
+        yield CodedWarning(
+            "undersampled_fringe",
+            Origin.ANALYSIS,
             f"With {1 / (cycles * trace.step):.1f} samples a period this may be the alias of a "
-            f"faster fringe, such as {alias}. Take finer steps to tell."
+            f"faster fringe, such as {alias}.",
+            "Take finer steps to tell.",
         )
-    return warnings
 
 
-def shape_warnings(trace: Trace, wave: Wave, curve: CurveFit, rivals: list[CurveFit]) -> list[str]:
+def shape_warning(
+    trace: Trace, wave: Wave, curve: CurveFit, rivals: list[CurveFit]
+) -> CodedWarning | None:
     """Another frequency that does as well, or residuals that are not white noise."""
     for rival in rivals:
         apart = abs(rival.values[0] - wave.cycles) > max(1, 4 * curve.stds[0])
         if apart and rival.squares < curve.squares * (1 + 9 / curve.freedom):
             frequency = show(rival.values[0] / trace.span, "Hz")
-            return [f"A frequency of {frequency} fits these delays about as well."]
-    streaks = correlation_factor(curve.residuals)
-    if not stands_out(trace, wave, curve, streaks):
-        return ["The signal wanders slowly, and what looks like a fringe may be part of that."]
-    if streaks > 3 and curve.squares > 0.05 * len(trace.x) * trace.y.var():
-        return ["The signal is not one damped fringe: much of its shape is left unexplained."]
-    return []
+            cause = f"A frequency of {frequency} fits these delays about as well."
+            return CodedWarning("rival_frequency", Origin.ANALYSIS, cause)
+    correlation = correlation_factor(curve.residuals)
+    if not stands_out(trace, wave, curve, correlation):
+        cause = "The signal wanders slowly, and what looks like a fringe may be part of that."
+        return CodedWarning("wandering_signal", Origin.ANALYSIS, cause)
+    if correlation > 3 and curve.squares > 0.05 * len(trace.x) * trace.y.var():
+        cause = "The signal is not one damped fringe: much of its shape is left unexplained."
+        return CodedWarning("fringe_misfit", Origin.ANALYSIS, cause)
+    return None
 
 
 def find_beat(trace: Trace, wave: Wave, curve: CurveFit) -> tuple[Wave, CurveFit] | None:

@@ -1,4 +1,4 @@
-"""Least squares that shrugs off stray points and gives error bars that allow for a poor model."""
+"""Least squares that is robust to outliers, with error bars that allow for a poor model."""
 
 import math
 from collections.abc import Callable
@@ -67,7 +67,7 @@ def fit_curve(
     """Minimise the residuals, which come in the order of the sweep. Parameters are about 1.
 
     The noise is taken from the residuals' scatter; that of ``weighted`` ones is at least 1.
-    Residuals that run in streaks count as fewer points.
+    Correlated residuals count as fewer points.
     """
     fit = least_squares(
         residuals, np.clip(start, *bounds), bounds=bounds, x_scale="jac", max_nfev=80

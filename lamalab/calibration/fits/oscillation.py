@@ -11,11 +11,13 @@ from lamalab.calibration.fits.fringe_warnings import (
     FEWEST_PERIODS,
     find_beat,
     sampling_warnings,
-    shape_warnings,
+    shape_warning,
     stands_out,
 )
 from lamalab.calibration.fits.least_squares import CurveFit
+from lamalab.calibration.fits.two_tones import TwoToneFit, fit_two_tones
 from lamalab.calibration.fits.waves import Trace, Wave
+from lamalab.coded_warning import CodedWarning, Origin
 from lamalab.units import show
 
 _FEWEST_POINTS = 10
@@ -26,15 +28,17 @@ _RICHER, _HINT = 1e-4, 0.05
 class Oscillation:
     """``rate`` is the inverse of the envelope's 1/e time. ``warnings`` concern the frequency.
 
-    ``power`` is 1 for an exponential envelope, and 2 for a Gaussian one.
+    ``power`` is 1 for an exponential envelope, and 2 for a Gaussian one. ``tones`` is
+    given where two frequencies beat.
     """
 
     frequency: MeasuredValue
     rate: MeasuredValue
     power: float
     outliers: int
-    warnings: tuple[str, ...]
+    warnings: tuple[CodedWarning, ...]
     line: tuple[Floats, Floats]
+    tones: TwoToneFit | None = None
 
 
 def find_oscillation(times: Floats, signal: Floats) -> Oscillation:
@@ -56,25 +60,37 @@ def find_oscillation(times: Floats, signal: Floats) -> Oscillation:
     if cycles < 2 * std or cycles < 0.1:
         raise FitError("the signal changes but does not oscillate; record longer, or detune more")
 
-    warnings = sampling_warnings(trace, curve)
+    warnings, tones = list(sampling_warnings(trace, curve)), None
     if beat := find_beat(trace, wave, curve):
         wave, curve = beat
-        both = np.sort(np.abs(curve.values[[0, 5]]))
-        low, high = (show(each / trace.span, "Hz") for each in both)
-        warnings.append(f"Two frequencies beat, near {low} and {high}; no single one describes it.")
-        std = max(std, np.ptp(both) / 2)
+        low, high = np.sort(np.abs(curve.values[[0, 5]])) / trace.span
+        delays = trace.start + trace.span * trace.x
+        tones = fit_two_tones(delays, trace.y, (low, high), baseline_degree=wave.drift)
+        std, rate = max(std, (high - low) * trace.span / 2), tones.rate
+        lower, upper = (show(tone.value, "Hz", 5) for tone in tones.tones)
+        warnings.append(
+            CodedWarning(
+                "two_frequencies",
+                Origin.ANALYSIS,
+                f"Two frequencies beat, {lower} and {upper}, so no single one describes this "
+                "fringe. On a 1-2 transition, the charge parity is the usual cause.",
+            )
+        )
     else:
-        warnings += shape_warnings(trace, wave, curve, [fit for _, fit in fits])
+        rate = _rate(trace, wave, curve)
+        rate = MeasuredValue(rate.value / trace.span, rate.std / trace.span)
+        if warning := shape_warning(trace, wave, curve, [fit for _, fit in fits]):
+            warnings.append(warning)
 
-    rate = _rate(trace, wave, curve)
     dense = np.linspace(0, 1, int(np.clip(30 * cycles, 300, 6000)))
     return Oscillation(
         MeasuredValue(cycles / trace.span, std / trace.span, "Hz"),
-        MeasuredValue(rate.value / trace.span, rate.std / trace.span),
+        rate,
         wave.power or 1.0,
         trace.outliers,
         tuple(warnings),
         trace.unscaled(dense, trace.shape(wave, curve.values, dense)),
+        tones,
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from lamalab.arrays import Complexes, Floats, Integers
 from lamalab.calibration.findings import Finding, FitError, MeasuredValue
 from lamalab.calibration.fits.clouds import Mixture, cloud_plot
+from lamalab.coded_warning import CodedWarning, Origin
 
 _FOLDS = 5
 _FEWEST_SHOTS, _ENOUGH_SHOTS = 20, 200
@@ -37,19 +38,25 @@ def fit_readout(shots: Sequence[Complexes], names: Sequence[str] = "012") -> tup
     matrix = counts / totals[:, None]
     hits = (counts.diagonal() + 1) / (totals + 2)  # so that no errors do not mean no error bar
     std = math.sqrt((hits * (1 - hits) / totals).sum()) / len(shots)
-    warnings = coinciding(matrix, totals, names) or _shortcomings(matrix, names, voted)
+    warnings = coinciding(matrix, totals, names) or _readout_warnings(matrix, names, voted)
     if fewest < _ENOUGH_SHOTS:
-        warnings.append(f"With only {fewest} shots of a state, the matrix is a rough one.")
+        cause = f"With only {fewest} shots of a state, the matrix is a rough one."
+        warnings.append(CodedWarning("few_readout_shots", Origin.ANALYSIS, cause))
     figures = {"assignment_fidelity": MeasuredValue(matrix.diagonal().mean(), std)}
     plot = cloud_plot(shots, None if voted else Mixture.fit(shots), "", names)
     return Finding(figures, (plot,), tuple(warnings)), matrix
 
 
-def coinciding(matrix: Floats, shots: Integers, names: Sequence[str] = "012") -> list[str]:
+def coinciding(matrix: Floats, shots: Integers, names: Sequence[str] = "012") -> list[CodedWarning]:
     """A warning for each two states whose rows of an assignment matrix hardly differ."""
     return [
-        f"The clouds of |{names[one]}⟩ and |{names[other]}⟩ coincide, or nearly: the two cannot "
-        "be told apart. Check the preparing pulses and the readout's frequency and power."
+        CodedWarning(
+            "clouds_coincide",
+            Origin.ANALYSIS,
+            f"The clouds of |{names[one]}⟩ and |{names[other]}⟩ coincide, or nearly: the two "
+            "cannot be told apart.",
+            "Check the preparing pulses and the readout's frequency and power.",
+        )
         for one, other in itertools.combinations(range(len(matrix)), 2)
         if np.abs(matrix[one] - matrix[other]).sum() / 2
         < _LEAST_CONTRAST + 2 / math.sqrt(min(shots[one], shots[other]))
@@ -74,13 +81,19 @@ def _folds(group: Complexes) -> Integers:
     return first.argsort().argsort()[which] % _FOLDS
 
 
-def _shortcomings(matrix: Floats, names: Sequence[str], voted: bool) -> list[str]:
+def _readout_warnings(matrix: Floats, names: Sequence[str], voted: bool) -> list[CodedWarning]:
     warnings, worst = [], int(matrix.diagonal().argmin())
     if (share := matrix[worst, worst]) < 0.6:
-        warnings.append(f"Only {share:.0%} of the shots of |{names[worst]}⟩ are told right.")
+        cause = f"Only {share:.0%} of the shots of |{names[worst]}⟩ are told right."
+        warnings.append(CodedWarning("poor_assignment", Origin.ANALYSIS, cause))
     if voted:
         warnings.append(
-            "The shots do not form one Gaussian cloud a state, so each was assigned by its "
-            "neighbours. Look at the plot for leakage or a drifting phase."
+            CodedWarning(
+                "non_gaussian_clouds",
+                Origin.ANALYSIS,
+                "The shots do not form one Gaussian cloud a state, so each was assigned by its "
+                "neighbours.",
+                "Look at the plot for leakage or a drifting phase.",
+            )
         )
     return warnings

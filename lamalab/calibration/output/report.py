@@ -37,12 +37,17 @@ def verdict(ended: CalibrationResult) -> str:
 
 def summary(transmon: Transmon) -> str:
     """The numbers that a transmon is known by, on one line."""
-    times = transmon.coherence
-    return (
-        f"f01 {show(transmon.frequency, 'Hz', 7)}, "
-        f"anharmonicity {show(transmon.anharmonicity, 'Hz', 5)}, "
-        f"T1 {show(times.t1, 's', 3)}, T2 {show(times.t2, 's', 3)}"
-    )
+    noise, t2_star = transmon.noise, transmon.decoherence().coherence_time
+    parts = [
+        f"f01 {show(transmon.frequency, 'Hz', 7)}",
+        f"anharmonicity {show(transmon.anharmonicity, 'Hz', 5)}",
+        f"T1 {show(transmon.coherence.t1, 's', 3)}",
+        f"{'T2*' if noise.gaussian_t2 or noise.flux else 'T2'} {show(t2_star, 's', 3)}",
+        noise.flux and f"flux noise {noise.flux * 1e6:.2g} µΦ0/√Hz",
+        noise.parity_splitting and f"parity splitting {show(noise.parity_splitting, 'Hz', 3)}",
+        transmon.usable_levels == 2 and "used as a qubit",
+    ]
+    return ", ".join(str(part) for part in parts if part)
 
 
 def report_html(ended: CalibrationResult) -> str:
@@ -65,6 +70,7 @@ def report_html(ended: CalibrationResult) -> str:
 <h1>{title}</h1>
 <p>{calibration.created:%Y-%m-%d %H:%M:%S %z}{simulated}.
 <b class="{"ok" if calibration.transmon.calibrated else "failed"}">{escape(verdict(ended))}</b>
+<p>{escape(summary(calibration.transmon)) if ended.calibrated else ""}
 <table>{index}</table>
 {"".join(map(_section, ended.routines))}
 <h2>The resulting description</h2>
@@ -77,7 +83,7 @@ def _section(routine: RoutineEnded) -> str:
     finding = routine.finding
     status = f'<span class="{routine.status}">{routine.status}</span>'
     parts = [f'<h2 id="{routine.name}">{routine.title}: {status}</h2>']
-    notes = [f"Nothing was updated: {routine.cause}."] if routine.cause else []
+    notes = [f"Nothing was updated: {routine.cause}."] * bool(routine.cause and not finding.changes)
     parts += [f'<p class="note">{escape(note)}</p>' for note in [*notes, *finding.warnings]]
     rows = "".join(f"<tr><td>{escape(name)}<td>{escape(text)}" for name, text in finding.rows())
     parts.append(f"<table>{rows}</table>")

@@ -1,13 +1,12 @@
-"""Find the three clouds, the assignment matrix and the thermal population."""
+"""Find the clouds, the assignment matrix and the thermal population."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from lamalab.arrays import Complexes, Floats
-from lamalab.calibration.acquisition.columns import (
-    SEQUENCE,
-)
+from lamalab.calibration.acquisition.columns import SEQUENCE
 from lamalab.calibration.acquisition.context import Acquiring, RoutineContext
 from lamalab.calibration.acquisition.sweeps import Sweep
 from lamalab.calibration.findings import Finding, FitError, MeasuredValue
@@ -15,102 +14,126 @@ from lamalab.calibration.fits.clouds import Mixture, cloud_plot
 from lamalab.calibration.fits.least_squares import CurveFit, fit_curve
 from lamalab.calibration.fits.readout import coinciding
 from lamalab.calibration.plots import Plot
-from lamalab.calibration.routines.prediction import pearson, shares, transfers
-from lamalab.control import locate
+from lamalab.calibration.routines.prediction import pearson, transfers
+from lamalab.calibration.routines.qubit_fallback import as_qubit
+from lamalab.coded_warning import CodedWarning, Origin
+from lamalab.control import discriminate, locate
 from lamalab.control.transmon import REGIONS
 from lamalab.physics import TwoTone, thermal_populations
 
-# The last one moves only what is in |1⟩ at rest, which parts that from the readout's errors.
+# The last one moves only what is in |1⟩ at rest, which tells that from the readout's errors.
 _TRANSITIONS: tuple[tuple[int, ...], ...] = ((), (0,), (0, 1), (1,))
 _PI = (TwoTone(math.pi / 2, 0.0), TwoTone(0.0, math.pi / 2))
-_ROUNDS = 10  # through the four sequences, so that a drift touches all alike
-_OFF_DIAGONAL = ~np.eye(3, dtype=bool)
+_ROUNDS = 30_000
 _WORTHWHILE_BITS = 0.02
 
 
 def discrimination(context: RoutineContext) -> Acquiring[Finding]:
     """The matrix counts from the level at the readout's start, so preparation is taken out."""
+    levels, duration = context.transmon.levels, context.selective_duration
+    sequences = _TRANSITIONS if levels == 3 else _TRANSITIONS[:2]
     shots = [
-        context.sequence(
-            *(context.rotation(each, math.pi, context.selective_duration) for each in sequence)
-        )
-        for sequence in _TRANSITIONS
+        context.sequence(*(context.rotation(each, math.pi, duration) for each in sequence))
+        for sequence in sequences
     ]
-    rows = yield from context.acquire(
-        Sweep({SEQUENCE: np.tile(np.arange(4.0), _ROUNDS)}, shots * _ROUNDS, 3000, _view)
-    )
-    points = np.array([rows[first::4].ravel() for first in range(4)])
-    mixture, repeats = Mixture.fit(list(points[:3])), points.shape[1]
-    plot = cloud_plot(list(points[:3]), mixture, "V")
+    settings = {SEQUENCE: np.arange(float(len(shots)))}
+    points = yield from context.acquire(Sweep(settings, shots, _ROUNDS, _view))
+    try:
+        return _finding(context, points, levels)
+    except FitError as error:
+        if levels == 2:
+            raise
+        try:
+            qubit = _finding(context, points[:2], 2)
+        except FitError:
+            raise error from None
+    return as_qubit(qubit, "its cloud coincides with another level's in the readout")
+
+
+def _finding(context: RoutineContext, points: Complexes, levels: int) -> Finding:
+    mixture, repeats = Mixture.fit(list(points[:levels])), points.shape[1]
+    plot = cloud_plot(list(points[:levels]), mixture, "V")
     narrow, wide = np.linalg.eigvalsh(mixture.covariances[0])
     noise = math.sqrt((narrow + wide) / 2)
     readout = context.transmon.readout.replace(
-        centres=mixture.means.tolist(), noise=noise, regions=None
+        centres=mixture.means.tolist(),
+        noise=noise,
+        assignment=np.eye(levels).tolist(),
+        regions=None,
     )
-    measured = shares(points, context.transmon.replace(readout=readout))
-    if alike := coinciding(measured[:3], np.full(3, repeats)):
+    outcomes = (discriminate(row, readout, levels) for row in points)
+    measured = np.array([np.bincount(row, minlength=levels) for row in outcomes]) / repeats
+    if alike := coinciding(measured[:levels], np.full(levels, repeats)):
         raise FitError(alike[0], plot)
 
-    moves = np.array([_transfer(context, sequence) for sequence in _TRANSITIONS])
-    curve = _separate(measured, moves, repeats)
-    thermal, assignment = float(curve.values[0]), _matrix(curve.values, floor=0.5 / repeats)
-    regions = _regions(
-        [locate(row, readout) for row in points[:3]], moves[:3] @ thermal_populations(thermal, 4)
-    )
-    gain = math.log2(_contrast(regions) / _contrast(assignment)) / 2
-    fidelity = MeasuredValue(
-        assignment.trace() / 3, curve.std_of(lambda values: values[1:].sum() / 3)
-    )
-    warnings = []
-    if wide > 2 * narrow:
-        warnings.append("The clouds are elongated, so the nearest centre is not the best guess.")
+    moves = np.array([_transfer(context, each, levels) for each in _TRANSITIONS[: len(points)]])
+    curve = _separate(measured, moves, repeats, float(mixture.shares[0, 1]))
+    thermal, assignment = float(curve.values[0]), _matrix(curve.values, levels, 0.5 / repeats)
+    fidelity_std = curve.std_of(lambda values: values[1:].sum() / levels)
+    figures = {
+        "assignment_fidelity": MeasuredValue(assignment.trace() / levels, fidelity_std),
+        "thermal_population": MeasuredValue(thermal, curve.stds[0]),
+        "noise": MeasuredValue(noise, unit="V"),
+    }
+    changes: dict[str, object] = {
+        "thermal_population": thermal,
+        "readout.centres": readout.centres,
+        "readout.noise": noise,
+        "readout.assignment": assignment.round(6).tolist(),
+        "readout.regions": None,
+    }
+    if levels == 3:
+        prepared = moves[:3] @ thermal_populations(thermal, 4)
+        regions = _regions([locate(row, readout) for row in points[:3]], prepared)
+        gain = math.log2(_contrast(regions) / _contrast(assignment)) / 2
+        figures["bits_from_regions"] = MeasuredValue(round(gain, 3))
+        changes["readout.regions"] = regions.round(6).tolist() if gain > _WORTHWHILE_BITS else None
+    return Finding(figures, (plot,), tuple(_warnings(wide / narrow, thermal)), changes)
+
+
+def _warnings(elongation: float, thermal: float) -> Iterator[CodedWarning]:
+    if elongation > 2:
+        cause = "The clouds are elongated, so the nearest centre is not the best guess."
+        yield CodedWarning("elongated_clouds", Origin.ANALYSIS, cause)
     if thermal > 0.1:
-        warnings.append(f"{thermal:.0%} of the shots start excited; lengthen readout.reset_time.")
-    return Finding(
-        {
-            "assignment_fidelity": fidelity,
-            "thermal_population": MeasuredValue(thermal, curve.stds[0]),
-            "noise": MeasuredValue(noise, unit="V"),
-            "bits_from_regions": MeasuredValue(round(gain, 3)),
-        },
-        (plot,),
-        tuple(warnings),
-        {
-            "thermal_population": thermal,
-            "readout.centres": readout.centres,
-            "readout.noise": noise,
-            "readout.assignment": assignment.round(6).tolist(),
-            "readout.regions": regions.round(6).tolist() if gain > _WORTHWHILE_BITS else None,
-        },
-    )
+        cause = f"{thermal:.0%} of the shots start excited."
+        yield CodedWarning(
+            "excited_at_rest", Origin.ANALYSIS, cause, "Lengthen readout.reset_time."
+        )
 
 
 def _view(rows: Complexes) -> Plot:
-    return cloud_plot([rows[n::4].ravel() for n in range(min(len(rows), 3))], None, "V")
+    return cloud_plot(list(rows[:3]), None, "V")
 
 
-def _transfer(context: RoutineContext, sequence: tuple[int, ...]) -> Floats:
-    """P(level at the readout | level at rest), with the pulses' decay and leakage."""
-    if not sequence:
-        return np.add.reduceat(np.eye(4), [0, 1, 2])
-    pulses = [_PI[transition] for transition in sequence]
-    return transfers(context.transmon, pulses, context.selective_duration, context.on_grid(0))[-1]
+def _transfer(context: RoutineContext, sequence: tuple[int, ...], levels: int) -> Floats:
+    """P(level at the readout | level at rest). Higher levels count with the highest usable one."""
+    moves = np.eye(4)
+    if pulses := [_PI[transition] for transition in sequence]:
+        moves = transfers(context.transmon, pulses, context.selective_duration, context.on_grid(0))
+    return np.add.reduceat(moves, np.arange(levels))
 
 
-def _separate(measured: Floats, moves: Floats, repeats: int) -> CurveFit:
-    """Fit the thermal population and the six ways to misread a level."""
+def _separate(measured: Floats, moves: Floats, repeats: int, in_cloud_1: float) -> CurveFit:
+    """Fit the thermal population and the ways to misread a level.
+
+    A qubit's outcomes cannot tell the two apart, so its thermal population is the share
+    ``in_cloud_1`` of the shots at rest. Its likelihood depends on their sum alone.
+    """
+    levels = measured.shape[1]
 
     def residuals(values: Floats) -> Floats:
-        predicted = moves @ thermal_populations(values[0], 4) @ _matrix(values)
-        return pearson(measured, predicted, repeats).ravel()
+        predicted = moves @ thermal_populations(values[0], 4) @ _matrix(values, levels)
+        prior = (values[0] - in_cloud_1) / (0.1 * in_cloud_1 + 1e-3)
+        return np.r_[pearson(measured, predicted, repeats).ravel(), [prior] * (levels == 2)]
 
-    start = [0.01, *measured[:3][_OFF_DIAGONAL]]
-    return fit_curve(residuals, start, (0, [0.45, *[1] * 6]), weighted=True)
+    start = [0.01, *measured[:levels][~np.eye(levels, dtype=bool)]]
+    return fit_curve(residuals, start, (0, [0.45, *[1] * (len(start) - 1)]), weighted=True)
 
 
-def _matrix(values: Floats, floor: float = 0.0) -> Floats:
-    matrix = np.zeros((3, 3))
-    matrix[_OFF_DIAGONAL] = np.maximum(values[1:], floor)
+def _matrix(values: Floats, levels: int, floor: float = 0.0) -> Floats:
+    matrix = np.zeros((levels, levels))
+    matrix[~np.eye(levels, dtype=bool)] = np.maximum(values[1:], floor)
     return matrix + np.diag(1 - matrix.sum(axis=1))
 
 

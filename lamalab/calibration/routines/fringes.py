@@ -1,4 +1,4 @@
-"""The last check: do the qutrit's fringes follow the likelihood that measurements will use?"""
+"""The last check: do the fringes follow the likelihood that measurements will use?"""
 
 import math
 from typing import NamedTuple
@@ -6,96 +6,145 @@ from typing import NamedTuple
 import numpy as np
 
 from lamalab.arrays import Complexes, Floats
-from lamalab.calibration.acquisition.columns import (
-    DELAY,
-    DETUNING,
-    SEQUENCE,
-)
+from lamalab.calibration.acquisition.columns import DELAY, DETUNING, SEQUENCE
 from lamalab.calibration.acquisition.context import Acquiring, RoutineContext
-from lamalab.calibration.acquisition.sweeps import Sweep
+from lamalab.calibration.acquisition.sweeps import Sweep, SweepData
 from lamalab.calibration.findings import Finding, FitError, MeasuredValue
+from lamalab.calibration.fits.envelope import detuning_grid
+from lamalab.calibration.lasting_warnings import lasting_warning
 from lamalab.calibration.plots import Axis, Plot
 from lamalab.calibration.routines.prediction import misfit, shares, shares_plot
-from lamalab.control import Compiler, build_model
+from lamalab.coded_warning import CodedWarning, Origin
+from lamalab.control import Compiler, Transmon, build_model
 from lamalab.physics import Probe
+from lamalab.physics.quasi_static_noise import REFERENCE_AVERAGING_TIME
 from lamalab.units import show
 
-_STATES, _NAMES = ("xy", "balanced"), ("XY", "balanced")
-_DELAYS, _PERIODS = 60, 3
-_DOUBTFUL, _WORST = 0.01, 0.02
-_DRIFTS = np.linspace(-0.5, 0.5, 201)  # in units of 1/T2
-_NO_DRIFT = len(_DRIFTS) // 2
+_STATES = {"xy": "XY", "balanced": "balanced"}
+_DELAYS, _PERIODS, _ROUNDS = 60, 3, 800
+_WARNING_MISFIT, _WORST_MISFIT = 0.01, 0.02
+_UNSTEADY = {"frequency_jumps", "excess_drift", "mains_pickup", "flux_line_unsettled"}
+_FEWEST_BLOCK_ROUNDS = 12
+_LEAST_REACH = 400e3  # Hz
+_WANDER = 18  # 1/f amplitudes: four standard deviations of a day's wander
 
 
-class _Fringe(NamedTuple):
-    """Outcomes' shares by delay, with a prediction for each drift of f01."""
-
-    along: Axis
+class _CheckedFringe(NamedTuple):
+    state: str
+    detuning: float
     delays: Floats
-    measured: Floats
-    predicted: Floats
-    repeats: int
 
-    def misfit(self, drift: int) -> tuple[MeasuredValue, float]:
-        return misfit(self.measured, self.predicted[drift], self.repeats)
+    @property
+    def along(self) -> Axis:
+        detuning = show(self.detuning, "Hz", 3)
+        return Axis(f"Delay, {_STATES[self.state]} state detuned by {detuning}", "s")
+
+    @property
+    def probes(self) -> list[Probe]:
+        return [Probe(delay, state=self.state) for delay in self.delays.tolist()]
 
 
 def fringes(context: RoutineContext) -> Acquiring[Finding]:
     """Moving both tones stands for a field, during the pulses too.
 
     A slow fringe tests frequencies and decoherence; a fast one of the other sign, the pulses.
-    Nothing is fitted, unless a small drift of f01, which any change of field makes, is needed.
+    Nothing is fitted but f01 in each second, which is what a measurement fits too.
     """
     transmon = context.transmon
-    span = min(transmon.coherence.t2, context.longest_delay)
-    drifts, (bottom, top) = _DRIFTS / span, transmon.operating_point.reach
-    slow = yield from _measure(context, 0, -min(_PERIODS / span, top / 2), drifts)
-    fast = yield from _measure(
-        context, 1, min(0.25 / transmon.drive.gate_duration, -bottom / 2), drifts
-    )
-    at = _NO_DRIFT
-    if slow.misfit(at)[1] > _DOUBTFUL:
-        at = int(((slow.predicted - slow.measured) ** 2).sum(axis=(1, 2)).argmin())
-    both = (slow, fast)
-    plots = tuple(shares_plot(f.along, f.delays, f.measured, f.predicted[at]) for f in both)
-    squares, misses = zip(*(each.misfit(at) for each in both), strict=True)
+    t2_star = min(transmon.decoherence().coherence_time, context.longest_delay)
+    bottom, top = transmon.operating_point.reach
+    slow = -min(_PERIODS / t2_star, top / 2)
+    fast = min(0.25 / transmon.drive.gate_duration, -bottom / 2)
+    both = [_plan(context, *each) for each in zip(_STATES, (slow, fast), strict=True)]
+    data = yield from context.acquire_with_times(_sweep(context, both))
+    predicted, shift = _predict(context, both, data, t2_star)
+
+    measured = shares(data.points, transmon)
+    halves = list(zip(np.split(measured, 2), np.split(predicted, 2), strict=True))
+    plots = tuple(shares_plot(f.along, f.delays, *h) for f, h in zip(both, halves, strict=True))
+    squares, misses = zip(*(misfit(*half, data.points.shape[1]) for half in halves), strict=True)
     cause = f"the fringes miss the likelihood by {max(misses):.3f} r.m.s. beyond their noise"
-    if max(misses) > _WORST:
+    # Where f01 is known to be unsteady, runs warn anyway, and calibrating again would not help.
+    unsteady = bool(_UNSTEADY & context.warning_codes)
+    if max(misses) > _WORST_MISFIT * (3 if unsteady else 1):
         raise FitError(f"{cause}, so its error bars would not hold; calibrate again", *plots)
     warnings = []
-    if max(misses) > _DOUBTFUL:
-        warnings.append(f"Runs of many shots will be surer than they should be: {cause}.")
-    if at != _NO_DRIFT:
+    if max(misses) > _WARNING_MISFIT:
+        cause = f"Runs of many shots will have error bars that are too small: {cause}."
+        warnings.append(lasting_warning("likelihood_misfit", cause))
+    changes = {}
+    if not unsteady and abs(shift.value) > _largest_expected_shift(transmon, shift, t2_star):
+        if abs(shift.value) > 0.5 / t2_star + _WANDER * transmon.flicker:
+            cause = f"the fringes miss the likelihood: f01 is {shift} from where it was found"
+            raise FitError(f"{cause}; run ramsey-01 again", *plots)
+        changes["frequency_std"] = math.hypot(transmon.frequency_std, shift.value)
         warnings.append(
-            f"f01 is {show(drifts[at], 'Hz', 2)} from where Ramsey found it. That is added to "
-            "frequency_std; to move the field's zero there, run ramsey-01."
+            CodedWarning(
+                "frequency_moved",
+                Origin.ANALYSIS,
+                f"f01 is {show(shift.value, 'Hz', 2)} from where Ramsey found it, which its noise "
+                "does not explain. That is added to frequency_std.",
+                "To move the field's zero there, repeat {option:routine=ramsey-01}.",
+            )
         )
-    return Finding(
-        {f"{state}_reduced_chi_square": x for state, x in zip(_STATES, squares, strict=True)},
-        plots,
-        tuple(warnings),
-        {"frequency_std": math.hypot(transmon.frequency_std, drifts[at])},
-    )
+    figures = {f"{name}_reduced_chi_square": x for name, x in zip(_STATES, squares, strict=True)}
+    return Finding(figures | {"shift": shift}, plots, tuple(warnings), changes)
 
 
-def _measure(
-    context: RoutineContext, state: int, detuning: float, drifts: Floats
-) -> Acquiring[_Fringe]:
-    transmon, gates = context.transmon, context.compiler.gates
+def _largest_expected_shift(transmon: Transmon, shift: MeasuredValue, t2_star: float) -> float:
+    errors = 4 * math.hypot(transmon.frequency_std, shift.std)
+    return max(math.hypot(errors, _WANDER * transmon.flicker), 0.02 / t2_star)
+
+
+def _plan(context: RoutineContext, state: str, detuning: float) -> _CheckedFringe:
     span = min(_PERIODS / abs(detuning), context.longest_delay)
-    delays: Floats = np.array([context.on_grid(delay) for delay in np.linspace(0, span, _DELAYS)])
-    probes = [Probe(delay, state=_STATES[state]) for delay in delays.tolist()]
-    compiler = Compiler(transmon.replace(frequency=transmon.frequency - detuning), gates)
-    along = Axis(f"Delay, {_NAMES[state]} state detuned by {show(detuning, 'Hz', 3)}", "s")
+    delays = np.array([context.on_grid(delay) for delay in np.linspace(0, span, _DELAYS)])
+    return _CheckedFringe(state, detuning, delays)
+
+
+def _sweep(context: RoutineContext, both: list[_CheckedFringe]) -> Sweep:
+    transmon, gates = context.transmon, context.compiler.gates
+    shots = [
+        Compiler(transmon.replace(frequency=transmon.frequency - each.detuning), gates).shot(probe)
+        for each in both
+        for probe in each.probes
+    ]
 
     def view(points: Complexes) -> Plot:
-        return shares_plot(along, delays, shares(points, transmon))
+        return shares_plot(both[0].along, both[0].delays, shares(points[:_DELAYS], transmon))
 
-    fixed = {SEQUENCE: np.full(_DELAYS, float(state)), DETUNING: np.full(_DELAYS, detuning)}
-    shots = [compiler.shot(probe) for probe in probes]
-    points = yield from context.acquire(Sweep({DELAY: delays, **fixed}, shots, 800, view))
-    reach = abs(detuning) + 2 * drifts[-1]
-    model = build_model(transmon, gates, (-reach, reach))
-    predicted = np.array([model.probabilities(probe, detuning + drifts) for probe in probes])
-    measured = shares(points, transmon)
-    return _Fringe(along, delays, measured, np.moveaxis(predicted, -1, 0), points.shape[1])
+    settings = {
+        DELAY: np.concatenate([each.delays for each in both]),
+        SEQUENCE: np.arange(2.0).repeat(_DELAYS),
+        DETUNING: np.repeat([each.detuning for each in both], _DELAYS),
+    }
+    return Sweep(settings, shots, _ROUNDS, view)
+
+
+def _predict(
+    context: RoutineContext, both: list[_CheckedFringe], data: SweepData, t2_star: float
+) -> tuple[Floats, MeasuredValue]:
+    """Each setting's probabilities, averaged over the likeliest f01 of each block; and its mean."""
+    transmon, rounds = context.transmon, data.points.shape[1]
+    blocks = round(min(data.duration / REFERENCE_AVERAGING_TIME, rounds / _FEWEST_BLOCK_ROUNDS))
+    parts = np.array_split(data.points, max(blocks, 1), axis=1)
+    shifts = detuning_grid(max(1.5 / t2_star, _LEAST_REACH), 8 * t2_star)
+    span = (both[0].detuning + 2 * shifts[0], both[1].detuning + 2 * shifts[-1])
+    gates, averaging_time = context.compiler.gates, data.duration / len(parts)
+    model = build_model(transmon, gates, span, averaging_time=averaging_time)
+    table = np.array(
+        [
+            grid.probabilities(model.fringe(probe))
+            for each in both
+            for grid in [model.grid(each.detuning + shifts)]
+            for probe in each.probes
+        ]
+    )
+    counts = np.array([shares(part, transmon).ravel() * part.shape[1] for part in parts])
+    scores = counts @ np.log(table.clip(1e-9)).reshape(-1, len(shifts))
+    best, weights = scores.argmax(axis=1), counts.sum(axis=1) / counts.sum()
+    predicted = table[..., best] @ weights
+    slopes = np.gradient(table, shifts, axis=2)[..., best]
+    information = rounds * (slopes**2 / table[..., best].clip(1e-9)).sum(axis=(0, 1)) @ weights
+    std = math.hypot(information**-0.5, (shifts[1] - shifts[0]) / math.sqrt(12 * len(parts)))
+    return predicted, MeasuredValue(float(shifts[best] @ weights), std, "Hz")

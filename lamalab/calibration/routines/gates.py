@@ -1,88 +1,179 @@
-"""Tune the two tones' amplitudes on the very gates that measurements use."""
+"""Tune both tones' amplitudes, and find the drive line's slope, on the measurements' own gates."""
 
-from functools import partial
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from lamalab.arrays import Complexes, Floats
-from lamalab.calibration.acquisition.columns import (
-    COUNT,
-    SEQUENCE,
-)
+from lamalab.calibration.acquisition.columns import COUNT, DELAY, PHASE, SEQUENCE
 from lamalab.calibration.acquisition.context import Acquiring, RoutineContext
+from lamalab.calibration.acquisition.ramsey_shots import (
+    RamseyTrace,
+    complex_fringes,
+    ramsey_sweep,
+    standard_error,
+)
 from lamalab.calibration.acquisition.sweeps import Sweep
 from lamalab.calibration.findings import Finding, FitError, MeasuredValue
-from lamalab.calibration.fits.least_squares import fit_curve
+from lamalab.calibration.fits.least_squares import CurveFit, fit_curve
 from lamalab.calibration.plots import Axis, Plot
-from lamalab.calibration.routines.prediction import misfit, pearson, shares, shares_plot, transfers
-from lamalab.control import Shot
-from lamalab.physics import TwoTone, thermal_populations
+from lamalab.calibration.routines.prediction import (
+    misfit,
+    pearson,
+    shares,
+    shares_plot,
+    train_populations,
+)
+from lamalab.coded_warning import CodedWarning, Origin
+from lamalab.control import Shot, assignment_matrix
+from lamalab.physics import TwoTone
 
 _AXES = (
     Axis("Preparation gates in a row"),
-    Axis("Preparation gates, with the 1-2 tone's sign alternating"),
+    Axis("Preparation gates of alternating sign"),
     Axis("Readout gates in a row"),
 )
 _COUNTS = np.arange(1.0, 11.0)
-_NUDGE, _SETTLED = 1e-4, 2e-3
-_DOUBTFUL, _WORST = 0.02, 0.06
+_TRAIN_SHOTS = len(_AXES) * len(_COUNTS)
+_RAMSEY_DELAY = 0.5e-6  # s
+# The parameters are each tone's relative error, the slope's error (dB/GHz) and f01's (Hz).
+_UNITS = np.array([1, 1, 100, 1e7])
+_NUDGE, _SETTLED, _LINEAR, _LARGEST_STEP = 1e-4, 3e-3, 0.02, 0.05
+_SLOPE_PRIOR = 20.0  # dB/GHz
+_SIGNIFICANT = 2.5
+_WARNING_MISFIT, _WORST_MISFIT = 0.02, 0.06
+
+
+@dataclass(frozen=True, eq=False)
+class _GateTrains:
+    """The trains as they were played, their outcomes' shares, and f01's mean shift meanwhile."""
+
+    context: RoutineContext
+    trains: list[list[TwoTone]]
+    measured: Floats
+    repeats: int
+    detuning: MeasuredValue
+    duration: float
+
+    def predict(self, values: Floats) -> Floats:
+        """Each outcome's probability after each train."""
+        transmon, (first, second, slope, shift) = self.context.transmon, values * _UNITS
+        populations = [
+            train_populations(
+                transmon,
+                [_scaled(gate, 1 + first, 1 + second) for gate in train],
+                self.context.on_grid(0),
+                transmon.drive.gain_slope_db_per_ghz + slope,
+                self.detuning.value + shift,
+                self.duration,
+            )
+            for train in self.trains
+        ]
+        assignment = assignment_matrix(transmon.readout, transmon.usable_levels)
+        # A level that the readout has no cloud for reads like the highest that it has.
+        return np.concatenate(populations) @ assignment[np.arange(4).clip(0, len(assignment) - 1)]
+
+    def step(self, values: Floats, base: Floats, slopes: Floats, slope_prior: float) -> CurveFit:
+        """The best change of ``values``, where the prediction is ``base + slopes @ change``."""
+        priors = np.array([1, 1, slope_prior, self.detuning.std]) / _UNITS
+
+        def residuals(change: Floats) -> Floats:
+            misses = pearson(self.measured - slopes @ change, base, self.repeats)
+            return np.r_[misses.ravel(), (values + change) / priors]
+
+        return fit_curve(residuals, np.zeros(4), (-_LARGEST_STEP, _LARGEST_STEP), weighted=True)
 
 
 def gates(context: RoutineContext) -> Acquiring[Finding]:
-    """Repeat each gate, which multiplies its errors, and fit both tones' true strengths.
+    """Repeat each gate, which multiplies its errors, and fit the drive that explains the trains.
 
-    The gates are solved from the description, so correcting its Rabi frequencies tunes all.
+    The gates are solved from the description, so correcting its drive tunes all of them.
     """
-    solved = context.compiler.gates
-    first, last = solved.preparation("xy"), solved.readout("fourier")
-    # Repeating one gate multiplies only the error that both tones share; this one, their ratio's.
-    mirrored = first._replace(phase_12=first.phase_12 + np.pi)
-    trains = [pair * (len(_COUNTS) // 2) for pair in ([first] * 2, [first, mirrored], [last] * 2)]
-
-    def view(points: Complexes) -> Plot:
-        train = (len(points) - 1) // len(_COUNTS)
-        measured = shares(points[train * len(_COUNTS) :], context.transmon)
-        return shares_plot(_AXES[train], _COUNTS, measured)
-
-    settings = {SEQUENCE: np.arange(3.0).repeat(len(_COUNTS)), COUNT: np.tile(_COUNTS, 3)}
-    shots = [_shot(context, train[: int(count)]) for train in trains for count in _COUNTS]
-    points = yield from context.acquire(Sweep(settings, shots, 2000, view))
-    measured, repeats = shares(points, context.transmon), points.shape[1]
-
+    played = yield from _measure(context)
     # The master equation is costly, so it is linearised, and solved again only after a step.
-    scales, predict = np.ones(2), partial(_predict, context, trains)
-    for _ in range(5):
-        base = predict(scales)
-        slopes = (
-            np.stack([predict(scales + step) - base for step in _NUDGE * np.eye(2)], -1) / _NUDGE
-        )
-        residuals = partial(_residuals, measured, base, slopes, repeats)
-        curve = fit_curve(residuals, [0, 0], (-0.05, 0.05), weighted=True)
-        scales = scales + curve.values
-        if np.abs(curve.values).max() < _SETTLED:
+    values, slopes, moved = np.zeros(4), np.zeros(0), math.inf
+    for _ in range(8):
+        base = played.predict(values)
+        if moved > _LINEAR:
+            nudged = [played.predict(values + nudge) for nudge in _NUDGE * np.eye(4)]
+            slopes, moved = (np.stack(nudged, -1) - base[..., None]) / _NUDGE, 0.0
+        curve = played.step(values, base, slopes, _SLOPE_PRIOR)
+        size = np.abs(curve.values * [1, 1, 0.3, 0.3]).max()
+        if size < _SETTLED:
             break
-    predicted = base + slopes @ curve.values
-    parts = zip(_AXES, np.split(measured, 3), np.split(predicted, 3), strict=True)
+        values, moved = values + curve.values, moved + size
+
+    described = context.transmon.drive.gain_slope_db_per_ghz
+    change, std = (values + curve.values)[2] * _UNITS[2], curve.stds[2] * _UNITS[2]
+    slope = MeasuredValue(described + change, std, "dB/GHz")
+    if abs(change) < _SIGNIFICANT * std:
+        curve, change = played.step(values, base, slopes, 1e-3), 0.0
+    predicted, scales = base + slopes @ curve.values, 1 + values + curve.values
+
+    parts = zip(_AXES, np.split(played.measured, 3), np.split(predicted, 3), strict=True)
     plots = tuple(shares_plot(along, _COUNTS, *both) for along, *both in parts)
-    reduced, miss = misfit(measured, predicted, repeats)
+    reduced, miss = misfit(played.measured, predicted, played.repeats)
     cause = f"trains of gates miss the model by {miss:.3f} r.m.s."
-    if miss > _WORST:
+    if miss > _WORST_MISFIT:
         raise FitError(
             f"{cause}; run the Rabi and Ramsey routines first, or lengthen drive.gate_duration",
             *plots,
         )
     rabis = {
-        f"rabi_{tone}": MeasuredValue(
-            scales[n] * context.rabi(n), curve.stds[n] * context.rabi(n), "Hz"
-        )
-        for n, tone in enumerate(("01", "12"))
+        name: MeasuredValue(scales[n] * context.rabi(n), curve.stds[n] * context.rabi(n), "Hz")
+        for n, name in enumerate(("rabi_01", "rabi_12")[: context.transmon.usable_levels - 1])
     }
-    return Finding(
-        rabis | {"reduced_chi_square": reduced},
-        plots,
-        (f"The pulses may be distorted: {cause}",) * (miss > _DOUBTFUL),
-        {f"drive.{name}": figure.value for name, figure in rabis.items()},
+    distorted = CodedWarning(
+        "distorted_pulses",
+        Origin.ANALYSIS,
+        f"The pulses may be distorted: {cause}",
+        "Look for reflections or compression in the drive line, or lengthen drive.gate_duration.",
     )
+    return Finding(
+        rabis | {"gain_slope": slope, "reduced_chi_square": reduced},
+        plots,
+        (distorted,) if miss > _WARNING_MISFIT else (),
+        {f"drive.{name}": figure.value for name, figure in rabis.items()}
+        | {"drive.gain_slope_db_per_ghz": round(described + change, 2)},
+    )
+
+
+def _measure(context: RoutineContext) -> Acquiring[_GateTrains]:
+    """A detuning turns a train much as the line's slope does, so Ramsey shots run alongside."""
+    transmon, solved = context.transmon, context.compiler.gates
+    first, last = solved.preparation("xy"), solved.readout("fourier")
+    # Repeating one gate multiplies only the error that both tones share. Turning the 1-2 tone
+    # over multiplies that of their ratio; for a qubit, turning its tone over shows the slope.
+    mirrored = first._replace(phase_12=first.phase_12 + np.pi)
+    if transmon.usable_levels == 2:
+        mirrored = first._replace(phase_01=first.phase_01 + np.pi)
+    trains = [pair * (len(_COUNTS) // 2) for pair in ([first] * 2, [first, mirrored], [last] * 2)]
+    shots = [_shot(context, train[: int(count)]) for train in trains for count in _COUNTS]
+    delay = min(_RAMSEY_DELAY, transmon.decoherence().coherence_time / 2)
+    delays = np.array([context.on_grid(0), context.on_grid(delay)])
+    ramsey = ramsey_sweep(context, [RamseyTrace(0, transmon.frequency, delays)], 1, None)
+
+    def view(points: Complexes) -> Plot:
+        return shares_plot(_AXES[0], _COUNTS, shares(points[: len(_COUNTS)], transmon))
+
+    before, after = np.full(_TRAIN_SHOTS, np.nan), np.ones(len(ramsey.shots))
+    settings = {
+        SEQUENCE: np.r_[np.arange(3.0).repeat(len(_COUNTS)), 3 * after],
+        COUNT: np.r_[np.tile(_COUNTS, 3), np.nan * after],
+        **{column: np.r_[before, ramsey.settings[column]] for column in (DELAY, PHASE)},
+    }
+    data = yield from context.acquire_with_times(
+        Sweep(settings, [*shots, *ramsey.shots], 2000, view)
+    )
+    fringes = complex_fringes(data.points[_TRAIN_SHOTS:])
+    means, per_radian = fringes.mean(axis=1), 1 / (2 * np.pi * np.ptp(delays))
+    detuning = MeasuredValue(
+        per_radian * float(np.angle(means[1] * means[0].conj())),
+        per_radian * min(standard_error(fringes) * math.hypot(*1 / (np.abs(means) + 1e-300)), 1),
+    )
+    measured = shares(data.points[:_TRAIN_SHOTS], transmon)
+    return _GateTrains(context, trains, measured, data.points.shape[1], detuning, data.duration)
 
 
 def _shot(context: RoutineContext, train: list[TwoTone]) -> Shot:
@@ -93,20 +184,5 @@ def _shot(context: RoutineContext, train: list[TwoTone]) -> Shot:
     return compiler.measured(tones, tones[-1].end)
 
 
-def _predict(context: RoutineContext, trains: list[list[TwoTone]], scales: Floats) -> Floats:
-    """Each outcome's probability after each train, if the tones are ``scales`` too strong."""
-    transmon, moves = context.transmon, []
-    for train in trains:
-        real = [
-            gate._replace(area_01=gate.area_01 * scales[0], area_12=gate.area_12 * scales[1])
-            for gate in train
-        ]
-        moves.append(transfers(transmon, real, transmon.drive.gate_duration, context.on_grid(0)))
-    at_rest = thermal_populations(transmon.thermal_population, 4)
-    return np.concatenate(moves) @ at_rest @ np.array(transmon.readout.assignment)
-
-
-def _residuals(
-    measured: Floats, base: Floats, slopes: Floats, repeats: int, step: Floats
-) -> Floats:
-    return pearson(measured - slopes @ step, base, repeats).ravel()
+def _scaled(gate: TwoTone, first: float, second: float) -> TwoTone:
+    return gate._replace(area_01=gate.area_01 * first, area_12=gate.area_12 * second)

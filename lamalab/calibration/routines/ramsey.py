@@ -1,144 +1,138 @@
-"""Pin a transition's frequency down, with its sign, and find its dephasing."""
+"""The 0-1 Ramsey fringe: f01 with its sign, and the exponential and Gaussian dephasing."""
 
-import math
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from lamalab.arrays import Complexes
-from lamalab.calibration.acquisition.columns import (
-    DELAY,
-    FREQUENCY,
-    PHASE,
-)
+from lamalab.arrays import Complexes, Floats
 from lamalab.calibration.acquisition.context import Acquiring, RoutineContext
-from lamalab.calibration.acquisition.sweeps import Sweep
+from lamalab.calibration.acquisition.ramsey_shots import (
+    RamseyTrace,
+    complex_fringes,
+    ramsey_sweep,
+    spread_delays,
+    standard_error,
+)
 from lamalab.calibration.findings import Finding, FitError, MeasuredValue
-from lamalab.calibration.fits.least_squares import projected
-from lamalab.calibration.fits.oscillation import find_oscillation
-from lamalab.calibration.fits.ramsey import lifetime
-from lamalab.calibration.plots import Plot, Series
-from lamalab.calibration.routines.views import SIGNAL, axis
+from lamalab.calibration.fits.envelope import EnvelopeFit, fit_envelope
+from lamalab.calibration.fits.wandering_fringe import fit_wandering_fringe
+from lamalab.calibration.plots import Axis, Plot, Series
+from lamalab.calibration.routines.settling import wait_until_settled
 from lamalab.units import show
 
-_DELAYS, _PERIODS = 64, 8
-_GROWTH = 6
-_LABELS = ("phase advanced", "phase retarded")
+FIRST_SPAN = 8
+"""Of the first trace, in gate durations."""
+LARGEST_MOVE = 500e3
+"""How far (Hz) f01 may move between two traces, beyond a few cycles of the trace."""
+
+_DELAYS, _GROWTH = 32, 5
+_QUICK_ROUNDS, _LAST_ROUNDS = 60, 1000
+_TOO_SLOW = 30.0  # the χ² by which a decay slower than relaxation has to fit better
+_LAST_EXPONENT = 2.3  # the last trace ends where a tenth of the fringe is left
 
 
 @dataclass(frozen=True, eq=False)
-class _Pass:
+class _MeasuredFringe:
     frequency: MeasuredValue
-    rate: MeasuredValue
-    power: float
+    fit: EnvelopeFit
     plot: Plot
+    window: tuple[float, float]
 
 
-def ramsey(transition: int, context: RoutineContext) -> Acquiring[Finding]:
+def ramsey(context: RoutineContext) -> Acquiring[Finding]:
     """Lengthen the trace until the fringe decays, correcting the drive's frequency each time."""
-    span = _PERIODS * context.transmon.drive.gate_duration
-    found = yield from _measure(context, transition, context.frequency(transition), span, 100)
+    span = FIRST_SPAN * context.transmon.drive.gate_duration
+    found = yield from _measure(context, context.frequency(0), span, _QUICK_ROUNDS)
+    frequency, settling = yield from wait_until_settled(context, found.frequency.value)
     last = False
     while not last:
-        before, rate = found.frequency, found.rate
-        seen = rate.value * span > 0.5 and rate.value > 4 * rate.std
-        leeway, span = 0.25 / span, 2 / rate.value if seen else _GROWTH * span
+        decay, leeway = found.fit.decay_time(0.5), 0.25 / span + 6 * found.frequency.std
+        seen = decay.value < span and decay.std < 0.25 * decay.value
+        span = found.fit.decay_time(_LAST_EXPONENT).value if seen else _GROWTH * span
         last, span = seen or span >= context.longest_delay, min(span, context.longest_delay)
-        found = yield from _measure(context, transition, before.value, span, 500 if last else 100)
-        jump = found.frequency.value - before.value
-        noise = math.hypot(before.std, found.frequency.std)
-        if abs(jump) > leeway + 6 * noise:
+        rounds = _LAST_ROUNDS if last else _QUICK_ROUNDS
+        found = yield from _measure(context, frequency, span, rounds)
+        if abs(move := found.frequency.value - frequency) > leeway + LARGEST_MOVE:
             raise FitError(
-                f"the frequency moved by {show(jump, 'Hz')} between two traces: it drifts, or the "
+                f"the frequency moved by {show(move, 'Hz')} between two traces: it drifts, or the "
                 "drive's I and Q are exchanged",
                 found.plot,
             )
-    if abs(jump) > 4 * noise:  # the frequency wanders by more than one trace's error tells
-        found = replace(found, frequency=found.frequency._replace(std=abs(jump)))
-    return _finding(context, transition, found)
+        frequency = found.frequency.value
+    return _finding(context, found, settling)
 
 
-def _finding(context: RoutineContext, transition: int, found: _Pass) -> Finding:
-    frequency, decay = found.frequency, lifetime(found.rate)
-    shift = MeasuredValue(frequency.value - context.frequency(transition), frequency.std, "Hz")
-    figures = {"frequency": frequency, "shift": shift}
-    if transition:
-        std = math.hypot(frequency.std, context.transmon.frequency_std)
-        anharmonicity = MeasuredValue(frequency.value - context.frequency(0), std, "Hz")
-        figures = {"anharmonicity": anharmonicity, **figures, "decay_time": decay}
-        return Finding(figures, (found.plot,), changes={"anharmonicity": anharmonicity.value})
-    if not decay.std < 0.25 * decay.value:
+def _finding(context: RoutineContext, found: _MeasuredFringe, settling: Finding) -> Finding:
+    transmon, frequency, fit = context.transmon, found.frequency, found.fit
+    t2_star, gaussian, rate = fit.decay_time(), fit.gaussian_time, fit.rate
+    if not t2_star.std < 0.25 * t2_star.value:
         cause = f"the fringe hardly decays within the {show(context.longest_delay, 's')} at hand"
         raise FitError(cause, found.plot)
-    limit = 2 * context.transmon.coherence.t1
-    if decay.value > 1.1 * limit + 4 * decay.std:
-        cause = f"T2 is {decay}, which is over twice T1; run the relaxation routine first"
-        raise FitError(cause, found.plot)
-    warning = (
-        f"The fringe decays as exp(−(t/T2)^{found.power:.1f}), while the likelihood takes it to "
-        "be exponential."
-    )
+    figures = {
+        "frequency": frequency,
+        "shift": frequency._replace(value=frequency.value - transmon.frequency),
+        "t2_star": t2_star,
+        "t2": MeasuredValue(1 / rate.value, rate.std / rate.value**2, "s"),
+        **({"gaussian_t2": gaussian} if gaussian else {}),
+    }
     return Finding(
-        figures | {"t2": decay},
-        (found.plot,),
-        (warning,) * (abs(found.power - 1) > 0.25),
+        figures | dict(settling.figures),
+        (found.plot, *settling.plots),
+        settling.warnings,
         {
             "frequency": frequency.value,
             "frequency_std": frequency.std,
-            "coherence.t2": min(decay.value, 0.999 * limit),
+            "coherence.t2": min(1 / rate.value, 1.998 * transmon.coherence.t1),
+            "noise.gaussian_t2": gaussian and gaussian.value,
         },
+        found.window,
+        # Gaussian decay is a sign of slow noise, without whose size no error bar would hold.
+        outdates=("noise",) if gaussian and not transmon.noise.flux else (),
     )
 
 
 def _measure(
-    context: RoutineContext, transition: int, drive: float, span: float, repeats: int
-) -> Acquiring[_Pass]:
-    """Two fringes, with the second pulse's phase turned by ±2πDt: at D − δ and at D + δ.
+    context: RoutineContext, drive: float, span: float, rounds: int
+) -> Acquiring[_MeasuredFringe]:
+    delays = spread_delays(context, span, _DELAYS, 1.5)
+    times, view = delays + context.transmon.drive.gate_duration, fringe_view(delays, "0-1")
+    sweep = ramsey_sweep(context, [RamseyTrace(0, drive, delays)], rounds, view)
+    data = yield from context.acquire_with_times(sweep)
+    fringes, reach = complex_fringes(data.points), max(4 / span, 2 * LARGEST_MOVE)
+    least_rate = 0.5 / context.transmon.coherence.t1
+    noise = standard_error(fringes)
+    try:
+        found = fit_wandering_fringe(times, fringes, noise, data.duration, reach, least_rate)
+    except FitError as error:
+        raise FitError(str(error), view(data.points)) from None
+    fit = found.fit
+    phases = np.angle(fit.amplitude) + 2 * np.pi * fit.detuning.value * times
+    measured = found.steadied(times, fringes) * np.exp(-1j * phases)
+    plot = fringe_plot(delays, measured, "0-1", abs(fit.amplitude) * np.exp(-fit.exponent(times)))
+    if fit.curve.squares - fit_envelope(times, measured, noise, 1 / span).curve.squares > _TOO_SLOW:
+        raise FitError("T2 is over twice T1; run the relaxation routine first", plot)
+    frequency = found.detuning._replace(value=drive + found.detuning.value)
+    return _MeasuredFringe(frequency, fit, plot, data.window)
 
-    Each is the difference of two traces half a turn apart, which removes relaxation's baseline.
-    """
-    step = max(context.on_grid(span / _DELAYS), context.rack.limits.grid)
-    delays = context.on_grid(0) + step * np.arange(_DELAYS)
-    delays = delays[delays <= context.longest_delay]
-    artificial = _PERIODS / (_DELAYS * step)
-    turn = 2 * np.pi * artificial * delays
-    phases = (np.outer(turn, [1, 1, -1, -1]) + np.pi * np.array([0, 1, 0, 1])).ravel() % (2 * np.pi)
-    half = context.rotation(transition, math.pi / 2, context.transmon.drive.gate_duration)
-    half = half._replace(frequency=drive)
-    shots = [
-        context.sequence(*context.excite(transition), half, delay, half._replace(phase=phase))
-        for delay, phase in zip(delays.repeat(4).tolist(), phases.tolist(), strict=True)
-    ]
+
+def fringe_view(delays: Floats, name: str) -> Callable[[Complexes], Plot]:
+    """How a trace looks while it is taken. It is the first of its sweep."""
 
     def view(points: Complexes) -> Plot:
-        means = points[: len(points) // 4 * 4].mean(axis=1)
-        both = projected(means[::2] - means[1::2]).reshape(-1, 2).T if len(means) else ()
-        series = (Series(delays[: len(y)], y, "points", n, _LABELS[n]) for n, y in enumerate(both))
-        return Plot(axis(DELAY), SIGNAL, tuple(series))
+        fringe = complex_fringes(points[: 4 * len(delays)]).mean(axis=1)
+        turned = fringe * np.exp(-1j * np.angle(fringe[:1].sum()))
+        return fringe_plot(delays[: len(fringe)], turned, name)
 
-    settings = {DELAY: delays.repeat(4), PHASE: phases, FREQUENCY: np.full(len(shots), drive)}
-    plot = view((yield from context.acquire(Sweep(settings, shots, repeats, view))))
-    try:
-        slow, fast = (find_oscillation(trace.x, trace.y) for trace in plot.series)
-    except FitError as error:
-        raise FitError(str(error), plot) from None
-    lines = (Series(*fringe.line, "line", n) for n, fringe in enumerate((slow, fast)))
-    plot = Plot(plot.x, plot.y, (*plot.series, *lines))
-    if warnings := slow.warnings + fast.warnings:
-        raise FitError(f"the fringe is doubtful. {warnings[0]}", plot)
-    std = math.hypot(slow.frequency.std, fast.frequency.std) / 2
-    if (
-        abs((slow.frequency.value + fast.frequency.value) / 2 - artificial)
-        > 6 * std + artificial / 100
-    ):
-        raise FitError(
-            "the two fringes do not settle the detuning's sign; run the spectroscopy", plot
-        )
-    return _Pass(
-        MeasuredValue(drive + (fast.frequency.value - slow.frequency.value) / 2, std, "Hz"),
-        MeasuredValue(
-            (slow.rate.value + fast.rate.value) / 2, math.hypot(slow.rate.std, fast.rate.std) / 2
-        ),
-        (slow.power + fast.power) / 2,
-        plot,
-    )
+    return view
+
+
+def fringe_plot(delays: Floats, fringe: Complexes, name: str, fitted: Floats | None = None) -> Plot:
+    """A complex fringe (V) of the transition ``name``, and the fit of its real part."""
+    series = [
+        Series(delays, fringe.real, "points", 0, "in phase"),
+        Series(delays, fringe.imag, "points", 1, "in quadrature"),
+    ]
+    if fitted is not None:
+        series.append(Series(delays, fitted, "line", 0, "fit"))
+    return Plot(Axis("Delay", "s"), Axis(f"{name} fringe", "V"), tuple(series))

@@ -15,13 +15,21 @@ from lamalab.calibration.acquisition.sweeps import Sweep
 from lamalab.calibration.findings import Finding, FitError, MeasuredValue
 from lamalab.calibration.fits.lines import fit_resonance
 from lamalab.calibration.plots import Axis, Plot, Series
+from lamalab.calibration.routines.qubit_fallback import as_qubit
 from lamalab.calibration.routines.views import LEVELS, axis, signal_view
+from lamalab.coded_warning import CodedWarning, Origin
 from lamalab.control import Shot
 from lamalab.units import show
 
 _REACHES = (30e6, 100e6)
 _MOST_STEPS = 150  # on either side
 _PAIRS = ((0, 1), (1, 2), (0, 2))
+_AT_THE_EDGE = CodedWarning(
+    "readout_frequency_at_edge",
+    Origin.ANALYSIS,
+    "The best readout frequency is at the sweep's edge.",
+    "Repeat {option:routine=readout-frequency}.",
+)
 
 
 def resonator(context: RoutineContext) -> Acquiring[Finding]:
@@ -66,39 +74,54 @@ def _resonance(context: RoutineContext, reach: float) -> Acquiring[Finding]:
 def readout_frequency(context: RoutineContext) -> Acquiring[Finding]:
     """Choose the tone at which the levels' clouds are confused least."""
     frequencies = _around(context, 0.25 / context.transmon.readout.duration, 28)
-    prepared = [context.sequence(*context.excite(level)) for level in range(3)]
+    levels = context.transmon.levels
+    prepared = [context.sequence(*context.excite(level)) for level in range(levels)]
     points = yield from context.acquire(
         Sweep(
-            {FREQUENCY: frequencies.repeat(3), PREPARED: np.tile([0.0, 1, 2], len(frequencies))},
+            {
+                FREQUENCY: frequencies.repeat(levels),
+                PREPARED: np.tile(np.arange(float(levels)), len(frequencies)),
+            },
             [_read_at(shot, frequency) for frequency in frequencies for shot in prepared],
             300,
-            signal_view(FREQUENCY, frequencies, LEVELS),
+            signal_view(FREQUENCY, frequencies, LEVELS[:levels]),
         )
     )
-    means, noise = (
-        points.mean(axis=1).reshape(-1, 3).T,
-        math.sqrt(points[::3].var(axis=1).mean() / 2),
-    )
-    apart = np.array([np.abs(means[one] - means[other]) / noise for one, other in _PAIRS])
+    points = points.reshape(len(frequencies), levels, -1)
+    try:
+        return _best_frequency(frequencies, points)
+    except FitError as error:
+        try:
+            qubit = _best_frequency(frequencies, points[:, :2])
+        except FitError:
+            raise error from None
+    return as_qubit(qubit, "no readout frequency tells it from the other levels")
+
+
+def _best_frequency(frequencies: Floats, points: Complexes) -> Finding:
+    """``points`` has the shape (frequencies, levels, rounds)."""
+    means, noise = points.mean(axis=2).T, math.sqrt(points[:, 0].var(axis=1).mean() / 2)
+    pairs = [pair for pair in _PAIRS if max(pair) < len(means)]
+    apart = np.array([np.abs(means[one] - means[other]) / noise for one, other in pairs])
     smooth = gaussian_filter1d(apart, 1.0, axis=1, mode="nearest")
     best = int(np.logaddexp.reduce(-(smooth**2) / 8).argmin())  # two clouds overlap as exp(−d²/8σ²)
     series = []
-    for colour, (one, other) in enumerate(_PAIRS):
+    for colour, (one, other) in enumerate(pairs):
         label = f"{LEVELS[one]} to {LEVELS[other]}"
         series.append(Series(frequencies, apart[colour], "points", colour, label))
         series.append(Series(frequencies, smooth[colour], "line", colour))
-    frequency, std = round(frequencies[best], -3), math.sqrt(2 / points.shape[1])
+    frequency, std = round(frequencies[best], -3), math.sqrt(2 / points.shape[2])
     plot = Plot(axis(FREQUENCY), Axis("Distance over noise"), tuple(series), (frequency,))
     if (closest := smooth[:, best].min()) < 5 * std:
-        raise FitError("no readout frequency tells all three levels apart", plot)
-    edge = best in (0, len(frequencies) - 1)
+        which = "all three levels" if len(means) == 3 else "levels 0 and 1"
+        raise FitError(f"no readout frequency tells {which} apart", plot)
     return Finding(
         {
             "frequency": MeasuredValue(frequency, unit="Hz"),
             "least_separation": MeasuredValue(closest, std),
         },
         (plot,),
-        ("The best readout frequency is at the sweep's edge; run this routine again.",) * edge,
+        (_AT_THE_EDGE,) if best in (0, len(frequencies) - 1) else (),
         {"readout.frequency": frequency},
     )
 

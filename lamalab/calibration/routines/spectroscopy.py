@@ -9,22 +9,26 @@ from lamalab.calibration.acquisition.columns import (
     BIAS,
     FREQUENCY,
 )
-from lamalab.calibration.acquisition.context import Acquiring, RoutineContext
+from lamalab.calibration.acquisition.context import SAFE_RESET, Acquiring, RoutineContext
 from lamalab.calibration.acquisition.sweeps import Sweep
-from lamalab.calibration.findings import Finding, FitError, MeasuredValue
+from lamalab.calibration.findings import Finding, FitError, MeasuredValue, UnusableLevel2
 from lamalab.calibration.fits.least_squares import direction, projected
 from lamalab.calibration.fits.lines import LineFit, fit_line
 from lamalab.calibration.plots import Plot
 from lamalab.calibration.routines.views import signal_view, with_fit
 from lamalab.units import show
 
-_ANGLE = 0.7 * math.pi  # leaves one peak if the Rabi frequency is off by a factor of two
+PROBE_ANGLE = 0.7 * math.pi
+"""This rotation gives one clear peak even if the Rabi frequency is off by a factor of two."""
+
 _STEPS = (40, 200)  # on either side: first near the believed frequency, then far around it
 
 
 def spectroscopy(transition: int, context: RoutineContext) -> Acquiring[Finding]:
     """Set f01, or the anharmonicity, to within a small part of the linewidth."""
     believed = context.frequency(transition)
+    if not (transition or context.transmon.calibrated):
+        context = context.with_reset(SAFE_RESET)
     for steps in _STEPS:
         frequencies = around(context, believed, steps)
         if transition:  # from |1⟩, the 0-1 line is as strong as the one looked for
@@ -38,6 +42,12 @@ def spectroscopy(transition: int, context: RoutineContext) -> Acquiring[Finding]
             failure = error
     else:
         reach = show(np.ptp(around(context, 0, steps)) / 2, "Hz", 2)
+        if transition:
+            raise UnusableLevel2(
+                f"in the 1-2 spectrum {failure}, within ±{reach} of {show(believed, 'Hz')}; the "
+                "drive line may not reach it, or the readout may not tell level 2 from level 1",
+                Finding(plots=failure.plots),
+            )
         raise FitError(
             f"{failure}, within ±{reach} of {show(believed, 'Hz')}; check the described "
             "frequency, the drive line and its local oscillator",
@@ -65,7 +75,7 @@ def find_line(
     bias: float | None = None,
 ) -> Acquiring[tuple[LineFit, Plot]]:
     """Take a spectrum at those ``frequencies`` that the AWG reaches, and fit its line."""
-    probe = context.rotation(transition, _ANGLE, context.selective_duration)
+    probe = context.rotation(transition, PROBE_ANGLE, context.selective_duration)
     shots = {
         frequency: context.sequence(
             *context.excite(transition), probe._replace(frequency=frequency)

@@ -17,10 +17,11 @@ class RoutineStatuses:
     def __init__(self, earlier: Mapping[str, Mapping[str, Any]], calibrated: bool) -> None:
         self._entries = {name: dict(entry) for name, entry in earlier.items()}
         settled = {name for name, entry in earlier.items() if entry.get("status") in _SETTLED}
+        optional = {name for name, routine in ROUTINES.items() if routine.optional}
         # Someone who wrote `calibrated: false` over a complete record distrusts all of it.
-        if not calibrated and settled >= set(ROUTINES):
-            settled = set()
-        self._settled = set(ROUTINES) if calibrated else settled
+        if not calibrated and settled >= set(ROUTINES) - (optional - set(earlier)):
+            settled = optional
+        self._settled = set(ROUTINES) if calibrated else settled | (optional - set(earlier))
 
     @property
     def entries(self) -> dict[str, dict[str, Any]]:
@@ -35,6 +36,12 @@ class RoutineStatuses:
     def outstanding(self) -> tuple[str, ...]:
         """The routines that have yet to succeed."""
         return tuple(name for name in ROUTINES if name not in self._settled)
+
+    @property
+    def warning_codes(self) -> frozenset[str]:
+        """Of the warnings that the routines gave when they last ran."""
+        lists = (entry.get("warning_codes") for entry in self.entries.values())
+        return frozenset(str(code) for each in lists if isinstance(each, list) for code in each)
 
     def outdate(self, names: Iterable[str]) -> None:
         """What these routines found no longer holds."""
@@ -58,3 +65,4 @@ class RoutineStatuses:
             self.outdate([report.name])
         if report.status == "ok":
             self.outdate(ROUTINES[report.name].outdates)
+        self.outdate(report.finding.outdates)

@@ -34,8 +34,9 @@ def calibrate(
 ) -> None:
     """Tune up the transmon, and write the file that other commands take as --calibration.
 
-    The routines, in order: resonator, spectroscopy-01, rabi-01, spectroscopy-12, rabi-12,
-    readout-frequency, relaxation, flux, ramsey-01, ramsey-12, discrimination, gates, fringes.
+    The routines, in order: resonator, spectroscopy-01, reset, rabi-01, spectroscopy-12, rabi-12,
+    readout-frequency, relaxation, flux, ramsey-01, ramsey-12, discrimination, gates, noise,
+    fringes.
     """
     from lamalab.calibration.output.saving import check_target
     from lamalab.cli import terminal
