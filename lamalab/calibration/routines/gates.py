@@ -29,19 +29,15 @@ from lamalab.coded_warning import CodedWarning, Origin
 from lamalab.control import Shot, assignment_matrix
 from lamalab.physics import TwoTone
 
-_AXES = (
-    Axis("Preparation gates in a row"),
-    Axis("Preparation gates of alternating sign"),
-    Axis("Readout gates in a row"),
-)
 _COUNTS = np.arange(1.0, 11.0)
-_TRAIN_SHOTS = len(_AXES) * len(_COUNTS)
 _RAMSEY_DELAY = 0.5e-6  # s
-# The parameters are each tone's relative error, the slope's error (dB/GHz) and f01's (Hz).
-_UNITS = np.array([1, 1, 100, 1e7])
+# The parameters are each tone's relative error, the slope's error (dB/GHz) and f01's (Hz),
+# in units that turn a gate by about as much.
+_UNITS = np.array([1, 1, 400, 3e7])
 _NUDGE, _SETTLED, _LINEAR, _LARGEST_STEP = 1e-4, 3e-3, 0.02, 0.05
+_MOST_STEPS = 8
 _SLOPE_PRIOR = 20.0  # dB/GHz
-_SIGNIFICANT = 2.5
+_SIGNIFICANT = 2.0  # standard errors of a change of the slope
 _WARNING_MISFIT, _WORST_MISFIT = 0.02, 0.06
 
 
@@ -50,7 +46,7 @@ class _GateTrains:
     """The trains as they were played, their outcomes' shares, and f01's mean shift meanwhile."""
 
     context: RoutineContext
-    trains: list[list[TwoTone]]
+    trains: dict[Axis, list[TwoTone]]
     measured: Floats
     repeats: int
     detuning: MeasuredValue
@@ -68,7 +64,7 @@ class _GateTrains:
                 self.detuning.value + shift,
                 self.duration,
             )
-            for train in self.trains
+            for train in self.trains.values()
         ]
         assignment = assignment_matrix(transmon.readout, transmon.usable_levels)
         # A level that the readout has no cloud for reads like the highest that it has.
@@ -82,7 +78,7 @@ class _GateTrains:
             misses = pearson(self.measured - slopes @ change, base, self.repeats)
             return np.r_[misses.ravel(), (values + change) / priors]
 
-        return fit_curve(residuals, np.zeros(4), (-_LARGEST_STEP, _LARGEST_STEP), weighted=True)
+        return fit_curve(residuals, np.zeros(4), weighted=True)
 
 
 def gates(context: RoutineContext) -> Acquiring[Finding]:
@@ -93,16 +89,16 @@ def gates(context: RoutineContext) -> Acquiring[Finding]:
     played = yield from _measure(context)
     # The master equation is costly, so it is linearised, and solved again only after a step.
     values, slopes, moved = np.zeros(4), np.zeros(0), math.inf
-    for _ in range(8):
+    for attempt in range(_MOST_STEPS):
         base = played.predict(values)
         if moved > _LINEAR:
             nudged = [played.predict(values + nudge) for nudge in _NUDGE * np.eye(4)]
             slopes, moved = (np.stack(nudged, -1) - base[..., None]) / _NUDGE, 0.0
         curve = played.step(values, base, slopes, _SLOPE_PRIOR)
-        size = np.abs(curve.values * [1, 1, 0.3, 0.3]).max()
-        if size < _SETTLED:
+        size = np.abs(curve.values).max()
+        if size < _SETTLED or attempt == _MOST_STEPS - 1:
             break
-        values, moved = values + curve.values, moved + size
+        values, moved = values + curve.values * min(_LARGEST_STEP / size, 1), moved + size
 
     described = context.transmon.drive.gain_slope_db_per_ghz
     change, std = (values + curve.values)[2] * _UNITS[2], curve.stds[2] * _UNITS[2]
@@ -111,7 +107,8 @@ def gates(context: RoutineContext) -> Acquiring[Finding]:
         curve, change = played.step(values, base, slopes, 1e-3), 0.0
     predicted, scales = base + slopes @ curve.values, 1 + values + curve.values
 
-    parts = zip(_AXES, np.split(played.measured, 3), np.split(predicted, 3), strict=True)
+    split = (np.split(each, len(played.trains)) for each in (played.measured, predicted))
+    parts = zip(played.trains, *split, strict=True)
     plots = tuple(shares_plot(along, _COUNTS, *both) for along, *both in parts)
     reduced, miss = misfit(played.measured, predicted, played.repeats)
     cause = f"trains of gates miss the model by {miss:.3f} r.m.s."
@@ -139,40 +136,55 @@ def gates(context: RoutineContext) -> Acquiring[Finding]:
     )
 
 
+def _trains(context: RoutineContext) -> dict[Axis, list[TwoTone]]:
+    """Each train multiplies another error."""
+    solved, pairs = context.compiler.gates, len(_COUNTS) // 2
+    first, last = solved.preparation("xy"), solved.readout("fourier")
+
+    def turned(phase_01: float, phase_12: float) -> TwoTone:
+        return first._replace(
+            phase_01=first.phase_01 + phase_01, phase_12=first.phase_12 + phase_12
+        )
+
+    # A gate and its inverse cancel but for their phase error, which the line's slope causes.
+    undone = [turned(np.pi / 2, np.pi / 2), *[first, turned(np.pi, np.pi)] * pairs][:-1]
+    trains = {
+        Axis("Preparation gates in a row"): [first] * len(_COUNTS),
+        Axis("Readout gates in a row"): [last] * len(_COUNTS),
+        Axis("Preparation gates, forwards and back"): undone,
+    }
+    if context.transmon.usable_levels == 3:  # this one shows the ratio of the two tones
+        trains[Axis("Preparation gates, 1-2 tone alternating")] = [first, turned(0, np.pi)] * pairs
+    return trains
+
+
 def _measure(context: RoutineContext) -> Acquiring[_GateTrains]:
     """A detuning turns a train much as the line's slope does, so Ramsey shots run alongside."""
-    transmon, solved = context.transmon, context.compiler.gates
-    first, last = solved.preparation("xy"), solved.readout("fourier")
-    # Repeating one gate multiplies only the error that both tones share. Turning the 1-2 tone
-    # over multiplies that of their ratio; for a qubit, turning its tone over shows the slope.
-    mirrored = first._replace(phase_12=first.phase_12 + np.pi)
-    if transmon.usable_levels == 2:
-        mirrored = first._replace(phase_01=first.phase_01 + np.pi)
-    trains = [pair * (len(_COUNTS) // 2) for pair in ([first] * 2, [first, mirrored], [last] * 2)]
-    shots = [_shot(context, train[: int(count)]) for train in trains for count in _COUNTS]
+    transmon, trains = context.transmon, _trains(context)
+    shots = [_shot(context, train[: int(count)]) for train in trains.values() for count in _COUNTS]
     delay = min(_RAMSEY_DELAY, transmon.decoherence().coherence_time / 2)
     delays = np.array([context.on_grid(0), context.on_grid(delay)])
     ramsey = ramsey_sweep(context, [RamseyTrace(0, transmon.frequency, delays)], 1, None)
 
     def view(points: Complexes) -> Plot:
-        return shares_plot(_AXES[0], _COUNTS, shares(points[: len(_COUNTS)], transmon))
+        return shares_plot(next(iter(trains)), _COUNTS, shares(points[: len(_COUNTS)], transmon))
 
-    before, after = np.full(_TRAIN_SHOTS, np.nan), np.ones(len(ramsey.shots))
+    before, after = np.full(len(shots), np.nan), np.ones(len(ramsey.shots))
     settings = {
-        SEQUENCE: np.r_[np.arange(3.0).repeat(len(_COUNTS)), 3 * after],
-        COUNT: np.r_[np.tile(_COUNTS, 3), np.nan * after],
+        SEQUENCE: np.r_[np.arange(len(trains)).repeat(len(_COUNTS)), len(trains) * after],
+        COUNT: np.r_[np.tile(_COUNTS, len(trains)), np.nan * after],
         **{column: np.r_[before, ramsey.settings[column]] for column in (DELAY, PHASE)},
     }
     data = yield from context.acquire_with_times(
         Sweep(settings, [*shots, *ramsey.shots], 2000, view)
     )
-    fringes = complex_fringes(data.points[_TRAIN_SHOTS:])
+    fringes = complex_fringes(data.points[len(shots) :])
     means, per_radian = fringes.mean(axis=1), 1 / (2 * np.pi * np.ptp(delays))
     detuning = MeasuredValue(
         per_radian * float(np.angle(means[1] * means[0].conj())),
         per_radian * min(standard_error(fringes) * math.hypot(*1 / (np.abs(means) + 1e-300)), 1),
     )
-    measured = shares(data.points[:_TRAIN_SHOTS], transmon)
+    measured = shares(data.points[: len(shots)], transmon)
     return _GateTrains(context, trains, measured, data.points.shape[1], detuning, data.duration)
 
 

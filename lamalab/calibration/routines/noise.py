@@ -20,7 +20,7 @@ from lamalab.control.transmon import SensorNoise
 from lamalab.units import show
 
 _ROUND_TIME = 25e-3  # s; 50 and 60 Hz then meet each setting at changing phases
-_REPEATS = 3
+_REPEATS = 5
 _WATCH, _MOST_WATCHES = 150.0, 4  # s each
 _PRECISION = 0.06  # of the flux noise
 _HINT = 2.5  # the evidence of a drift that is worth watching for longer
