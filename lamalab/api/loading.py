@@ -1,6 +1,7 @@
 """Stored jobs as they were stored: list them, and load one."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_REPORTS = {
+_REPORTS: dict[str, Callable[..., Report]] = {
     "run": run_report,
     "zero": zero_report,
     "difference": difference_report,
@@ -83,12 +84,14 @@ class LoadedJob(KeysAsAttributes, Reported):
     def to_report(self, wording: Wording = PYTHON) -> Report:
         summary, keys = self.summary, self.to_dict()
         if self.metadata.result is not None and self.kind in _REPORTS:
-            report: Report = _REPORTS[self.kind](keys, self.warnings, wording)  # type: ignore[operator]
+            report = _REPORTS[self.kind](keys, self.warnings, wording)
         else:
             advice = f"{wording.command('replay')} computes one from its {summary.shots:,} shots"
             title = f"{self.kind.title()} {self.run_id}: {keys['status']}"
             rows = [("Result", f"none is stored; {advice}")]
             report = Report(title, rows, sentences(self.warnings, wording))
+        if self.metadata.details.get("simulated"):  # a calibration's keys do not tell
+            report = report._replace(simulated=True)
         circumstances = {
             "Error": self.metadata.error,
             "Started": f"{summary.started:%Y-%m-%d %H:%M:%S} on {summary.station}",
