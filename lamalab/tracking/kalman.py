@@ -28,23 +28,23 @@ class Gaussian(NamedTuple):
 class DriftFilter:
     """Weighs the ``rates`` (Hz/√s) by how well each has predicted the points.
 
-    ``unrest`` is the probability that the rate moves to a neighbour between two points.
+    ``rate_change`` is the probability that the rate moves to a neighbour between two points.
     """
 
-    def __init__(self, rates: Floats, unrest: float = 0.0) -> None:
+    def __init__(self, rates: Floats, rate_change: float = 0.0) -> None:
         self._rates = rates
         distance = np.abs(np.subtract.outer(*2 * [np.arange(len(rates))]))
-        moves = unrest * ((distance == 1) / 2 + (distance > 0) / (20 * len(rates)))
+        moves = rate_change * ((distance == 1) / 2 + (distance > 0) / (20 * len(rates)))
         self._moves = moves + np.diag(1 - moves.sum(axis=1))
         self.log_evidence = 0.0
         """How well the latest point was predicted, up to a constant."""
         self.restart(Gaussian(0.0, 0.0), 0.0, math.inf)
 
     @classmethod
-    def learning(cls, slowest: float, fastest: float, unrest: float) -> "DriftFilter":
+    def learning(cls, slowest: float, fastest: float, rate_change: float) -> "DriftFilter":
         """A filter that is open to any rate between two."""
         count = 2 + max(0, math.ceil(math.log(fastest / slowest, _RATIO)))
-        return cls(slowest * _RATIO ** np.arange(count), unrest)
+        return cls(slowest * _RATIO ** np.arange(count), rate_change)
 
     def restart(self, found: Gaussian, duration: float, tolerance: float) -> None:
         """Forget everything but the field's mean over the last ``duration`` seconds.
@@ -111,7 +111,7 @@ class GivenDrift(DriftFilter):
         super().__init__(np.array([rate]))
 
     @property
-    def outrun(self) -> bool:
+    def too_slow(self) -> bool:
         """Whether the given rate is clearly too low."""
         return self._odds > _ALARM
 

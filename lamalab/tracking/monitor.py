@@ -95,7 +95,7 @@ class TrackMonitor:
         holding = {
             FIELD_LOST: tracker.losses > 0,
             FIELD_NOT_HELD: not_held,
-            DRIFT_TOO_LOW: tracker.outrun,
+            DRIFT_TOO_LOW: tracker.drift_too_low,
             IQ_OUTLIERS: self._had_outliers or (final and self._outliers.too_many()),
             FIELD_NOT_FOUND: final and not self._trusted and not not_held,
         }

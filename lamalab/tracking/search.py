@@ -14,12 +14,12 @@ from lamalab.tracking.kalman import Gaussian
 from lamalab.tracking.planner import MOST_ENTRIES, DelayPlanner, Plan, shared_out
 
 SWEEP = 50
-"""The most rungs of one sweep, and the fewest shots that can end a search."""
+"""The most delays of one sweep, and the fewest shots that can end a search."""
 
-_FEWEST_RUNGS = 8
+_FEWEST_DELAYS = 8
 _OFFSETS = (0.375, 0.7)  # of alternate sweeps, in increments; far from whole ones, as in LAMA
 _CERTAIN = 0.99
-_PATIENCE = 5 * SWEEP
+_MOST_SHOTS = 5 * SWEEP
 
 
 @dataclass(frozen=True)
@@ -37,17 +37,17 @@ class PriorWithin(GaussianPrior):
 class Search:
     """Sweeps of LAMA's linear delays up to ``longest`` (s), until one peak is left."""
 
-    def __init__(self, model: Model, prior: Prior, ladder: DelayPlanner, longest: float) -> None:
+    def __init__(self, model: Model, prior: Prior, planner: DelayPlanner, longest: float) -> None:
         self._posterior = Posterior(model, prior)
-        increment = min(4 / (9 * prior.std), longest / _FEWEST_RUNGS)
-        rungs = min(SWEEP, round(longest / increment))
+        increment = min(4 / (9 * prior.std), longest / _FEWEST_DELAYS)
+        count = min(SWEEP, round(longest / increment))
         # A qubit's fringe is even in the detuning, so every other shot turns it by a quarter.
         self._probes = itertools.cycle(
-            Probe(ladder.gap((rung + offset) * increment), (rung + sweep) % 2 * 1.5 * math.pi)
+            Probe(planner.gap((index + offset) * increment), (index + sweep) % 2 * 1.5 * math.pi)
             for sweep, offset in enumerate(_OFFSETS)
-            for rung in range(rungs)
+            for index in range(count)
         )
-        self._fringe = 1 / (rungs * increment)
+        self._fringe = 1 / (count * increment)
         self.tolerance = self._fringe / 6
         """How far (Hz) the field may move before the finest fringe is lost."""
         self._shots = self._points = 0
@@ -60,7 +60,7 @@ class Search:
     @property
     def exhausted(self) -> bool:
         """Whether it is time to start afresh: the field may have moved meanwhile."""
-        return self._shots >= _PATIENCE and self._points > 1
+        return self._shots >= _MOST_SHOTS and self._points > 1
 
     def plan(self, shots: int) -> Plan:
         """The next point."""

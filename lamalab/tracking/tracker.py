@@ -19,11 +19,11 @@ SEARCH_STD = GaussianPrior().std
 """A lost field is sought at least this widely (Hz), however narrow the first prior was."""
 
 _Z95 = 1.959964
-_HINDSIGHT = 150  # shots that must follow a point without an alarm before it is trusted
-_LONGEST_SUSPICION = 20  # in hindsights
+_CONFIRMING_SHOTS = 150  # shots that must follow a point without an alarm before it is trusted
+_LONGEST_SUSPICION = 20  # times as many points are held back while a jump is suspected
 _FASTEST = 2e6  # Hz of drift in one point, or in one sweep if that is longer
 _LONGEST_MEMORY = 30  # points that a learnt rate averages at most
-_UNREST = 2e-3  # for each sweep's worth of shots
+_RATE_CHANGE = 2e-3  # the probability of another drift rate, for each sweep's worth of shots
 _ATTEMPTS = 5
 
 
@@ -57,19 +57,21 @@ class Tracker:
     ) -> None:
         self._model, self._shots, self._given = model, shots, drift
         self._width = max(prior.std, SEARCH_STD)
-        self._ladder = DelayPlanner(model, timing, prior.mean, self._width, max_delay or math.inf)
-        self._duration = shots * (timing.overhead + float(self._ladder.times[-1]))
+        self._planner = DelayPlanner(model, timing, prior.mean, self._width, max_delay or math.inf)
+        self._duration = shots * (timing.overhead + float(self._planner.times[-1]))
         self._sweep_time = self._duration * max(1, SWEEP / shots)
-        slowest = self._ladder.best_std / math.sqrt(shots * self._duration) / _LONGEST_MEMORY
+        slowest = self._planner.best_std / math.sqrt(shots * self._duration) / _LONGEST_MEMORY
         self._filter: DriftFilter
         if drift is None:
             fastest = _FASTEST / math.sqrt(self._sweep_time)
-            self._filter = DriftFilter.learning(slowest, fastest, _UNREST * min(1, shots / SWEEP))
+            self._filter = DriftFilter.learning(
+                slowest, fastest, _RATE_CHANGE * min(1, shots / SWEEP)
+            )
         else:
             self._filter = GivenDrift(drift, rival=2 * max(drift, slowest))
-        self._hindsight = math.ceil(_HINDSIGHT / shots)
+        self._points_held = math.ceil(_CONFIRMING_SHOTS / shots)
         self._held: deque[PointEstimate] = deque()
-        self._watch = CusumJumpDetector()
+        self._jumps = CusumJumpDetector()
         self._end = self._gap = self._search_start = self._centre = 0.0
         self._attempt = self._followed = 0
         self.losses = 0
@@ -79,16 +81,16 @@ class Tracker:
         self._search: Search | None = self._new_search(prior)
 
     @property
-    def outrun(self) -> bool:
+    def drift_too_low(self) -> bool:
         """Whether the field clearly drifts faster than the rate given."""
-        return isinstance(self._filter, GivenDrift) and self._filter.outrun
+        return isinstance(self._filter, GivenDrift) and self._filter.too_slow
 
     def plan(self, now: float) -> Plan:
         """The next point's shots, which are to begin soon after the time ``now`` (s)."""
         if self._search is not None:
             return self._search.plan(self._shots)
         expected = self._filter.predict(max(self._gap, now - self._end), self._duration)
-        return self._ladder.plan(expected, self._shots, wary=self._watch.suspicious)
+        return self._planner.plan(expected, self._shots, suspected=self._jumps.suspicious)
 
     def learn(
         self, counts: Mapping[Probe, Integers], start: float, end: float
@@ -99,16 +101,16 @@ class Tracker:
             return [self._seek(self._search, counts, start, end)]
         expected = self._filter.predict(self._gap, end - start)
         reading = PointLikelihood(self._model, counts, expected)
-        self._watch.add(reading)
+        self._jumps.add(reading)
         estimate = self._filter.update(reading.own, self._gap, end - start)
         band = [(estimate.mean - _Z95 * estimate.std, estimate.mean + _Z95 * estimate.std)]
         self._held.append(PointEstimate(start, end, *estimate, band, self._filter.rate(), reading))
 
         spread = 2 * math.pi * expected.std * max(probe.delay for probe in counts)
         low, high = self._model.span
-        if self._watch.alarmed or spread > 3 * PHASE_SPREAD or not low < estimate.mean < high:
+        if self._jumps.alarmed or spread > 3 * PHASE_SPREAD or not low < estimate.mean < high:
             return self._lose()
-        keep = self._hindsight * (_LONGEST_SUSPICION if self._watch.suspicious else 1)
+        keep = self._points_held * (_LONGEST_SUSPICION if self._jumps.suspicious else 1)
         final = [self._held.popleft() for _ in range(len(self._held) - keep)]
         if final:
             self._followed += len(final)
@@ -118,7 +120,7 @@ class Tracker:
     def finish(self) -> list[PointEstimate]:
         """The estimates still held back."""
         held, self._held = list(self._held), deque()
-        return [self._doubted(estimate) for estimate in held] if self._watch.suspicious else held
+        return [self._in_doubt(estimate) for estimate in held] if self._jumps.suspicious else held
 
     def _seek(
         self, search: Search, counts: Mapping[Probe, Integers], start: float, end: float
@@ -126,7 +128,7 @@ class Tracker:
         self._search_start = min(self._search_start, start)
         found, posterior = search.learn(counts), search.distribution
         if found is not None:
-            self._search, self._watch, self._followed = None, CusumJumpDetector(), 0
+            self._search, self._jumps, self._followed = None, CusumJumpDetector(), 0
             self._filter.restart(found, end - self._search_start, search.tolerance)
         elif search.exhausted:
             self._search_again()
@@ -135,14 +137,14 @@ class Tracker:
 
     def _lose(self) -> list[PointEstimate]:
         self.losses += self._followed > 0
-        if self._followed > 2 * self._hindsight:
+        if self._followed > 2 * self._points_held:
             self._attempt = -1
-        doubted = [self._doubted(estimate) for estimate in self._held]
+        doubted = [self._in_doubt(estimate) for estimate in self._held]
         self._held.clear()
         self._search_again()
         return doubted
 
-    def _doubted(self, estimate: PointEstimate) -> PointEstimate:
+    def _in_doubt(self, estimate: PointEstimate) -> PointEstimate:
         """The field jumped before, during or after this point, and nobody knows how far."""
         half = _Z95 * self._width
         region = [(estimate.detuning - half, estimate.detuning + half)]
@@ -156,9 +158,9 @@ class Tracker:
     def _new_search(self, prior: Prior) -> Search:
         """Each failed attempt halves the delays, in case the field moves too fast for them."""
         self._search_start, self._centre = math.inf, prior.mean
-        longest = min(float(self._ladder.times[-1]), SWEEP * 4 / (9 * prior.std))
+        longest = min(float(self._planner.times[-1]), SWEEP * 4 / (9 * prior.std))
         if self._given:
             wander = self._given * math.sqrt(self._sweep_time)
             longest = min(longest, 2 * PHASE_SPREAD / (2 * math.pi * wander))
-        longest = max(longest / 2 ** (self._attempt % _ATTEMPTS), 4 * self._ladder.times[0])
-        return Search(self._model, prior, self._ladder, longest)
+        longest = max(longest / 2 ** (self._attempt % _ATTEMPTS), 4 * self._planner.times[0])
+        return Search(self._model, prior, self._planner, longest)

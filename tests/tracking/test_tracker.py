@@ -37,7 +37,7 @@ def test_the_errors_have_the_size_that_is_claimed(follow, points, case):
     assert np.sqrt(np.mean(run.pulls**2)) == pytest.approx(1, abs=3.5 / np.sqrt(2 * points))
     rates = [estimate.drift for estimate in run.estimates if estimate.reading]
     assert np.median(rates) == pytest.approx(case["walk"], rel=0.3)
-    assert not run.tracker.outrun
+    assert not run.tracker.drift_too_low
 
 
 def test_single_shots_are_points_too(follow):
@@ -77,4 +77,4 @@ def test_a_field_far_outside_a_narrow_prior_is_found(follow):
 
 
 def test_a_given_rate_that_is_too_low_is_noticed(follow):
-    assert follow(150, walk=3e5, drift=1e5).tracker.outrun
+    assert follow(150, walk=3e5, drift=1e5).tracker.drift_too_low
