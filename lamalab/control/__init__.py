@@ -8,12 +8,12 @@ from lamalab.control.instruments import (
     Awg,
     Digitizer,
     FluxSource,
-    Rack,
     Simulation,
     find_part,
 )
 from lamalab.control.likelihood import build_model, gates_for
 from lamalab.control.program import AwgLimits, Program, Pulse, Shot
+from lamalab.control.rack import Rack
 from lamalab.control.references import find_parameter
 from lamalab.control.sampling import Burst, Waveform, render
 from lamalab.control.setup import Setup

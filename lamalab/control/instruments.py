@@ -1,25 +1,18 @@
 """The hardware boundary: what lamalab asks of an AWG, a digitizer and a flux source."""
 
-import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
-from contextlib import ExitStack
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
-import numpy as np
 from qcodes.instrument import Instrument
 from qcodes.parameters import Parameter
 
 from lamalab.arrays import Complexes
-from lamalab.coded_warning import CodedWarning, Origin, with_codes
-from lamalab.control.program import AwgLimits, Program, ProgramPart, Shot
-from lamalab.control.termination import leave_if_terminated
+from lamalab.control.program import AwgLimits, Program, Shot
 from lamalab.errors import InputError, InstrumentError
 
 Part = TypeVar("Part")
-_FEWEST_ROUNDS = 20
 
 
 class Simulation(ABC):
@@ -56,12 +49,13 @@ class Awg(Instrument):
     """Reads whether any output is on."""
     plays_rounds = False
     """Whether it can loop over a program whose ``rounds`` is more than 1."""
+    streams = False
+    """Whether it can loop for ever, so that ``rounds`` may be as large as 2**62."""
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
-        # An `upload` of its own may have been written before programs had rounds.
-        if "upload" in vars(cls) and "plays_rounds" not in vars(cls):
-            cls.plays_rounds = False
+        _inherit_no_ability(cls, Awg, ["upload"], ["plays_rounds", "streams"])
+        _inherit_no_ability(cls, Awg, ["upload", "start", "stop"], ["holds"])
 
     @property
     @abstractmethod
@@ -89,6 +83,10 @@ class Awg(Instrument):
         """Whether it can loop over this program's rounds. If not, they are written out."""
         return self.plays_rounds
 
+    def holds(self, program: Program) -> bool:
+        """Whether `start` would now play exactly this program, so that it needs no `upload`."""
+        return False
+
     def preload(self, shots: Iterable[Shot]) -> None:
         """Hear of shots that later programs may hold, the soonest first. Free to ignore them."""
 
@@ -115,12 +113,12 @@ class Digitizer(Instrument):
 
     plays_rounds = False
     """Whether it can record a program whose ``rounds`` is more than 1."""
+    streams = False
+    """Whether it can record for ever, so that ``rounds`` may be as large as 2**62."""
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
-        # An `arm` of its own may have been written before programs had rounds.
-        if "arm" in vars(cls) and "plays_rounds" not in vars(cls):
-            cls.plays_rounds = False
+        _inherit_no_ability(cls, Digitizer, ["arm"], ["plays_rounds", "streams"])
 
     def __init__(self, name: str, **keywords: Any) -> None:
         super().__init__(name, **keywords)
@@ -154,70 +152,6 @@ class FluxSource(Instrument):
     bias: Parameter
 
 
-@dataclass(frozen=True)
-class Rack:
-    """The instruments around one transmon."""
-
-    awg: Awg
-    digitizer: Digitizer
-    flux_source: FluxSource | None = None
-
-    def check(self, program: Program) -> None:
-        """Refuse a program that either instrument cannot handle. Touches no output."""
-        first = next(self.parts(program)).program
-        self.awg.check(first)
-        self.digitizer.check(first)
-
-    def parts(self, program: Program) -> Iterator[ProgramPart]:
-        """The uploads that play a program: itself, or its rounds written out one by one."""
-        if program.rounds == 1 or (self.digitizer.plays_rounds and self.awg.can_loop(program)):
-            yield ProgramPart(program, np.arange(len(program.shots)))
-            return
-        limits = self.awg.limits
-        # Rounds are joined until an upload plays for as long as it takes to load.
-        playing = (
-            max(1, limits.most_shots // len(program.shots)) * program.duration / program.rounds
-        )
-        joined = min(math.ceil(limits.latency / playing), program.rounds // _FEWEST_ROUNDS)
-        yield from program.unrolled(limits.most_shots, max(1, joined))
-
-    def stream(
-        self, program: Program, starting: Callable[[], None] = lambda: None
-    ) -> Generator[Complexes, None, None]:
-        """Play one of the `parts` and yield its IQ points as they come; now and then, none.
-
-        ``starting`` is called just before the AWG starts.
-        The outputs stay on for the next program, so the caller must end with `switch_off`.
-        """
-        leave_if_terminated()
-        self.awg.upload(program)
-        self.digitizer.arm(program)
-        starting()
-        self.awg.start()
-        due = program.triggers
-        while due:
-            points = self.digitizer.fetch()
-            if len(points) > due or not np.isfinite(points).all():
-                raise InstrumentError(
-                    f"{self.digitizer.name} returned points that are not finite or belong to no "
-                    "trigger; check the trigger line"
-                )
-            due -= len(points)
-            yield points
-            leave_if_terminated()
-
-    def take_warnings(self) -> list[CodedWarning]:
-        """What the digitizer has found doubtful since this was last asked."""
-        found, self.digitizer.warnings = self.digitizer.warnings, set()
-        return with_codes(sorted(found), "instrument", Origin.INSTRUMENT)
-
-    def switch_off(self) -> None:
-        """Outputs off and the digitizer idle, each even if the other fails."""
-        with ExitStack() as stack:
-            stack.callback(self.digitizer.disarm)
-            self.awg.stop()
-
-
 def find_part(key: str, part: Any, kind: type[Part]) -> Part:
     """The instrument that a station file names under ``key``; an instrument is passed through."""
     if isinstance(part, str):
@@ -227,6 +161,14 @@ def find_part(key: str, part: Any, kind: type[Part]) -> Part:
     if not isinstance(part, kind):
         raise InputError(f"{key}: {getattr(part, 'name', part)!r} is no {kind.__name__}")
     return part
+
+
+def _inherit_no_ability(cls: type, base: type, methods: list[str], abilities: list[str]) -> None:
+    """A subclass's own ``methods`` may be older than the abilities that its parent claims."""
+    if any(method in vars(cls) for method in methods):
+        for ability in abilities:
+            if ability not in vars(cls):
+                setattr(cls, ability, vars(base)[ability])
 
 
 def _before_closing(instrument: Instrument, quieten: Callable[[], None]) -> None:

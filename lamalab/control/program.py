@@ -13,6 +13,7 @@ from lamalab.physics import Shape
 from lamalab.units import show
 
 Tone = Literal["01", "12", "readout"]
+_SHORTEST_STREAM = 10.0  # s
 
 
 class Pulse(NamedTuple):
@@ -72,7 +73,17 @@ class Program:
     @cached_property
     def duration(self) -> float:
         """The laboratory time (s) that the program takes."""
-        return self.rounds * float(self._starts[-1])
+        return self.rounds * self.round_duration
+
+    @property
+    def round_duration(self) -> float:
+        """The laboratory time (s) that one round takes."""
+        return float(self._starts[-1])
+
+    @property
+    def is_stream(self) -> bool:
+        """Whether it has rounds for more than 10 s, and so may be meant never to end."""
+        return self.rounds > 1 and self.duration > _SHORTEST_STREAM
 
     def times(self, first: int, count: int) -> Floats:
         """When ``count`` playings from number ``first`` on are over, from the program's start."""

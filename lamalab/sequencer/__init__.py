@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from lamalab.renamed import old_names
+from lamalab.sequencer.duty_cycle import DutyCycle, duty_cycle
 from lamalab.sequencer.engine import Engine
 from lamalab.sequencer.events import (
     Ended,
@@ -23,6 +24,7 @@ from lamalab.sequencer.states import State
 
 __all__ = [
     "Checkpoint",
+    "DutyCycle",
     "Ended",
     "Engine",
     "Event",
@@ -42,6 +44,7 @@ __all__ = [
     "State",
     "StateChanged",
     "Warned",
+    "duty_cycle",
     "replay_shots",
 ]
 

@@ -1,7 +1,7 @@
 """The engine: it carries out a job's requests on a rack, and streams the shots back."""
 
 import time
-from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Generic
 
 import numpy as np
@@ -16,6 +16,8 @@ from lamalab.sequencer.requests import Checkpoint, Play, Preload, SetParameter
 from lamalab.sequencer.run_control import RunControl
 from lamalab.sequencer.shots import ShotBuffer
 from lamalab.sequencer.states import MOVES, State
+
+_LONGEST_BUFFER = 0.1  # s
 
 
 class Engine(Generic[ResultType]):
@@ -43,7 +45,7 @@ class Engine(Generic[ResultType]):
         self.job, self.control, self.state = job, control or RunControl(), State.READY
         self._rack, self._parameters = rack, parameters or {}
         self._next_shot, self._elapsed = first_shot, elapsed
-        self._origin = self._program_start = 0.0
+        self._origin = self._program_start = self._last_shot_time = 0.0
         self._single_step = False
         self._dispatcher = Dispatcher(())
         if (program := job.first_program()) is not None:
@@ -115,24 +117,34 @@ class Engine(Generic[ResultType]):
         return State.COMPLETED
 
     def _play(self, request: Play) -> bool:
-        """Stream one program. False if the run control ended it early."""
+        """Stream one program. False if the run control or ``until`` ended it early."""
         due = request.program.triggers
+        for count in self._buffers(request):
+            due -= count
+            self._dispatcher.send(map(Warned, self._rack.take_warnings()))
+            if due and (self._must_stop(request) or (request.until and request.until())):
+                self._rack.switch_off()
+                return False
+        return True
+
+    def _buffers(self, request: Play) -> Iterator[int]:
+        """Deliver the program's shots, and yield how many after each buffer; now and then, 0."""
         for program, entries in self._rack.parts(request.program):
             taken = 0
             for points in self._rack.stream(program, self._note_start):
-                if count := len(points):
-                    start = self._program_start + self._rack.awg.dead_time()
-                    which = entries[program.entries(taken, count)]
-                    self._deliver(request, which, points, start + program.times(taken, count))
-                    taken, due = taken + count, due - count
-                self._dispatcher.send(map(Warned, self._rack.take_warnings()))
-                if due and self._must_stop(request):
-                    self._rack.switch_off()
-                    return False
-        return True
+                if not (count := len(points)):
+                    yield 0
+                    continue
+                start = self._program_start + self._rack.awg.dead_time()
+                which = entries[program.entries(taken, count)]
+                times, taken = start + program.times(taken, count), taken + count
+                for rows in _short_pieces(times) if request.until else [slice(0, count)]:
+                    self._deliver(request, which[rows], points[rows], times[rows])
+                    yield rows.stop - rows.start
 
     def _deliver(self, request: Play, which: Integers, points: Complexes, times: Floats) -> None:
         first, self._next_shot = self._next_shot, self._next_shot + len(points)
+        self._last_shot_time = float(times[-1])
         columns = {name: values[which] for name, values in request.labels.items()}
         columns |= {"shot": np.arange(first, self._next_shot), "time": times}
         columns |= {"i": points.real, "q": points.imag}
@@ -143,7 +155,8 @@ class Engine(Generic[ResultType]):
         self._dispatcher.send(self.job.add(shots))
 
     def _note_start(self) -> None:
-        self._program_start = self.now()
+        # A driver that only imitates a rack may answer faster than its shots would take.
+        self._program_start = max(self.now(), self._last_shot_time)
 
     def _must_stop(self, request: Play) -> bool:
         control = self.control
@@ -173,6 +186,15 @@ class Engine(Generic[ResultType]):
         if state not in MOVES[self.state]:
             raise RuntimeError(f"a job that is {self.state} cannot become {state}")
         self.state = state
+
+
+def _short_pieces(times: Floats) -> Iterator[slice]:
+    """A driver may return seconds of shots at once, and a job would then stop too late."""
+    first = 0
+    while first < len(times):
+        stop = int(np.searchsorted(times, times[first] + _LONGEST_BUFFER, side="right"))
+        yield slice(first, stop)
+        first = stop
 
 
 def to_the_end(steps: Generator[object, None, ResultType]) -> ResultType:

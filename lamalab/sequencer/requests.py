@@ -17,12 +17,15 @@ class Play:
         labels: Columns with a value for each of ``program.shots``, which every playing inherits.
         discriminate: Turns IQ points into the column ``outcome``, if the job has one.
         interruptible: Whether a pause may end the program early. The job then plans the rest.
+        until: Asked after each buffer of shots, which then spans at most 0.1 s. The program ends
+            when it returns true, so ``program.rounds`` may be so large (2**62) that it never would.
     """
 
     program: Program
     labels: Mapping[str, np.ndarray]
     discriminate: Callable[[Complexes], Integers] | None = None
     interruptible: bool = False
+    until: Callable[[], bool] | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -34,9 +34,10 @@ class SimulatedAwg(Identified, Awg):
     """Two IQ outputs wired through ideal mixers to a simulated chip.
 
     Each upload and each start advances the chip's clock, by ``upload_time`` and ``start_time``.
+    The latest program stays loaded, and is played again without an upload.
     """
 
-    plays_rounds = True
+    plays_rounds = streams = True
 
     def __init__(self, name: str, chip: str | SimulatedChip, **options: Any) -> None:
         self._options = SimulatedAwgOptions.read(options)
@@ -53,6 +54,7 @@ class SimulatedAwg(Identified, Awg):
         """The trigger cable: an armed digitizer leaves its end of it here."""
         self._on: bool = False
         self._loaded: tuple[Program, list[Signals]] | None = None
+        self._loaded_for = (0.0, 0.0)
         self._playing: Playlist | None = None
 
     @property
@@ -72,10 +74,15 @@ class SimulatedAwg(Identified, Awg):
         return self._options.start_time
 
     def check(self, program: Program) -> None:
-        self.signals(program)
+        if not self.holds(program):
+            self.signals(program)
+
+    def holds(self, program: Program) -> bool:
+        loaded = self._loaded is not None and self._loaded[0] == program
+        return loaded and self._loaded_for == self._carriers()
 
     def upload(self, program: Program) -> None:
-        self._loaded = program, self.signals(program)
+        self._loaded, self._loaded_for = (program, self.signals(program)), self._carriers()
         self.chip.wait(self._options.upload_time)
 
     def start(self) -> None:
@@ -104,6 +111,9 @@ class SimulatedAwg(Identified, Awg):
             )
             for shot in program.shots
         ]
+
+    def _carriers(self) -> tuple[float, float]:
+        return self.drive_lo.cache.get(), self.readout_lo.cache.get()
 
     def _drive(self, pulses: tuple[Pulse, ...]) -> Waveform | tuple[Pulse, ...]:
         return _played(pulses, self.drive_lo.cache.get(), self._options)

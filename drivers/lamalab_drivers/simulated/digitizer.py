@@ -16,6 +16,7 @@ from lamalab_drivers.simulated.signals import Playlist
 
 _BUFFER_SAMPLES = 400_000
 _BUFFER_POINTS = 8192  # where the chip draws points and no traces
+_BUFFER_TIME = 0.05  # s, of a stream
 _BUFFER_SHOTS = 100  # new ones, each of which the chip has to solve
 
 
@@ -29,7 +30,7 @@ class SimulatedDigitizer(Identified, Digitizer):
     The shots are simulated as they are fetched, a buffer at a time.
     """
 
-    plays_rounds = True
+    plays_rounds = streams = True
 
     def __init__(self, name: str, awg: str | SimulatedAwg, **options: Any) -> None:
         self._options = SimulatedDigitizerOptions.read(options)
@@ -56,6 +57,9 @@ class SimulatedDigitizer(Identified, Digitizer):
         rate = self._options.sample_rate
         length = round(pulse.duration * rate)
         room = max(1, _BUFFER_SAMPLES // length) if chip.steady else _BUFFER_POINTS
+        if expected.is_stream:
+            per_second = sum(expected.repeats) / expected.round_duration
+            room = max(1, min(room, int(_BUFFER_TIME * per_second)))
         shots, order = playing.take(min(room, expected.triggers - playing.played), _BUFFER_SHOTS)
         intermediate = pulse.frequency - self._awg.readout_lo.cache.get()
         return chip.points(shots, order, RecordFormat(rate, length, intermediate))
