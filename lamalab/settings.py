@@ -36,6 +36,7 @@ def _zero_choice(given: object) -> str:
 
 
 ZeroChoice = Annotated[str, BeforeValidator(_zero_choice)]
+Reset = Literal["wait", "none"]
 
 
 class BaseSettings(Record):
@@ -77,6 +78,12 @@ class Settings(BaseSettings):
         "Use the transmon as a qubit (2) or, if its calibration allows, a qutrit (3).",
         ge=2,
         le=3,
+    )
+    reset: Reset = setting(
+        "wait",
+        "Protocol",
+        "Wait for the ground state before each shot, or with none go on as soon as the resonator "
+        "is empty.",
     )
     first_delay: Seconds | None = setting(
         None, "Protocol", "The first step's delay. By default from the prior and gates.", "s", ge=0

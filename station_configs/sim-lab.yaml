@@ -81,6 +81,13 @@ instruments:
             - [0.9977, 0.0022, 0.0001]
             - [0.0096, 0.9782, 0.0122]
             - [0.0002, 0.0171, 0.9827]
+          restless:  # for --reset none
+            pause: 240 ns
+            shortest_pause: 200 ns
+            transitions:
+              - [1.0000, 0.0000, 0.0000, 0.0000]
+              - [0.0131, 0.9769, 0.0004, 0.0096]
+              - [0.0002, 0.0259, 0.9643, 0.0096]
         flux:
           max_frequency: 6 GHz
           asymmetry: 0.2

@@ -74,6 +74,13 @@ instruments:
             - [0.9977, 0.0022, 0.0000]
             - [0.0463, 0.9513, 0.0023]
             - [0.0015, 0.0626, 0.9359]
+          restless:  # for --reset none
+            pause: 240 ns
+            shortest_pause: 200 ns
+            transitions:
+              - [1.0000, 0.0000, 0.0000, 0.0000]
+              - [0.0769, 0.9231, 0.0000, 0.0000]
+              - [0.0042, 0.1027, 0.8930, 0.0000]
         flux:
           max_frequency: 6 GHz
           asymmetry: 0.2

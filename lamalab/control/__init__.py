@@ -12,6 +12,7 @@ from lamalab.control.instruments import (
     find_part,
 )
 from lamalab.control.likelihood import build_model, gates_for
+from lamalab.control.previous_outcomes import PreviousOutcomes
 from lamalab.control.program import AwgLimits, Program, Pulse, Shot
 from lamalab.control.rack import Rack
 from lamalab.control.references import find_parameter
@@ -27,6 +28,7 @@ __all__ = [
     "Digitizer",
     "FluxSource",
     "GateSet",
+    "PreviousOutcomes",
     "Program",
     "Pulse",
     "Rack",

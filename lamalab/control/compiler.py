@@ -8,20 +8,25 @@ from lamalab.control.program import AwgLimits, Program, Pulse, Shot, Tone
 from lamalab.control.transmon import Transmon
 from lamalab.physics import MEAN_ENVELOPE, Probe, TwoTone
 from lamalab.protocols import PendingStep, Timing
+from lamalab.settings import Reset
 
 
 class Compiler:
-    """Writes one transmon's shots."""
+    """Writes one transmon's shots, each followed by the rest that ``reset`` calls for.
 
-    def __init__(self, transmon: Transmon, gates: GateSet) -> None:
-        self.transmon, self.gates = transmon, gates
+    Attributes:
+        overhead: The laboratory time (s) that a shot takes besides its delay.
+    """
+
+    def __init__(self, transmon: Transmon, gates: GateSet, reset: Reset = "wait") -> None:
+        self.transmon, self.gates, self._rest = transmon, gates, transmon.readout.rest(reset)
+        self._pulses = 2 * transmon.drive.gate_duration + transmon.readout.duration
+        self.overhead = self._pulses + self._rest
 
     def timing(self, limits: AwgLimits) -> Timing:
         """The delays that fit on an AWG with these limits."""
-        pulses = 2 * self.transmon.drive.gate_duration + self.transmon.readout.duration
-        overhead = pulses + self.transmon.readout.reset_time
-        longest = limits.longest_shot - pulses
-        return Timing(limits.grid, limits.shortest_gap, longest, overhead, limits.latency)
+        longest = limits.longest_shot - self._pulses
+        return Timing(limits.grid, limits.shortest_gap, longest, self.overhead, limits.latency)
 
     def program(self, steps: Iterable[PendingStep]) -> Program:
         """The program that takes the shots owed."""
@@ -50,7 +55,7 @@ class Compiler:
             readout.duration,
             shape="rectangular",
         )
-        return Shot(drive, pulse, readout.reset_time)
+        return Shot(drive, pulse, self._rest)
 
     def tones(self, gate: TwoTone, start: float, phase: float = 0.0) -> tuple[Pulse, ...]:
         """The pulses of one gate, with ``phase`` added to both tones."""

@@ -1,9 +1,13 @@
 """The likelihood that belongs to a described transmon."""
 
+import numpy as np
+
 from lamalab.control.discrimination import assignment_matrix, region_matrix
 from lamalab.control.gates import GateSet
 from lamalab.control.transmon import Transmon
-from lamalab.physics import Drive, IdealModel, Model, PulsedModel
+from lamalab.errors import InputError
+from lamalab.physics import Drive, IdealModel, Model, PulsedModel, ReadoutMemory
+from lamalab.settings import Reset
 
 
 def gates_for(transmon: Transmon, levels: int) -> GateSet:
@@ -22,6 +26,7 @@ def build_model(
     tone_spacing: float | None = None,
     averaging_time: float = 1.0,
     delay_offset: float = 0.0,
+    reset: Reset = "wait",
 ) -> Model:
     """The outcome probabilities under ``gates``, for detunings (Hz) within ``span``.
 
@@ -30,11 +35,14 @@ def build_model(
     ``averaging_time`` (s) is the time over which the detuning is taken as constant; faster 1/f
     noise is dephasing. `Model.averaged_over` changes it without solving the pulses again.
     ``delay_offset`` (s) is what the pulses add to the phase beyond their description.
+    With ``reset`` none, the model also knows probes that follow an outcome.
     """
     decoherence, readout = transmon.decoherence(), transmon.readout
     assignment = region_matrix(readout) if soft else assignment_matrix(readout, gates.levels)
     model: Model
     if gates.drive is None:
+        if reset == "none":
+            raise InputError("reset: none needs real pulses, and drive.gate_duration is 0 s")
         model = IdealModel(gates.levels, decoherence, assignment)
     else:
         model = PulsedModel(
@@ -46,5 +54,21 @@ def build_model(
             span=span,
             tone_spacing=tone_spacing,
             thermal_population=transmon.thermal_population,
+            memory=readout_memory(transmon, gates.levels) if reset == "none" else None,
         )
     return model.delayed_by(delay_offset).averaged_over(averaging_time)
+
+
+def readout_memory(transmon: Transmon, levels: int) -> ReadoutMemory:
+    """What each outcome leaves behind, for a transmon that is used with so many ``levels``."""
+    restless = transmon.readout.without_reset()
+    if len(restless.transitions) < levels:
+        raise InputError("levels: readout.restless has two rows, so reset none needs levels 2")
+    transitions = np.array(restless.transitions)
+    return ReadoutMemory.of(
+        transitions / transitions.sum(axis=1, keepdims=True),
+        assignment_matrix(transmon.readout, levels),
+        transmon.decoherence(),
+        transmon.thermal_population,
+        restless.pause,
+    )

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from functools import lru_cache, partial
 from typing import Self
 
+from lamalab.control.compiler import Compiler
 from lamalab.control.gates import GateSet
 from lamalab.control.likelihood import build_model, gates_for
 from lamalab.control.transmon import Transmon
@@ -13,14 +14,15 @@ from lamalab.errors import InputError
 from lamalab.inference import GaussianPrior, Prior, UniformPrior
 from lamalab.physics import Model, TwoTone
 from lamalab.protocols.defaults import STEPS
-from lamalab.settings import Settings
+from lamalab.settings import Reset, Settings
 from lamalab.units import FieldValue, show
 
 _NARROWEST_PRIOR = 1.0  # Hz; below this, rounding of a GHz frequency would show
+_TYPICAL_DELAY = 1e-6  # s
 
 
 class Setup:
-    """The prior, the gates and the likelihood.
+    """The prior, the gates, the likelihood, and the ``compiler`` that writes the shots.
 
     ``soft_model`` is that of the IQ plane's finer regions, where a calibration has measured
     them. ``pulses`` and ``tone_spacing`` say what a stored run played.
@@ -48,8 +50,9 @@ class Setup:
         self._tone_spacing = tone_spacing
         played = tuple((pulses or {}).items())
         self.gates, model, soft_model = _likelihoods(
-            transmon, settings.levels, self.prior.span, played, tone_spacing
+            transmon, settings.levels, self.prior.span, played, tone_spacing, settings.reset
         )
+        self.compiler = Compiler(transmon, self.gates, settings.reset)
         offset = settings.delay_offset if isinstance(settings.delay_offset, float) else 0.0
         self.model = model.delayed_by(offset)
         self.soft_model = soft_model and soft_model.delayed_by(offset)
@@ -81,15 +84,14 @@ class Setup:
             span or self.prior.span,
             self.soft_model is not None,
             self._tone_spacing,
+            self.settings.reset,
         )
         return model.delayed_by(self.model.delay_offset).averaged_over(self.averaging_time)
 
     @property
     def shot_period(self) -> float:
         """Roughly the time (s) from one shot to the next."""
-        readout, typical_delay = self.transmon.readout, 1e-6
-        pulses = 2 * self.transmon.drive.gate_duration + readout.duration
-        return pulses + typical_delay + readout.reset_time
+        return self.compiler.overhead + _TYPICAL_DELAY
 
     @property
     def precision(self) -> float | None:
@@ -131,10 +133,11 @@ def _likelihoods(
     span: tuple[float, float],
     pulses: tuple[tuple[str, TwoTone], ...],
     tone_spacing: float | None,
+    reset: Reset,
 ) -> tuple[GateSet, Model, Model | None]:
     gates = gates_for(transmon, levels)
     gates.solved.update(pulses)
-    build = partial(build_model, transmon, gates, span, tone_spacing=tone_spacing)
+    build = partial(build_model, transmon, gates, span, tone_spacing=tone_spacing, reset=reset)
     return gates, build(), build(soft=True) if transmon.readout.regions else None
 
 
@@ -145,5 +148,6 @@ def _variant(
     span: tuple[float, float],
     soft: bool,
     tone_spacing: float | None,
+    reset: Reset,
 ) -> Model:
-    return build_model(transmon, gates, span, soft=soft, tone_spacing=tone_spacing)
+    return build_model(transmon, gates, span, soft=soft, tone_spacing=tone_spacing, reset=reset)

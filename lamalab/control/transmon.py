@@ -7,7 +7,9 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from lamalab.errors import InputError
 from lamalab.physics import Decoherence, FluxArc, OperatingPoint, QuasiStaticNoise
+from lamalab.settings import Reset
 from lamalab.units import Hertz, Seconds, Volts, show
 from lamalab.validation import Record
 
@@ -61,6 +63,29 @@ class SensorNoise(Record):
     parity_splitting: Hertz = Field(0.0, ge=0)
 
 
+class Restless(Record):
+    """What shots without a reset need to know of the readout.
+
+    The next shot starts ``pause`` after the readout pulse has ended. With less than
+    ``shortest_pause``, photons that are left in the resonator disturb it.
+    ``transitions[level][later]`` is the chance that the readout pulse takes the transmon from
+    ``level`` to the level ``later``, from 0 to 3. It covers decay, excitation and leakage.
+    """
+
+    pause: Seconds = Field(ge=0, le=1e-3)
+    shortest_pause: Seconds = Field(0.0, ge=0)
+    transitions: tuple[tuple[float, float, float, float], ...] = Field(min_length=2, max_length=3)
+
+    @model_validator(mode="after")
+    def _probabilities(self) -> Self:
+        rows = np.array(self.transitions)
+        if rows.min() < 0 or np.abs(rows.sum(axis=1) - 1).max() > 5e-3:
+            raise ValueError("transitions: each row holds probabilities that add up to 1")
+        if rows.diagonal().min() < 0.5:
+            raise ValueError("transitions: the readout must keep each level more often than not")
+        return self
+
+
 class Readout(Record):
     """The readout pulse, and how its IQ points (V) are told apart.
 
@@ -68,6 +93,7 @@ class Readout(Record):
     pulse begins, so it includes decay during the pulse but no error of preparation.
     ``regions[level][region]`` is the same for the finer regions of the IQ plane that
     `locate` tells apart. A calibration gives it where the clouds overlap.
+    ``restless`` is needed only to measure without a reset.
     """
 
     frequency: Hertz = Field(gt=0)
@@ -78,6 +104,7 @@ class Readout(Record):
     noise: Volts = Field(gt=0)
     assignment: tuple[tuple[float, ...], ...]
     regions: tuple[tuple[float, ...], ...] | None = None
+    restless: Restless | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -92,6 +119,20 @@ class Readout(Record):
             if rows and (np.min(rows) < 0 or np.abs(np.sum(rows, axis=1) - 1).max() > 5e-3):
                 raise ValueError(f"{key}: each row holds probabilities that add up to 1")
         return self
+
+    def rest(self, reset: Reset) -> float:
+        """The time (s) from the end of the readout pulse to the next shot."""
+        return self.reset_time if reset == "wait" else self.without_reset().pause
+
+    def without_reset(self) -> Restless:
+        """The section ``restless``, or an error that says how to get it."""
+        if self.restless is None:
+            raise InputError(
+                "reset: none needs to know what a readout leaves behind, and this transmon's "
+                "description has no readout.restless. Measure it with the calibration's routine "
+                "restless (lamalab calibrate --only restless), and use that calibration"
+            )
+        return self.restless
 
 
 class Flux(Record):

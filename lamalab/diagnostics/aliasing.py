@@ -1,7 +1,7 @@
 """Find schedules that cannot tell two fields inside the prior apart."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -22,8 +22,15 @@ def alias_warning(model: Model, prior: Prior, steps: Iterable[PendingStep]) -> C
     shots: Counter[Probe] = Counter()
     for owed in steps:
         shots[owed.probe] += owed.shots
-    shift = _rephasing_shift(model, prior, shots) if 0 < len(shots) <= _MOST_PROBES else None
-    if shift is None or _overlap(model, prior, shots, shift) < _CONFUSED:
+    if not 0 < len(shots) <= _MOST_PROBES:
+        return None
+    expected = {
+        probe._replace(previous=previous): share * count
+        for probe, count in shots.items()
+        for previous, share in model.previous_shares.items()
+    }
+    shift = _rephasing_shift(model, prior, expected)
+    if shift is None or _overlap(model, prior, expected, shift) < _CONFUSED:
         return None
     return CodedWarning(
         "aliasing_schedule",
@@ -34,10 +41,10 @@ def alias_warning(model: Model, prior: Prior, steps: Iterable[PendingStep]) -> C
     )
 
 
-def _rephasing_shift(model: Model, prior: Prior, shots: Counter[Probe]) -> float | None:
+def _rephasing_shift(model: Model, prior: Prior, shots: Mapping[Probe, float]) -> float | None:
     """The smallest shift (Hz) that turns every fringe by nearly whole periods."""
-    shares = {gates: model.pulse_share(*gates) for gates in {probe[2:] for probe in shots}}
-    times = np.array([probe.delay + shares[probe[2:]] for probe in shots])
+    shares = {gates: model.pulse_share(*gates) for gates in {probe.gates for probe in shots}}
+    times = np.array([probe.delay + shares[probe.gates] for probe in shots])
     weights = np.array([n * model.fringe(probe).contrast for probe, n in shots.items()])
     visible = weights > 1e-3 * weights.max()
     times, weights = times[visible], weights[visible]
@@ -56,7 +63,7 @@ def _rephasing_shift(model: Model, prior: Prior, shots: Counter[Probe]) -> float
     return float(found[0]) if len(found) else None
 
 
-def _overlap(model: Model, prior: Prior, shots: Counter[Probe], shift: float) -> float:
+def _overlap(model: Model, prior: Prior, shots: Mapping[Probe, float], shift: float) -> float:
     """Σ √(p(ω, data)·p(ω + shift, data)) over fields and data: 1 if alike, 0 if distinct."""
     low, high = prior.span
     lower = np.linspace(low, high - shift, 256)

@@ -6,6 +6,7 @@ from lamalab.coded_warning import CodedWarning, Origin
 from lamalab.control import Transmon
 from lamalab.diagnostics.advice import RECALIBRATE
 from lamalab.inference import Prior
+from lamalab.settings import Reset
 from lamalab.units import show
 
 _ARC_TOLERANCE = 5e6  # Hz, above what a good fit of the arc leaves
@@ -14,13 +15,13 @@ _TYPICAL_WANDER = 4  # in amplitudes of the 1/f noise, some minutes after a read
 _PRIOR_REACH = 4  # standard deviations
 
 
-def setup_warnings(transmon: Transmon, prior: Prior) -> list[CodedWarning]:
+def setup_warnings(transmon: Transmon, prior: Prior, reset: Reset = "wait") -> list[CodedWarning]:
     """They follow from the description and the prior alone, so a replay finds them anew."""
-    found = [*_of_the_description(transmon), *_of_the_prior(transmon, prior)]
+    found = [*_of_the_description(transmon, reset), *_of_the_prior(transmon, prior)]
     return [CodedWarning(code, Origin.ANALYSIS, cause, advice) for code, cause, advice in found]
 
 
-def _of_the_description(transmon: Transmon) -> Iterator[tuple[str, str, str]]:
+def _of_the_description(transmon: Transmon, reset: Reset) -> Iterator[tuple[str, str, str]]:
     if not transmon.calibrated:
         yield (
             "not_calibrated",
@@ -40,7 +41,17 @@ def _of_the_description(transmon: Transmon) -> Iterator[tuple[str, str, str]]:
             RECALIBRATE,
         )
     reset_time, t1 = transmon.readout.reset_time, transmon.coherence.t1
-    if transmon.drive.gate_duration and reset_time < _SHORTEST_RESET * t1:
+    if reset == "none":
+        restless = transmon.readout.without_reset()
+        if restless.pause < restless.shortest_pause:
+            yield (
+                "short_pause",
+                f"readout.restless.pause is {show(restless.pause, 's')}, under the "
+                f"{show(restless.shortest_pause, 's')} that the resonator needs to empty. Its "
+                "photons shift and dephase the next shot, which reads as a field.",
+                "Lengthen it.",
+            )
+    elif transmon.drive.gate_duration and reset_time < _SHORTEST_RESET * t1:
         yield (
             "short_reset",
             f"readout.reset_time is {show(reset_time, 's')}, under {_SHORTEST_RESET} times t1. A "

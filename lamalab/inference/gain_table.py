@@ -39,11 +39,14 @@ class GainTable:
         self.probes, self.times, self._anchor = probes, times, anchor
         self.delays = np.array([[probe.delay for probe in row] for row in probes])
         self._periods = times[:, None] * _ORDER
-        series = _series_at(model, probes, anchor)
-        # Outcomes that only grade the readout's confidence count as the level that they favour.
-        favoured = np.minimum(model.assignment.argmax(axis=0), model.levels - 1)
-        if model.outcomes > model.levels:
-            series = np.eye(model.levels)[:, favoured] @ series
+        # Without a reset, a shot's outcome and the previous one count as one joint outcome.
+        series = np.concatenate(
+            [
+                share * _series_at(model, probes, anchor, previous)
+                for previous, share in model.previous_shares.items()
+            ],
+            axis=2,
+        )
         self._chances = _table(
             series.swapaxes(1, 2)[..., None, :] * circle(PHASES, series.shape[-1])
         )
@@ -113,13 +116,19 @@ def _heavy_cells(weights: Floats) -> tuple[Integers, Complexes]:
     return heavy, weights.astype(complex) / weights.sum()
 
 
-def _series_at(model: Model, probes: Sequence[Sequence[Probe]], anchor: float) -> Complexes:
+def _series_at(
+    model: Model, probes: Sequence[Sequence[Probe]], anchor: float, previous: int | None
+) -> Complexes:
     """Coefficients (row, column, outcome, harmonic), with angles counted from the anchor's."""
-    fringes = [model.fringe(probe) for row in probes for probe in row]
+    fringes = [model.fringe(probe._replace(previous=previous)) for row in probes for probe in row]
     basis = model.grid(anchor).basis[:, 0]
     series = np.array([fringe.coefficients.dot(basis) for fringe in fringes])
     times = np.array([fringe.time for fringe in fringes])[:, None, None]
     series *= turns(anchor * times, np.arange(series.shape[-1], dtype=float))
+    if model.outcomes > model.levels:
+        # Outcomes that only grade the readout's confidence count as the level that they favour.
+        favoured = np.minimum(model.assignment.argmax(axis=0), model.levels - 1)
+        series = np.eye(model.levels)[:, favoured] @ series
     return series.reshape(len(probes), -1, *series.shape[1:])
 
 

@@ -15,6 +15,7 @@ from lamalab.protocols import BUILT_IN, Protocol
 from lamalab.sequencer import Engine, Listener, RunControl, State
 from lamalab.storage import list_runs
 
+_SIMULATED_GAP = 0.01  # s
 _DESCRIPTION_CHANGED = CodedWarning(
     "description_changed",
     Origin.PLAN,
@@ -111,6 +112,7 @@ def _elapsed(run: StoredRun) -> float:
     """Seconds since the first run of the chain began. A simulated clock stood still meanwhile."""
     last = float(run.columns["time"][-1]) if run.summary.shots else 0.0
     if run.true_detuning is not None:
-        return last
+        # The chip is at rest again, which shots without a reset must be able to tell.
+        return last + (_SIMULATED_GAP if run.settings.reset == "none" else 0.0)
     began = run.metadata.origin or run.metadata.started
     return max(last, (datetime.now().astimezone() - began).total_seconds())

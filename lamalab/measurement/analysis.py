@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from lamalab.coded_warning import CodedWarning
-from lamalab.control import Setup
+from lamalab.control import PreviousOutcomes, Setup
 from lamalab.diagnostics.setup_checks import setup_warnings
 from lamalab.measurement.columns import GateNames, group_by_step
 from lamalab.measurement.estimator import CheckedPosterior, Estimator
@@ -31,6 +31,9 @@ class RunAnalysis(ShotAnalysis[Result]):
         zero: What flux and field count from; by default the described frequency.
         truth: A simulated chip's field, which the result only repeats.
         planned_shots: How many shots are to come, if that is known.
+
+    Attributes:
+        previous_outcomes: Readings that follow each other in one stream of shots share it.
     """
 
     def __init__(
@@ -44,6 +47,7 @@ class RunAnalysis(ShotAnalysis[Result]):
         self.setup, self.gate_names = setup, list(gate_names)
         self.converter = FieldConverter(setup.transmon, zero)
         self._estimator = Estimator(setup)
+        self.previous_outcomes = PreviousOutcomes(setup)
         self.posterior = self._estimator.posterior
         self._truth, self._planned_shots = truth, planned_shots
         self._run_id: int | None = None
@@ -61,7 +65,8 @@ class RunAnalysis(ShotAnalysis[Result]):
         if not self.shots:
             return 0.0, self.setup.averaging_time
         readout = self.setup.transmon.readout
-        period = readout.duration + readout.reset_time + self.phase_time / self.shots
+        rest = readout.rest(self.setup.settings.reset)
+        period = readout.duration + rest + self.phase_time / self.shots
         start = self._first_time - period
         return start, max(self._last_time, start + self.shots * period)
 
@@ -86,7 +91,9 @@ class RunAnalysis(ShotAnalysis[Result]):
     def start(self, run_id: int | None) -> Iterator[Event]:
         self._run_id = run_id
         yield self.started()
-        yield from map(Warned, setup_warnings(self.setup.transmon, self.setup.prior))
+        yield from map(
+            Warned, setup_warnings(self.setup.transmon, self.setup.prior, self.setup.settings.reset)
+        )
         yield from map(Warned, self.converter.warnings())
 
     def add(self, shots: ShotBuffer) -> Iterator[Event]:
@@ -111,7 +118,7 @@ class RunAnalysis(ShotAnalysis[Result]):
                 self._release_held()
             shots, in_order = self._grouped.popleft()
             if not self._updated_together:
-                self._estimator.update(shots.probe, shots.points, shots.outcomes)
+                self._estimator.update(shots.probe, shots.points, shots.outcomes, shots.previous)
             self.steps = max(self.steps, shots.step + 1)
             self.shots += len(shots)
             self.phase_time += len(shots) * shots.probe.delay
@@ -120,10 +127,12 @@ class RunAnalysis(ShotAnalysis[Result]):
 
     def _release_held(self) -> None:
         buffer, self._held, self._held_shots = ShotBuffer.joined(self._held), [], 0
-        steps, which = group_by_step(buffer, self.gate_names)
-        outcomes = buffer["outcome"].astype(np.int64)
+        outcomes, previous = buffer["outcome"].astype(np.int64), None
+        if self.setup.settings.reset == "none":
+            previous = self.previous_outcomes.of(outcomes, buffer["delay"], buffer.times)
+        steps, which = group_by_step(buffer, self.gate_names, previous)
         probes = [step.probe for step in steps]
-        self._estimator.record(probes, which, buffer.points, outcomes, buffer.times)
+        self._estimator.record(probes, which, buffer.points, outcomes, buffer.times, previous)
         self._first_time = min(self._first_time, float(buffer.times[0]))
         self._last_time = float(buffer.times[-1])
         # The first k steps are in order if their shots are the buffer's first ones.

@@ -44,12 +44,17 @@ def labels_of(steps: Sequence[PendingStep], gate_names: GateNames) -> dict[str, 
         "step": np.array([step.step for step in steps]),
         "delay": np.array([step.probe.delay for step in steps]),
         "phase": np.array([step.probe.phase for step in steps]),
-        "gates": np.array([gate_names.index(step.probe[2:]) for step in steps]),
+        "gates": np.array([gate_names.index(step.probe.gates) for step in steps]),
     }
 
 
-def group_by_step(shots: ShotBuffer, gate_names: GateNames) -> GroupedShots:
-    """In the order of the steps' numbers. A step whose probe changes is split there."""
+def group_by_step(
+    shots: ShotBuffer, gate_names: GateNames, previous: Integers | None = None
+) -> GroupedShots:
+    """In the order of the steps' numbers. A step whose probe changes is split there.
+
+    Without a reset, ``previous`` is what `PreviousOutcomes` gives for the shots.
+    """
     order = np.argsort(shots["step"], kind="stable")
     labels = [shots[name][order] for name in ("step", "delay", "phase", "gates")]
     begins = np.ones(len(order), dtype=bool)
@@ -67,6 +72,7 @@ def group_by_step(shots: ShotBuffer, gate_names: GateNames) -> GroupedShots:
             points[start:stop],
             outcomes[start:stop],
             times[start:stop],
+            None if previous is None else previous[order[start:stop]],
         )
         for (step, delay, phase, gates), (start, stop) in zip(firsts, edges, strict=True)
     ]

@@ -1,6 +1,6 @@
 """The detuning from one run's shots, and the checks of that estimate."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from lamalab.arrays import Complexes, Floats, Integers
 from lamalab.coded_warning import CodedWarning
 from lamalab.control import Setup, locate
+from lamalab.control.previous_outcomes import AT_REST, after
 from lamalab.diagnostics import posterior_shape
 from lamalab.diagnostics.correlated_noise import allow_for_correlation
 from lamalab.diagnostics.iq_outliers import IQ_OUTLIERS, IqOutlierCounter
@@ -68,21 +69,34 @@ class Estimator:
         points: Complexes,
         outcomes: Integers,
         times: Floats,
+        previous: Integers | None = None,
     ) -> None:
         """Note consecutive shots for the checks. Shot k played ``probes[which[k]]``.
 
         ``points`` (V) are NaN and ``times`` (s) are 0 for a table that has none.
+        ``previous`` is as in `StepShots`.
         """
+        if previous is not None:
+            starts = self._setup.settings.levels + 1
+            played, which = np.unique(which * starts + previous - AT_REST, return_inverse=True)
+            probes = [after(probes[k // starts], k % starts + AT_REST) for k in played.tolist()]
         self._timeline.add(probes, which, self._seen(points, outcomes), times)
         self._outliers.add(points)
 
-    def update(self, probe: Probe, points: Complexes, outcomes: Integers) -> None:
+    def update(
+        self, probe: Probe, points: Complexes, outcomes: Integers, previous: Integers | None = None
+    ) -> None:
         """Update the live posterior with shots of one probe."""
-        self.posterior.update(probe, self._counts(points, outcomes))
+        for block in self._counts(probe, points, outcomes, previous):
+            self.posterior.update(*block)
 
     def update_together(self, steps: Iterable[StepShots]) -> None:
         """`update` with the shots of several probes, where the posteriors between do not matter."""
-        self.posterior.update_together((s.probe, self._counts(s.points, s.outcomes)) for s in steps)
+        self.posterior.update_together(
+            block
+            for s in steps
+            for block in self._counts(s.probe, s.points, s.outcomes, s.previous)
+        )
 
     def conclude(self) -> CheckedPosterior:
         """The posterior computed afresh over the whole prior, and checked.
@@ -139,8 +153,19 @@ class Estimator:
         misfit = [MISFITS[outcome.fault]] if outcome.fault else []
         return misfit + [warning for warning in holds if holds[warning]]
 
-    def _counts(self, points: Complexes, outcomes: Integers) -> Integers:
-        return np.bincount(self._seen(points, outcomes), minlength=self.posterior.model.outcomes)
+    def _counts(
+        self, probe: Probe, points: Complexes, outcomes: Integers, previous: Integers | None
+    ) -> Iterator[tuple[Probe, Integers]]:
+        """How often each outcome came up. Without a reset, after each previous outcome."""
+        seen, size = self._seen(points, outcomes), self.posterior.model.outcomes
+        if previous is None:
+            yield probe, np.bincount(seen, minlength=size)
+            return
+        starts = self._setup.settings.levels + 1
+        codes = (previous - AT_REST) * size + seen
+        counts = np.bincount(codes, minlength=starts * size).reshape(starts, size)
+        for row in np.flatnonzero(counts.any(axis=1)).tolist():
+            yield after(probe, row + AT_REST), counts[row]
 
     def _seen(self, points: Complexes, outcomes: Integers) -> Integers:
         """The outcomes as the likelihood numbers them: finer IQ regions, where it has those."""

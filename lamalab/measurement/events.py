@@ -12,13 +12,17 @@ from lamalab.uncertainty import FieldConverter
 
 @dataclass(frozen=True, eq=False)
 class StepShots:
-    """Shots of one step: IQ points (V), outcomes, and seconds since the run began."""
+    """Shots of one step: IQ points (V), outcomes, and seconds since the run began.
+
+    Without a reset, ``previous`` holds the outcome before each shot, or −1 for a start at rest.
+    """
 
     step: int
     probe: Probe
     points: Complexes
     outcomes: Integers
     times: Floats
+    previous: Integers | None = None
 
     def __post_init__(self) -> None:
         for array in (self.points, self.outcomes, self.times):

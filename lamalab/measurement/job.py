@@ -9,7 +9,7 @@ import numpy as np
 
 from lamalab.arrays import Complexes, Integers
 from lamalab.coded_warning import CodedWarning, Origin, with_codes
-from lamalab.control import AwgLimits, Compiler, Program, Rack, Setup, discriminate
+from lamalab.control import AwgLimits, Program, Rack, Setup, discriminate
 from lamalab.diagnostics import alias_warning
 from lamalab.errors import InputError
 from lamalab.measurement.analysis import RunAnalysis
@@ -58,7 +58,7 @@ class RunJob(RunAnalysis, Job[Result]):
         truth: SimulatedField | None = None,
     ) -> None:
         super().__init__(setup, gate_names, zero, truth)
-        self._compiler, self._most_steps = Compiler(setup.transmon, setup.gates), limits.most_shots
+        self._compiler, self._most_steps = setup.compiler, limits.most_shots
         context = Context(setup.settings, self.posterior, self._compiler.timing(limits))
         self._schedule = Schedule(protocol, context, setup.precision)
         self._plan_warnings: list[CodedWarning] = []
@@ -110,7 +110,7 @@ class RunJob(RunAnalysis, Job[Result]):
                 schedule.upcoming(1 if laboratory.stepwise else self._most_steps)
             )
             if new := dict.fromkeys(
-                s.probe[2:] for s in steps if s.probe[2:] not in self.gate_names
+                s.probe.gates for s in steps if s.probe.gates not in self.gate_names
             ):
                 self.gate_names += new
                 yield MetadataChanged({"model": self.stored_model()})

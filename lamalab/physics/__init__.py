@@ -7,6 +7,7 @@ from lamalab.physics.model import IdealModel, Model
 from lamalab.physics.pulsed_model import PulsedModel
 from lamalab.physics.pulses import MEAN_ENVELOPE, Drive, Shape, TwoTone, envelope
 from lamalab.physics.quasi_static_noise import QuasiStaticNoise
+from lamalab.physics.readout_memory import ReadoutMemory
 from lamalab.physics.states import (
     balanced_state,
     fourier_gate,
@@ -29,6 +30,7 @@ __all__ = [
     "Probe",
     "PulsedModel",
     "QuasiStaticNoise",
+    "ReadoutMemory",
     "Shape",
     "TwoTone",
     "balanced_state",

@@ -15,12 +15,20 @@ class Probe(NamedTuple):
     """One Ramsey experiment: prepare ``state``, wait, apply the ``readout`` gate.
 
     ``delay`` (s) is the gap between the pulses. ``phase`` (rad) turns ωt into ωt + phase.
+    Without a reset, ``previous`` is the outcome of the shot just before. It is None for a shot
+    that starts at rest, and in every plan or program, since it changes nothing that is played.
     """
 
     delay: float
     phase: float = 0.0
     state: str = "xy"
     readout: str = "fourier"
+    previous: int | None = None
+
+    @property
+    def gates(self) -> tuple[str, str]:
+        """The names of the state and of the readout gate."""
+        return self.state, self.readout
 
 
 class Fringe(NamedTuple):

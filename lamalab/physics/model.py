@@ -15,6 +15,7 @@ from lamalab.errors import InputError
 from lamalab.physics.decoherence import Decoherence
 from lamalab.physics.fringe import Fringe, Grid, Probe
 from lamalab.physics.pulses import TRANSMON_LEVELS
+from lamalab.physics.readout_memory import ReadoutMemory
 from lamalab.physics.states import named_readout, named_state
 
 _REMEMBERED_FRINGES = 20_000
@@ -35,6 +36,8 @@ class Model(ABC):
     gate_duration = 0.0
     delay_offset = 0.0
     """A time (s) that the pulses add to the phase, beyond their description."""
+    memory: ReadoutMemory | None = None
+    """What the previous shot leaves behind, if there is no reset."""
     _elements: Floats | None = None
     """If given, 1 for the elements of ρ that count and 0 for the others."""
 
@@ -52,6 +55,11 @@ class Model(ABC):
     def coherence_time(self) -> float:
         """T2* (s): the 1/e time of the 0-1 fringe, with exponential and Gaussian dephasing."""
         return self.decoherence.coherence_time
+
+    @property
+    def previous_shares(self) -> dict[int | None, float]:
+        """How often each ``Probe.previous`` comes up in a long series of shots, for planning."""
+        return {None: 1.0} if self.memory is None else dict(enumerate(self.memory.shares.tolist()))
 
     def averaged_over(self, averaging_time: float) -> Self:
         """This model for a detuning that is taken as constant over ``averaging_time`` (s).
@@ -157,6 +165,8 @@ class IdealModel(Model):
         self._modes: dict[tuple[str, str], tuple[Complexes, Complexes]] = {}
 
     def _coefficients(self, probe: Probe) -> Complexes:
+        if probe.previous is not None:
+            raise InputError("reset: ideal gates are defined from the ground state only")
         gates = probe.state, probe.readout
         if gates not in self._modes:
             self._modes[gates] = self._decaying_modes(*gates)

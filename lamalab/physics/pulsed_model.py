@@ -12,6 +12,7 @@ from lamalab.physics.decoherence import Decoherence, thermal_populations
 from lamalab.physics.fringe import Probe
 from lamalab.physics.model import Model, harmonics
 from lamalab.physics.pulses import TRANSMON_LEVELS, Drive, TwoTone
+from lamalab.physics.readout_memory import ReadoutMemory
 from lamalab.units import show
 
 _BEATS = 12
@@ -36,6 +37,7 @@ class PulsedModel(Model):
     The prepared state and the readout observables are smooth in the detuning and the tones'
     beat, and do not otherwise depend on the delay. Each is solved once and interpolated.
     ``tone_spacing`` (Hz) is the 1-2 tone less the 0-1 tone, if that is not the anharmonicity.
+    With ``memory``, a probe may depend on the previous outcome.
 
     Quasi-static noise lasts through the whole shot, pulses included. Both charge parities are
     solved and averaged, and Gaussian dephasing is an average over the detuning.
@@ -52,12 +54,15 @@ class PulsedModel(Model):
         span: tuple[float, float],
         thermal_population: float = 0.0,
         tone_spacing: float | None = None,
+        memory: ReadoutMemory | None = None,
     ) -> None:
         super().__init__(levels, decoherence, assignment)
-        self.span, self.gate_duration = span, drive.duration
+        self.span, self.gate_duration, self.memory = span, drive.duration, memory
         self._drive, self._gates = drive, gates
         self._tone_spacing = drive.anharmonicity if tone_spacing is None else tone_spacing
-        self._at_rest = np.diag(thermal_populations(thermal_population, TRANSMON_LEVELS))
+        at_rest = thermal_populations(thermal_population, TRANSMON_LEVELS)
+        starts = [at_rest] if memory is None else [at_rest, *memory.levels]
+        self._starts = np.array([np.diag(populations) for populations in starts], dtype=complex)
 
         centre, half_width = (span[0] + span[1]) / 2, (span[1] - span[0]) / 2
         self.terms = 10 + math.ceil(2.2 * 2 * math.pi * half_width * drive.duration)
@@ -117,7 +122,7 @@ class PulsedModel(Model):
     def _at_fixed_detuning(self, probe: Probe, elements: Floats | None = None) -> Complexes:
         """The coefficients without Gaussian dephasing."""
         phases = self._drive.anharmonic_phases(probe.delay)
-        rho = self.decoherence.evolve(self._state(probe.state), probe.delay)
+        rho = self.decoherence.evolve(self._state(probe.state, probe.previous), probe.delay)
         rho *= np.outer(phases, phases.conj())
         if self.decoherence.noise.parity_splitting:
             turns = np.exp(-2j * np.pi * probe.delay * self._level_2_shifts)[:, None, None]
@@ -130,18 +135,20 @@ class PulsedModel(Model):
         at_nodes = harmonics(rho, observables) * self._unwind
         return np.moveaxis(at_nodes, 0, -1) @ self._to_series.T
 
-    def _state(self, name: str) -> Complexes:
+    def _state(self, name: str, previous: int | None) -> Complexes:
         """ρ at the end of the preparation pulse; shape (nodes, 1, 4, 4)."""
+        if previous is not None and not 0 <= previous < len(self._starts) - 1:
+            raise InputError(f"previous: this model has no shots that follow outcome {previous}")
         if name not in self._states:
             self._states[name] = self._drive.propagate(
                 self._gates.preparation(name),
-                self._at_rest[None].astype(complex),
+                self._starts,
                 beats=np.zeros(1),
                 detunings=self._nodes,
                 decoherence=self.decoherence,
                 level_2_shifts=self._level_2_shifts,
             )[0]
-        return self._states[name]
+        return self._states[name][:, [0 if previous is None else previous + 1]]
 
     def _observable_series(self, name: str) -> Complexes:
         """Each outcome's observable before the readout gate; (nodes, outcomes, 4, 4, beat)."""

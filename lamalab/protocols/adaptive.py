@@ -31,6 +31,7 @@ def adaptive(context: Context) -> Plan:
         posterior.absorb(observed.counts)
     budget, left = settings.phase_time or math.inf, defaults.step_count(context)
     largest, taken = _largest_block(context), 0
+    starts = dict.fromkeys([None, *context.model.previous_shares])
 
     for turn in itertools.count():
         known = posterior.distribution
@@ -43,12 +44,14 @@ def adaptive(context: Context) -> Plan:
             probes += choose(context, table, table.gains(known), size - checks, budget)
         if not probes:
             return
-        yield Step(*probes[0]) if len(probes) == 1 else [Step(*probe) for probe in probes]
+        steps = [Step(probe.delay, probe.phase, *probe.gates) for probe in probes]
+        yield steps[0] if len(steps) == 1 else steps
         taken += len(probes)
         budget -= settings.shots * sum(probe.delay for probe in probes)
         if taken == left:
             return
-        for probe in dict.fromkeys(probes):
+        for played, previous in itertools.product(dict.fromkeys(probes), starts):
+            probe = played._replace(previous=previous)
             posterior.update(probe, observed.counts_of(probe) - posterior.observed.counts_of(probe))
 
 

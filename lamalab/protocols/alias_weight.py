@@ -29,9 +29,12 @@ class AliasWeight:
     def __init__(self, model: Model, prior: Prior, longest: float) -> None:
         self._prior, self._share = prior, model.pulse_share()
         self._delays = np.linspace(0.0, longest, _DELAYS)
-        fringes = Fringes(model, [Probe(delay) for delay in self._delays.tolist()])
         # The gates work less well off resonance, so a typical detuning of the prior is taken.
-        terms = fringes.harmonics([prior.mean + math.copysign(prior.std, prior.mean)])[..., 0]
+        typical, parts = [prior.mean + math.copysign(prior.std, prior.mean)], []
+        for previous, share in model.previous_shares.items():
+            probes = [Probe(delay, previous=previous) for delay in self._delays.tolist()]
+            parts.append(share * Fringes(model, probes).harmonics(typical)[..., 0])
+        terms = np.concatenate(parts, axis=1)
         roots = np.sqrt(np.maximum((terms @ circle(_PHASES, terms.shape[2]).T).real, 0.0))
         each = [(roots * np.roll(roots, turn, axis=2)).sum(axis=1) for turn in range(_PHASES)]
         self._log_overlaps = np.log(np.maximum(np.mean(each, axis=2), 1e-12))

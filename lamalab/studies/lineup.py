@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from lamalab.coded_warning import CodedWarning, Origin
-from lamalab.control import AwgLimits, Compiler, Setup, Transmon
+from lamalab.control import AwgLimits, Setup, Transmon
 from lamalab.diagnostics import alias_warning
 from lamalab.diagnostics.setup_checks import setup_warnings
 from lamalab.errors import InputError, UnusedSettingError
@@ -121,7 +121,7 @@ def _checked(label: str, settings: Settings, transmon: Transmon, given: Protocol
     setup, detuning = Setup(settings, transmon), None
     reach, warnings = (
         setup.operating_point.reach,
-        list[str](setup_warnings(setup.transmon, setup.prior)),
+        list[str](setup_warnings(setup.transmon, setup.prior, settings.reset)),
     )
     if settings.detuning is not None:
         detuning = setup.hertz("detuning", settings.detuning)
@@ -131,7 +131,7 @@ def _checked(label: str, settings: Settings, transmon: Transmon, given: Protocol
                 f"detuning: {show(detuning, 'Hz')} is outside the prior, which spans "
                 f"{show(low, 'Hz')} to {show(high, 'Hz')}"
             )
-    timing = Compiler(transmon, setup.gates).timing(_EXACT_AWG)
+    timing = setup.compiler.timing(_EXACT_AWG)
     protocol = given or _anchored(settings.protocol)
     case = Case(
         label,

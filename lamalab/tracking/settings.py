@@ -5,10 +5,20 @@ from typing import Any, Literal
 
 from pydantic import field_validator
 
-from lamalab.settings import MAX_SHOTS, BaseSettings, Settings, ZeroChoice, setting
+from lamalab.settings import MAX_SHOTS, BaseSettings, Reset, Settings, ZeroChoice, setting
 from lamalab.units import AnyField, FieldValue, Seconds
 
-_SHARED = ("levels", "prior", "prior_mean", "prior_std", "detuning", "seed", "sample", "note")
+_SHARED = (
+    "levels",
+    "reset",
+    "prior",
+    "prior_mean",
+    "prior_std",
+    "detuning",
+    "seed",
+    "sample",
+    "note",
+)
 
 
 def _as_for_a_run(name: str) -> Any:
@@ -26,6 +36,7 @@ class TrackSettings(BaseSettings):
         "field",
     )
     levels: int = _as_for_a_run("levels")
+    reset: Reset = _as_for_a_run("reset")
     max_delay: Seconds | None = setting(
         None, "Protocol", "The longest delay. By default the most sensitive one.", "s", ge=1e-9
     )

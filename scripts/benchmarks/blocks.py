@@ -26,7 +26,7 @@ BLOCK = 1000
 SHOT_PERIOD = 30e-6
 _FIELD = 3.2e6
 _PROBES = [Probe(round(28e-9 + 40e-9 * i, 15)) for i in range(50)]
-_GATE_NAMES = [_PROBES[0][2:]]
+_GATE_NAMES = [_PROBES[0].gates]
 
 
 def recorded_blocks(count: int) -> tuple[Setup, list[ShotBuffer]]:

@@ -56,10 +56,10 @@ def test_it_beats_lama(options):
 
 def test_each_cost_settles_on_the_probe_that_the_fisher_information_favours():
     per_shot = probes(optimise="shot", steps=120)[-20:]
-    assert mode(probe[2:] for probe in per_shot) == ("tapered", "quarter-turn")
+    assert mode(probe.gates for probe in per_shot) == ("tapered", "quarter-turn")
     assert np.median([probe.delay for probe in per_shot]) == pytest.approx(4.2e-6, rel=0.1)
     per_time = probes(optimise="phase-time", steps=200)[-20:]
-    assert mode(probe[2:] for probe in per_time) == ("cat", "splitter")
+    assert mode(probe.gates for probe in per_time) == ("cat", "splitter")
     assert np.median([probe.delay for probe in per_time]) == pytest.approx(1e-6, rel=0.1)
 
 

@@ -34,7 +34,7 @@ def fast(cache, truth, signals, frequencies, parity=0, gain=1.0, t1_factor=1.0):
     f01 = np.asarray(frequencies)[order]
     playings = Playings(
         order,
-        np.tile(range(4), count),
+        np.tile(range(4), count)[:, None],
         f01,
         np.c_[f01, f01, f01],
         parity * same,

@@ -63,7 +63,7 @@ class SimulatedChip(Identified, Instrument, Simulation):
 
     @property
     def steady(self) -> bool:
-        """Whether all playings of a shot have the same probabilities."""
+        """Whether all playings of a shot have the same probabilities, given a reset."""
         return self._shots_are_alike and self._field.steady
 
     def become(self, truth: ChipParameters) -> None:
@@ -153,19 +153,23 @@ class SimulatedChip(Identified, Instrument, Simulation):
 
         The shots share a readout pulse.
         """
+        steady = self._plays_alike(shots)
         history, pulse = self._play(shots, order), shots[0].readout
-        if not self.steady:
+        if not steady:
             return self._readout.points(history, pulse, record)
         # Whole traces, so that a seed gives a steady chip the shots that it always gave.
         traces = self._readout.traces(history, pulse, record)
         return demodulate(traces, record.sample_rate, record.intermediate_frequency)
+
+    def _plays_alike(self, shots: Sequence[Signals]) -> bool:
+        return self.steady and not self._levels.remembers(shots, self.clock)
 
     def _play(self, shots: Sequence[Signals], order: Integers) -> LevelHistory:
         """Each playing feels the applied field as it is at its start."""
         starts = np.zeros(len(order) + 1)
         np.cumsum(np.array([shot.period for shot in shots])[order], out=starts[1:])
         lifetimes = self._readout.lifetimes(len(order), self._levels.decay_rates)
-        if self.steady:
+        if self._plays_alike(shots):
             history = self._levels.draw_steady(shots, order, self._frequency(), lifetimes)
             self._applied_mean.add(history.frequencies)
         else:

@@ -24,10 +24,11 @@ _LAGRANGE = np.linalg.inv(np.vander(NODES))
 
 
 class Playings(NamedTuple):
-    """For each playing: the index of its shot, the level that it starts in, and the sensor.
+    """For each playing: the index of its shot, the levels that it may start in, and the sensor.
 
-    ``intervals`` holds f01 (Hz) between each two of the shot's edges, and ``frequency`` holds
-    it during the pulses. The rest is as in `ShotConditions`.
+    ``level`` has a column for each start. ``photons`` holds the factors on ρ between the first
+    two segments, for each start. ``intervals`` holds f01 (Hz) between each two of the shot's edges,
+    and ``frequency`` holds it during the pulses. The rest is as in `ShotConditions`.
     """
 
     shot: Integers
@@ -37,18 +38,21 @@ class Playings(NamedTuple):
     parity: Integers
     gain: Floats
     t1_factor: Floats
+    photons: Propagators | None = None
 
     def select(self, rows: Integers) -> "Playings":
         """Some of the playings."""
-        return Playings._make(column[rows] for column in self)
+        return Playings._make(None if column is None else column[rows] for column in self)
 
 
 def fast_populations(
     cache: PropagatorCache, shots: Sequence[SegmentedShot], playings: Playings
 ) -> Floats:
-    """Each level's probability when the readout begins; shape (playings, 4)."""
-    result = np.empty((len(playings.shot), LEVELS))
+    """Each level's probability when the readout begins; shape (playings, starts, 4)."""
     counts = np.array([len(shot.segments) for shot in shots])
+    if counts.min() == counts.max():
+        return _evolve(cache, shots, playings, int(counts[0]))
+    result = np.empty((*playings.level.shape, LEVELS))
     for count in set(counts.tolist()):
         rows = np.flatnonzero(counts[playings.shot] == count)
         if len(rows):
@@ -62,29 +66,34 @@ def _evolve(
     """Playings whose shots all have ``count`` segments."""
     frames = np.rint(playings.frequency / _FRAME_STEP) * _FRAME_STEP
     gains = np.rint(playings.gain / _GAIN_STEP) * _GAIN_STEP
-    examples, kinds = _distinct(playings.shot, frames, gains, playings.t1_factor)
+    examples, kinds = distinct(playings.shot, frames, gains, playings.t1_factor)
     used = [shots[index] for index in playings.shot[examples].tolist()]
     settings = np.c_[frames[examples], gains[examples], playings.t1_factor[examples]].tolist()
     lengths = np.diff([shot.edges for shot in used])[kinds]
     angles = -2 * np.pi * (playings.intervals[:, : lengths.shape[1]] - frames[:, None]) * lengths
     position = (playings.frequency - frames) / _FRAME_STEP + 0.5
 
-    rho = np.empty((len(kinds), 0), dtype=np.complex64)
+    starts = playings.level.shape[1]
+    rho = np.empty((len(kinds), starts, 0), dtype=np.complex64)
     for index in range(count):
         segments = [shot.segments[index] for shot in used]
         tables, which, weights = _interpolation(cache, segments, settings, kinds, position)
         if index:
-            rho *= _phase_factors(angles[:, index - 1])
-        evolved = np.empty((len(kinds), tables.shape[-1]), dtype=np.complex64)
+            rho *= _phase_factors(angles[:, index - 1])[:, None]
+        if index == 1 and playings.photons is not None:
+            rho *= playings.photons
+        evolved = np.empty((len(kinds), starts, tables.shape[-1]), dtype=np.complex64)
         for first in range(0, len(kinds), _BLOCK):
             rows = slice(first, first + _BLOCK)
             if index:
                 chosen = tables[which[rows], playings.parity[rows]]
-                at_nodes = rho[rows, None] @ chosen.reshape(len(chosen), LEVELS**2, -1)
+                at_nodes = rho[rows] @ chosen.reshape(len(chosen), LEVELS**2, -1)
             else:
-                at_nodes = tables[which[rows], playings.parity[rows], playings.level[rows]]
-            parts = at_nodes.reshape(len(at_nodes), len(NODES), -1).view(np.float32)
-            evolved[rows] = (weights[rows, None] @ parts)[:, 0].view(np.complex64)
+                at_nodes = tables[
+                    which[rows, None], playings.parity[rows, None], playings.level[rows]
+                ]
+            parts = at_nodes.reshape(len(at_nodes), starts, len(NODES), -1).view(np.float32)
+            evolved[rows] = (weights[rows, None, None] @ parts)[:, :, 0].view(np.complex64)
         rho = evolved
     return rho.real.astype(float)
 
@@ -103,7 +112,7 @@ def _interpolation(
     durations = np.array([segment.duration for segment in segments])
     bands = np.maximum(np.ceil(durations * _FRAME_STEP / _WIDEST_BAND), 1)[kinds]
     band = np.minimum(np.floor(position * bands), bands - 1)
-    examples, which = _distinct(kinds, band)
+    examples, which = distinct(kinds, band)
     widths = _FRAME_STEP / bands[examples]
     offsets = (band[examples] + 0.5) * widths - _FRAME_STEP / 2
     keys = []
@@ -124,7 +133,7 @@ def _phase_factors(angles: Floats) -> Propagators:
     return powers[HARMONICS].T
 
 
-def _distinct(indices: Integers, *columns: Floats) -> tuple[Integers, Integers]:
+def distinct(indices: Integers, *columns: Floats) -> tuple[Integers, Integers]:
     """One example of each different row of the columns, and which example each row equals."""
     codes = indices
     for column in columns:

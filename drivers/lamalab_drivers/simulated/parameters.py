@@ -27,6 +27,7 @@ class Resonator(Record):
 
     ``gain`` is the digitizer's voltage for the AWG's full scale, and ``noise_density`` that
     of each quadrature in V·√s. Without ``decay``, the level is frozen while it is read.
+    ``photons`` is how many a steady tone on resonance puts in at the AWG's full scale.
     """
 
     frequency: Hertz = Field(gt=0)
@@ -36,6 +37,7 @@ class Resonator(Record):
     phase: float = 0.0
     noise_density: float = Field(ge=0)
     decay: bool = True
+    photons: float = Field(40.0, ge=0, le=1e6)
     follows_f01: Dispersion | None = None
 
     def at(self, f01: float, anharmonicity: float) -> "Resonator":
@@ -73,7 +75,8 @@ class ChipParameters(Record):
     """The chip. ``rabi_01`` is its 0-1 Rabi frequency at the AWG's full scale.
 
     ``loop_area`` (m²) serves only to turn a ``field`` that is given in tesla into flux.
-    With ``memory``, a shot starts from what the reset has left of the previous one.
+    With ``memory``, a shot starts from what the reset has left of the previous one. Without
+    it, that holds only for shots that follow within 5 µs.
     ``leakage`` is the chance that level 1 or 2 goes to level 3 as the readout begins.
     """
 

@@ -76,8 +76,9 @@ class SensorState:
                 process.seed(child)
                 if name in self._undrawn:
                     process.draw(clock)
+        self.last_readout = None  # every job starts from rest, even on a rack that takes no time
         if not self._seeds:
-            self._origin, self.last_readout = clock, None
+            self._origin = clock
 
     def keep_draws(self) -> None:
         """Make the present values last through every later `seed`."""

@@ -1,6 +1,7 @@
 """What reaches the chip down its two lines in one shot, and the order of the shots."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -19,6 +20,17 @@ class Signals:
     readout: Waveform
     trigger: float
     period: float
+
+    @cached_property
+    def readout_duration(self) -> float:
+        """How long (s) the readout pulse lasts."""
+        stop = max((burst.stop for burst in self.readout.bursts), default=0)
+        return stop / self.readout.sample_rate
+
+    @cached_property
+    def rest(self) -> float:
+        """The time (s) from the end of the readout pulse to the next shot."""
+        return self.period - self.trigger - self.readout_duration
 
 
 class Playlist:

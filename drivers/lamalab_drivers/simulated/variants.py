@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.linalg import expm
 
 from lamalab.arrays import Complexes
 from lamalab.control import Pulse, Transmon, discriminate, render
@@ -174,7 +175,7 @@ def write_station(
 
 
 def _measured_readout(chip: ChipParameters, transmon: Transmon) -> Changes:
-    """The clouds' centres and width, and the assignment matrix from many simulated readouts."""
+    """The clouds' centres and width, the transitions, and the assignment from many readouts."""
     entries, readout = _shipped("sim-lab")["instruments"], transmon.readout
     awg, rate = entries["awg"]["init"], parse(entries["digitizer"]["init"]["sample_rate"], "Hz")
     carrier = parse(awg["readout_lo"], "Hz")
@@ -196,7 +197,11 @@ def _measured_readout(chip: ChipParameters, transmon: Transmon) -> Changes:
         discriminate(row, readout.replace(centres=centres), 3)
         for row in points(chip, _ASSIGNMENT_SHOTS)
     )
+    rates = Solver(chip).decay_rates * chip.resonator.decay
+    decays = expm((np.diag(rates[1:], -1) - np.diag(rates)) * readout.duration)
+    leaks = chip.leakage * np.array([[0], [1], [1]])
     return {
+        "readout.restless.transitions": (1 - leaks) * decays[:3] + leaks * decays[3],
         "readout.centres": centres,
         "readout.noise": chip.resonator.noise_density / readout.duration**0.5,
         "readout.assignment": [np.bincount(row, minlength=3) / len(row) for row in outcomes],

@@ -72,7 +72,7 @@ class Tolerances:
         return np.stack([terms.real * sizes[:, None], terms.imag * angles[:, None]], axis=-1)
 
     def gates(self) -> Floats:
-        """Errors of the gates and the readout. Each pair of gates has its own."""
+        """Errors of the gates and the readout. Each pair of gates and each start has its own."""
         model, harmonics = self._model, self._order[1 : self._model.levels]
         angles = 2 * np.pi * self._detuning * self.fringes.times + self.fringes.phases
         shapes = [

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import bdtrc
 
 from lamalab.coded_warning import PYTHON, CodedWarning, Origin, Wording
-from lamalab.control import Setup
+from lamalab.control import PreviousOutcomes, Setup
 from lamalab.diagnostics.setup_checks import setup_warnings
 from lamalab.json_keys import JsonKeys
 from lamalab.measurement.analysis import RunAnalysis
@@ -131,6 +131,7 @@ class DifferenceAnalysis(ShotAnalysis[Difference]):
         self._run_id: int | None = None
         self._keys: dict[str, Any] = {}
         self._reading: RunAnalysis | None = None
+        self._previous_outcomes = PreviousOutcomes(setup)
         self._rows: list[tuple[float, ...]] = []
         self._alarms: Counter[CodedWarning] = Counter()
         self._shots, self._lab_time = 0, 0.0
@@ -138,7 +139,9 @@ class DifferenceAnalysis(ShotAnalysis[Difference]):
     def start(self, run_id: int | None) -> Iterator[Event]:
         self._run_id = run_id
         yield DifferenceStarted(run_id, self._cycles)
-        yield from map(Warned, setup_warnings(self.setup.transmon, self.setup.prior))
+        yield from map(
+            Warned, setup_warnings(self.setup.transmon, self.setup.prior, self.setup.settings.reset)
+        )
 
     def add(self, shots: ShotBuffer) -> Iterator[Event]:
         self._shots, self._lab_time = self._shots + len(shots), float(shots.times[-1])
@@ -146,6 +149,7 @@ class DifferenceAnalysis(ShotAnalysis[Difference]):
             if part["reading"][0] > len(self._rows):
                 yield from self._close_reading()
             self._reading = self._reading or RunAnalysis(self.setup, self._gate_names)
+            self._reading.previous_outcomes = self._previous_outcomes
             for _ in self._reading.add(part):
                 pass
 
