@@ -8,14 +8,15 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import gaussian_filter1d, median_filter
 
 from lamalab.arrays import Complexes, Floats
 from lamalab.calibration.findings import FitError, MeasuredValue
 from lamalab.calibration.fits.envelope import detuning_grid
 
-_MOST_POINTS = 1200
-_PHASE_ERROR = 0.15  # rad; with this, a delay settles the period of one four times as long
+_MOST_POINTS = 6000
+_PHASE_ERROR = 0.12  # rad; with this, a delay settles the period of one four times as long
+_MOST_SCORES = 1e6  # in memory at once
 _LEAST_SIGNAL = 8.0  # standard errors
 
 
@@ -51,12 +52,14 @@ def frequency_series(delays: Floats, fringes: Complexes, times: Floats) -> Frequ
         raise FitError("no fringe stands out of the noise; average more shots, or check the pulses")
 
     width = max((noise / (_PHASE_ERROR * amplitude)) ** 2 / (2 * math.sqrt(math.pi)), 0.3)
-    smooth = gaussian_filter1d(binned, min(width, points), axis=1) / np.exp(
-        1j * np.angle(binned[0].mean())
-    )
+    width = min(width, points / 8)
+    smooth = gaussian_filter1d(binned, width, axis=1) * np.exp(-1j * np.angle(binned[0].mean()))
     grid = detuning_grid(0.5 / (delays[1] - delays[0]), delays[-1])
     weighted = smooth * np.abs(smooth).mean(axis=1, keepdims=True)
-    rough = best_detunings(weighted, delays - delays[0], grid)
+    parts = np.array_split(weighted, math.ceil(points * len(grid) / _MOST_SCORES), axis=1)
+    rough = np.concatenate([best_detunings(part, delays - delays[0], grid) for part in parts])
+    # Noise picks a wrong period now and then, but never for long. A median keeps true jumps.
+    rough = median_filter(rough, 2 * math.ceil(1.5 * width) + 1, mode="mirror")
 
     # The rest of the phase is small, so it is taken to first order. Unlike the angle of a noisy
     # point, that has no bias; dividing by the mean real part makes up for the sine's curvature.

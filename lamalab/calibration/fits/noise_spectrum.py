@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.fft import dct, idct
+from scipy.fft import dct, fft, idct, rfft
 from scipy.special import softmax
 
 from lamalab.arrays import Floats
@@ -99,13 +99,11 @@ class NoiseSpectrum:
 
     def jumps(self, most: int = _MOST_JUMPS) -> Jumps:
         """Add the likeliest jump again and again, and keep as many as the data call for."""
-        steps = self._steps(list(range(1, self._size)))
         found, indices = Jumps([], np.zeros(0), 0.0), list[int]()
-        _, sizes, shape = self._regress(steps[:0])
+        _, sizes, shape = self._regress(self._steps([]))
         while len(indices) < min(most, len(found.indices) + _PATIENCE, self._size // 4):
             rest = self.modes - sizes @ self._steps(indices)
-            scores = (steps @ (rest / shape)) ** 2 / (steps**2 @ (1 / shape))
-            indices = [*indices, 1 + int(scores.argmax())]
+            indices = [*indices, self._likeliest_step(rest, shape)]
             deviance, sizes, shape = self._regress(self._steps(indices))
             evidence = self._plain - deviance - _JUMP_EVIDENCE * len(indices)
             if evidence > found.evidence:
@@ -124,6 +122,13 @@ class NoiseSpectrum:
         """The values with their white noise filtered out (Wiener), less their mean."""
         kept = 1 - fit.white**2 / self.variances(fit)
         return np.asarray(idct(np.r_[0, kept * self.modes], norm="ortho"))
+
+    def _likeliest_step(self, modes: Floats, variances: Floats) -> int:
+        """A matched filter for all `_steps` at once, whose sums of sines are Fourier transforms."""
+        size, weights = self._size, 1 / np.sin(np.pi * self.frequencies)
+        overlaps = rfft(np.r_[0, weights * modes / variances], 2 * size).imag[1:size]
+        powers = fft(np.r_[0, weights**2 / variances]).real
+        return 1 + int((overlaps**2 / (powers[0] - powers[1:])).argmax())
 
     def _steps(self, indices: list[int]) -> Floats:
         """The modes of a unit step before each of these points."""

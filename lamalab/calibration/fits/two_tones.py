@@ -51,10 +51,10 @@ class TwoToneFit:
 
     @property
     def splitting(self) -> MeasuredValue:
-        """Their distance. Near zero, its error is how much larger it may well be."""
-        square = max(self.curve.values[1], 0)
-        value = math.sqrt(square)
-        std = math.sqrt(square + self.curve.stds[1]) - value
+        """Their distance. Its error is lopsided near zero, and that of the wider side is given."""
+        squares = max(self.curve.values[1], 0) + np.array([-2, 0, 2]) * self.curve.stds[1]
+        low, value, high = np.sqrt(squares.clip(0))
+        std = max(value - low, high - value) / 2
         return MeasuredValue(value / self.span, std / self.span, "Hz")
 
     @property

@@ -113,8 +113,9 @@ def _measure(
     data = yield from context.acquire_with_times(ramsey_sweep(context, traces, rounds, view))
     upper, lower = map(complex_fringes, np.split(data.points, 2))
     try:
+        moves = max(4 / span, 2 * LARGEST_MOVE)
         reference = fit_wandering_fringe(
-            times, lower, standard_error(lower), data.duration, max(4 / span, 2 * LARGEST_MOVE)
+            times, lower, standard_error(lower), data.duration, moves, held_out=True
         )
     except FitError as error:
         cause = f"on the 0-1 transition, {error}"

@@ -24,6 +24,7 @@ _STATES = {"xy": "XY", "balanced": "balanced"}
 _DELAYS, _PERIODS, _ROUNDS = 60, 3, 800
 _WARNING_MISFIT, _WORST_MISFIT = 0.01, 0.02
 _UNSTEADY = {"frequency_jumps", "excess_drift", "mains_pickup", "flux_line_unsettled"}
+_BEATING = {"parity_beat", "level_2_unusable"}  # a large splitting reaches the 0-1 transition too
 _FEWEST_BLOCK_ROUNDS = 12
 _LEAST_REACH = 400e3  # Hz
 _WANDER = 18  # 1/f amplitudes: four standard deviations of a day's wander
@@ -64,9 +65,9 @@ def fringes(context: RoutineContext) -> Acquiring[Finding]:
     plots = tuple(shares_plot(f.along, f.delays, *h) for f, h in zip(both, halves, strict=True))
     squares, misses = zip(*(misfit(*half, data.points.shape[1]) for half in halves), strict=True)
     cause = f"the fringes miss the likelihood by {max(misses):.3f} r.m.s. beyond their noise"
-    # Where f01 is known to be unsteady, runs warn anyway, and calibrating again would not help.
+    # Where the cause is known, calibrating again would not help, so the runs warn instead.
     unsteady = bool(_UNSTEADY & context.warning_codes)
-    if max(misses) > _WORST_MISFIT * (3 if unsteady else 1):
+    if max(misses) > _WORST_MISFIT * (3 if unsteady or _BEATING & context.warning_codes else 1):
         raise FitError(f"{cause}, so its error bars would not hold; calibrate again", *plots)
     warnings = []
     if max(misses) > _WARNING_MISFIT:

@@ -21,9 +21,9 @@ from lamalab.units import show
 
 _ROUND_TIME = 25e-3  # s; 50 and 60 Hz then meet each setting at changing phases
 _REPEATS = 5
-_WATCH, _MOST_WATCHES = 150.0, 4  # s each
-_PRECISION = 0.06  # of the flux noise
-_HINT = 2.5  # the evidence of a drift that is worth watching for longer
+_WATCH, _MOST_WATCHES = 150.0, 6  # s each
+_PRECISION = 0.05  # of the flux noise
+_HINT = 2.0  # the evidence of a drift that is worth watching for longer
 _SAME_JUMP = 1.5  # s
 
 
@@ -33,7 +33,7 @@ def noise(context: RoutineContext) -> Acquiring[Finding]:
     monitor = FrequencyMonitor(
         context, transmon.frequency, _best_delay(transmon), _REPEATS, _ROUND_TIME
     )
-    for _ in range(_MOST_WATCHES):
+    for watches in range(1, _MOST_WATCHES + 1):
         series = yield from monitor.watch(_WATCH)
         spectrum = NoiseSpectrum(series.detunings)
         drift, jumps = spectrum.drift_evidence(), spectrum.jumps()
@@ -41,7 +41,8 @@ def noise(context: RoutineContext) -> Acquiring[Finding]:
             jumps = Jumps([], np.zeros(0), 0.0)
         fit = spectrum.flicker(jumps)
         flicker = fit.amplitude.value if fit.evidence > SIGNIFICANT else 0.0
-        imprecise = flicker and fit.amplitude.std > _PRECISION * flicker
+        # Beside 1/f noise, a defect takes longer to show.
+        imprecise = flicker and (watches == 1 or fit.amplitude.std > _PRECISION * flicker)
         if jumps.indices or drift > SIGNIFICANT or not (imprecise or drift > _HINT):
             break
 

@@ -26,7 +26,7 @@ FIRST_SPAN = 8
 LARGEST_MOVE = 500e3
 """How far (Hz) f01 may move between two traces, beyond a few cycles of the trace."""
 
-_DELAYS, _GROWTH = 32, 5
+_DELAYS, _GROWTH, _MOST_TRACES = 32, 4, 10
 _QUICK_ROUNDS, _LAST_ROUNDS = 60, 1000
 _TOO_SLOW = 30.0  # the χ² by which a decay slower than relaxation has to fit better
 _LAST_EXPONENT = 2.3  # the last trace ends where a tenth of the fringe is left
@@ -45,13 +45,12 @@ def ramsey(context: RoutineContext) -> Acquiring[Finding]:
     span = FIRST_SPAN * context.transmon.drive.gate_duration
     found = yield from _measure(context, context.frequency(0), span, _QUICK_ROUNDS)
     frequency, settling = yield from wait_until_settled(context, found.frequency.value)
-    last = False
-    while not last:
+    for _ in range(_MOST_TRACES):
         decay, leeway = found.fit.decay_time(0.5), 0.25 / span + 6 * found.frequency.std
         seen = decay.value < span and decay.std < 0.25 * decay.value
         span = found.fit.decay_time(_LAST_EXPONENT).value if seen else _GROWTH * span
-        last, span = seen or span >= context.longest_delay, min(span, context.longest_delay)
-        rounds = _LAST_ROUNDS if last else _QUICK_ROUNDS
+        longest, span = span >= context.longest_delay, min(span, context.longest_delay)
+        rounds = _LAST_ROUNDS if seen or longest else _QUICK_ROUNDS
         found = yield from _measure(context, frequency, span, rounds)
         if abs(move := found.frequency.value - frequency) > leeway + LARGEST_MOVE:
             raise FitError(
@@ -60,6 +59,9 @@ def ramsey(context: RoutineContext) -> Acquiring[Finding]:
                 found.plot,
             )
         frequency = found.frequency.value
+        # A jump of f01 within a quick trace can look like a decay.
+        if longest or (seen and found.fit.decay_time().value < span):
+            break
     return _finding(context, found, settling)
 
 
@@ -110,7 +112,9 @@ def _measure(
     phases = np.angle(fit.amplitude) + 2 * np.pi * fit.detuning.value * times
     measured = found.steadied(times, fringes) * np.exp(-1j * phases)
     plot = fringe_plot(delays, measured, "0-1", abs(fit.amplitude) * np.exp(-fit.exponent(times)))
-    if fit.curve.squares - fit_envelope(times, measured, noise, 1 / span).curve.squares > _TOO_SLOW:
+    fitted = times <= fit.span
+    unbounded = fit_envelope(times[fitted], measured[fitted], noise, 1 / span)
+    if fit.curve.squares - unbounded.curve.squares > _TOO_SLOW:
         raise FitError("T2 is over twice T1; run the relaxation routine first", plot)
     frequency = found.detuning._replace(value=drive + found.detuning.value)
     return _MeasuredFringe(frequency, fit, plot, data.window)
