@@ -6,7 +6,7 @@ Usage: python scripts/study_model_check.py {protocols,calibrations,faults} [--ru
 import argparse
 import tempfile
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +25,7 @@ Run = tuple[lamalab.Result, float]
 """A result, and the chip's mean detuning (Hz) during its shots."""
 
 CALIBRATIONS = 10
-PROTOCOLS: list[tuple[dict[str, Any], dict[str, Any]]] = [
+PROTOCOLS: list[tuple[Mapping[str, Any], dict[str, Any]]] = [
     ({}, {}),
     ({}, {"steps": 50}),
     ({}, {"shots": 200}),
@@ -39,7 +39,7 @@ PROTOCOLS: list[tuple[dict[str, Any], dict[str, Any]]] = [
     (EFFECTS["white-dephasing"], {}),
     (EFFECTS["white-dephasing"], {"steps": 50}),
 ]
-FAULTS: list[dict[str, Any]] = [
+FAULTS: list[Mapping[str, Any]] = [
     {"noise.flux": 8e-6},
     {"coherence.t2": 3e-6},
     EFFECTS["parity-260kHz"],

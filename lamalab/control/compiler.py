@@ -24,8 +24,8 @@ class Compiler:
         return Timing(limits.grid, limits.shortest_gap, longest, overhead, limits.latency)
 
     def program(self, steps: Iterable[PendingStep]) -> Program:
-        """The program that takes the shots owed."""
-        shots, repeats = zip(*((self.shot(owed.probe), owed.shots) for owed in steps), strict=True)
+        """The program that takes these steps' shots."""
+        shots, repeats = zip(*((self.shot(step.probe), step.shots) for step in steps), strict=True)
         return Program(shots, repeats)
 
     def shot(self, probe: Probe) -> Shot:

@@ -12,7 +12,7 @@ from lamalab.units import Hertz, Seconds, Volts, show
 from lamalab.validation import Record
 
 REGIONS = 18
-"""The nearest of three clouds × the nearer of the other two × three grades of doubt."""
+"""The nearest of three clouds × the nearer of the other two × three grades of confidence."""
 
 
 class Coherence(Record):

@@ -20,8 +20,8 @@ _MOST_PROBES = 200
 def alias_warning(model: Model, prior: Prior, steps: Iterable[PendingStep]) -> CodedWarning | None:
     """A warning if some shift of the field leaves every fringe of ``steps`` about as it was."""
     shots: Counter[Probe] = Counter()
-    for owed in steps:
-        shots[owed.probe] += owed.shots
+    for step in steps:
+        shots[step.probe] += step.shots
     shift = _rephasing_shift(model, prior, shots) if 0 < len(shots) <= _MOST_PROBES else None
     if shift is None or _overlap(model, prior, shots, shift) < _CONFUSED:
         return None

@@ -1,4 +1,4 @@
-"""What is doubtful about a transmon's description or a prior, before any shot."""
+"""Warnings about a transmon's description or a prior, which need no shots."""
 
 from collections.abc import Iterator
 

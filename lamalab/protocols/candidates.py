@@ -29,10 +29,10 @@ _tables: WeakKeyDictionary[Model, dict[object, GainTable]] = WeakKeyDictionary()
 
 
 class Candidates:
-    """`DELAYS` delays with every playable pair of gates, as a `GainTable` for each turn.
+    """`DELAYS` delays with every playable pair of gates, as a `GainTable` for each choice.
 
-    The rounds take turns through `DELAY_SETS` interleaved sets of delays. That offers more delays
-    at no cost, and no alias of one delay can outlast the others.
+    The choices cycle through `DELAY_SETS` interleaved sets of delays. That offers more delays
+    at no cost, and the aliases of one set are removed by the others.
     """
 
     def __init__(self, context: Context) -> None:
@@ -50,7 +50,7 @@ class Candidates:
         self._key = tuple(pairs), self._timing, least, most, shortest
 
     def table(self, turn: int, near: float) -> GainTable:
-        """The table for round number ``turn``, with the detuning believed ``near`` (Hz)."""
+        """The table for choice number ``turn``, for a detuning ``near`` (Hz)."""
         model, delay_set, anchor = self._model, turn % DELAY_SETS, 0.0
         if model.gate_duration:
             apart = 1 / (8 * model.gate_duration)

@@ -21,7 +21,7 @@ FIRST_FRACTION = 0.375
 """The paper's first delay over its increment. Far from a whole number, it removes aliases."""
 
 _MORE_STEPS = (STEPS, 65, 80, 100, 130, 160, 200, 260, 330, 400)
-_ALIAS_WEIGHT = 5.0  # in simulations, aliases then add under 10 % to three error bars of four
+_ALIAS_WEIGHT = 5.0  # in simulations, aliases then add under about 15 % to three error bars of four
 _PAPER_LIKE_T2 = 4e-6  # twice the paper's longest delay
 _PAPER_LIKE_GAUSSIAN_SHARE = 0.25  # of the envelope's exponent at T2*
 

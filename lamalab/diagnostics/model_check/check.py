@@ -104,17 +104,18 @@ def check_model(
         factors[Fault.CHANGED_FIELD] = weight * (jump_gain - null)  # on the others' scale
     fits = fit_dephasing(setup, evidence, counts)
     fitted = {fault: weight * (fit - _FITTED_AMOUNT - null) for fault, fit in fits.items()}
+    if not healthy:  # a healthy chip's rival for short coherence includes Gaussian dephasing
+        plain = Fault.SHORT_COHERENCE
+        fitted[plain] = max(fitted[plain], factors[plain])
     return CheckOutcome(p, _likeliest(factors, fitted), odds)
 
 
 def _likeliest(factors: Mapping[Fault, float], dephasing: Mapping[Fault, float]) -> Fault:
     """The best rival. A special kind of dephasing is named only if it fits clearly better."""
-    kind = Fault.SHORT_COHERENCE
-    for special in (Fault.GAUSSIAN_DEPHASING, Fault.PARITY):
-        commoner = max(dephasing[kind], dephasing[Fault.GAUSSIAN_DEPHASING])
-        to_beat = commoner if special == Fault.PARITY else dephasing[kind]
-        if dephasing.get(special, -math.inf) > to_beat + _CLEARLY_BETTER:
-            kind = special
+    kind, to_beat = Fault.SHORT_COHERENCE, -math.inf
+    for rarer, fit in dephasing.items():  # the commonest comes first
+        kind = rarer if fit > to_beat + _CLEARLY_BETTER else kind
+        to_beat = max(to_beat, fit)
     best = max(factors, key=factors.__getitem__)
     return kind if best == Fault.SHORT_COHERENCE or dephasing[kind] > factors[best] else best
 

@@ -24,7 +24,7 @@ _BEATS = np.r_[0.0, np.geomspace(0.03, 0.5, 10), np.arange(0.65, 8, 0.15)]  # sp
 def fit_dephasing(
     setup: Setup, evidence: Evidence, counts: Mapping[Probe, Integers]
 ) -> dict[Fault, float]:
-    """ln of the best likelihood over the model's, for each cause of extra dephasing.
+    """ln of the best likelihood over the model's, for each cause, the commonest first.
 
     The detuning is fitted again with each. ``counts`` are those of the probes to judge.
     """

@@ -42,7 +42,7 @@ class Tolerances:
 
     def by_phase(self) -> Floats:
         """The probabilities' derivative by the feedback phase (rad)."""
-        return self._scaled(-1j * self._order[None])
+        return self._scaled(self._order[None].astype(complex) * -1j)
 
     def gaussian_envelope(self) -> Floats:
         """The Gaussian dephasing's variance. A positive amount means a faster decay."""
