@@ -10,7 +10,7 @@ from lamalab.diagnostics.model_check import fading
 from lamalab.diagnostics.model_check.check import FAILING_P
 from lamalab.diagnostics.model_check.evidence import Evidence
 from lamalab.diagnostics.model_check.faults import Fault, log_ratios
-from lamalab.diagnostics.model_check.jumps import Jumps
+from lamalab.diagnostics.model_check.jumps import JumpEvidence
 from lamalab.diagnostics.model_check.misfits import MISFITS
 from lamalab.diagnostics.model_check.timeline import Timeline
 from lamalab.diagnostics.outside_prior import OUTSIDE
@@ -78,7 +78,7 @@ def test_the_evidence_is_the_integral_over_the_prior():
         logsumexp(sum(logs[:cut]) + weights) + logsumexp(sum(logs[cut:]) + weights)
         for cut in range(1, 16)
     ]
-    assert Jumps(evidence, timeline).of_large_ones() == pytest.approx(cuts, abs=0.02)
+    assert JumpEvidence(evidence, timeline).of_large_ones() == pytest.approx(cuts, abs=0.02)
 
 
 def test_the_fading_test_keeps_its_level():

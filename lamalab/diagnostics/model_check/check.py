@@ -22,7 +22,7 @@ from lamalab.diagnostics.model_check.dephasing import fit_dephasing
 from lamalab.diagnostics.model_check.evidence import Evidence, log_mean
 from lamalab.diagnostics.model_check.faults import Fault, log_ratios
 from lamalab.diagnostics.model_check.healthy_chip import HealthyChip
-from lamalab.diagnostics.model_check.jumps import Jumps
+from lamalab.diagnostics.model_check.jumps import JumpEvidence
 from lamalab.diagnostics.model_check.rivals import rival_models
 from lamalab.diagnostics.model_check.timeline import Timeline
 from lamalab.inference.fringes import Fringes
@@ -89,7 +89,7 @@ def check_model(
         factors = {fault: weight * (factor - null) for fault, factor in factors.items()}
         sums[1] += healthy.fading_variance()
     if observed.shots > 1:
-        jumps = Jumps(evidence, timeline)
+        jumps = JumpEvidence(evidence, timeline)
         wander = healthy.jump_stds(jumps.shares) if healthy else None
         jump, jump_gain = jumps.log_factor(wander)
         factors[Fault.CHANGED_FIELD] = weight * jump

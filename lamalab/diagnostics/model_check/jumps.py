@@ -16,7 +16,7 @@ _HEALTHY_JUMPS = np.array([1.1, 1.8])  # of the wander, whose calibration can be
 _STDS_PER_WANDER = 3.0
 
 
-class Jumps:
+class JumpEvidence:
     """Results are ln P(all shots), with one value for each cut.
 
     Attributes:
