@@ -20,8 +20,8 @@ _MOST_PROBES = 200
 def alias_warning(model: Model, prior: Prior, steps: Iterable[PendingStep]) -> CodedWarning | None:
     """A warning if some shift of the field leaves every fringe of ``steps`` about as it was."""
     shots: Counter[Probe] = Counter()
-    for owed in steps:
-        shots[owed.probe] += owed.shots
+    for step in steps:
+        shots[step.probe] += step.shots
     if not 0 < len(shots) <= _MOST_PROBES:
         return None
     expected = {
