@@ -66,6 +66,10 @@ instruments:
             - [1, 0, 0]
             - [0, 1, 0]
             - [0, 0, 1]
+          restless:  # for --reset none
+            pause: 240 ns
+            shortest_pause: 200 ns
+            transitions: [[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 0]]
         flux:
           max_frequency: 6 GHz
           asymmetry: 0.2

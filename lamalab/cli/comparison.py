@@ -24,5 +24,7 @@ def print_comparison(result: ComparisonResult, as_json: bool) -> None:
     for cells in rows:
         table.add_row(*map(Text, cells))
     terminal.out.print(Text(report.title, "bold"), table, sep="\n")
+    if report.rows:
+        terminal.out.print("", terminal.facts(report.rows, 0), sep="\n")
     for warning in report.warnings:
         terminal.warn(warning)

@@ -39,11 +39,10 @@ def build_model(
     """
     decoherence, readout = transmon.decoherence(), transmon.readout
     assignment = region_matrix(readout) if soft else assignment_matrix(readout, gates.levels)
+    memory = readout_memory(transmon, gates.levels) if reset == "none" else None
     model: Model
     if gates.drive is None:
-        if reset == "none":
-            raise InputError("reset: none needs real pulses, and drive.gate_duration is 0 s")
-        model = IdealModel(gates.levels, decoherence, assignment)
+        model = IdealModel(gates.levels, decoherence, assignment, gates=gates, memory=memory)
     else:
         model = PulsedModel(
             gates.levels,
@@ -54,7 +53,7 @@ def build_model(
             span=span,
             tone_spacing=tone_spacing,
             thermal_population=transmon.thermal_population,
-            memory=readout_memory(transmon, gates.levels) if reset == "none" else None,
+            memory=memory,
         )
     return model.delayed_by(delay_offset).averaged_over(averaging_time)
 

@@ -11,7 +11,8 @@ from lamalab.physics import Probe
 AT_REST = -1
 """Stands for a ``Probe.previous`` of None in an array."""
 
-_SHORTEST_GAP = 10e-6  # s; an AWG may round a pause up by less than this
+SHORTEST_GAP = 10e-6
+"""An AWG may round a pause up by less than this (s), which is then no gap."""
 
 
 class PreviousOutcomes:
@@ -23,7 +24,7 @@ class PreviousOutcomes:
 
     def __init__(self, setup: Setup) -> None:
         self._restless, self._overhead = setup.settings.reset == "none", setup.compiler.overhead
-        self._gap = max(setup.transmon.coherence.t1, _SHORTEST_GAP)
+        self._gap = max(setup.transmon.coherence.t1, SHORTEST_GAP)
         self._last_outcome, self._last_time = AT_REST, -math.inf
 
     def of(self, outcomes: Integers, delays: Floats | float, times: Floats) -> Integers:

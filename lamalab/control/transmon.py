@@ -130,7 +130,7 @@ class Readout(Record):
             raise InputError(
                 "reset: none needs to know what a readout leaves behind, and this transmon's "
                 "description has no readout.restless. Measure it with the calibration's routine "
-                "restless (lamalab calibrate --only restless), and use that calibration"
+                "restless (lamalab calibrate --routine restless), and use that calibration"
             )
         return self.restless
 

@@ -16,7 +16,7 @@ from lamalab.measurement.estimator import CheckedPosterior, Estimator
 from lamalab.measurement.events import Measured, RunStarted, StepShots
 from lamalab.measurement.result import Result, detuning_keys
 from lamalab.physics import TwoTone
-from lamalab.sequencer import Event, ShotAnalysis, ShotBuffer, Warned
+from lamalab.sequencer import DutyCycle, Event, ShotAnalysis, ShotBuffer, Warned
 from lamalab.uncertainty import FieldConverter, SimulatedField, Zero
 
 _UPDATE_PERIOD = 0.03  # s between two updates of the live posterior, at the least
@@ -54,6 +54,7 @@ class RunAnalysis(ShotAnalysis[Result]):
         self.steps = self.shots = 0
         self.phase_time = 0.0
         self._first_time, self._last_time = math.inf, 0.0
+        self._duty_cycle = DutyCycle(since=0.0)
         self._held: list[ShotBuffer] = []
         self._grouped: deque[tuple[StepShots, bool]] = deque()
         self._held_shots, self._last_step, self._in_rounds = 0, -1, False
@@ -135,6 +136,7 @@ class RunAnalysis(ShotAnalysis[Result]):
         self._estimator.record(probes, which, buffer.points, outcomes, buffer.times, previous)
         self._first_time = min(self._first_time, float(buffer.times[0]))
         self._last_time = float(buffer.times[-1])
+        self._duty_cycle.add(buffer.times, buffer["delay"] + self.setup.compiler.overhead)
         # The first k steps are in order if their shots are the buffer's first ones.
         last = np.cumsum([len(step) for step in steps]) - 1
         in_order = np.maximum.accumulate(which)[last] == np.arange(len(steps))
@@ -158,6 +160,7 @@ class RunAnalysis(ShotAnalysis[Result]):
             shots=self.shots,
             phase_time_s=float(f"{self.phase_time:.12g}"),
             lab_time_s=self._last_time,
+            duty_cycle=self._duty_cycle.value,
             **detuning_keys(posterior),
             **self.converter.of_posterior(posterior, *self.span).keys(),
             **self.converter.zero_keys(),

@@ -12,6 +12,7 @@ from lamalab.control.previous_outcomes import AT_REST, after
 from lamalab.diagnostics import posterior_shape
 from lamalab.diagnostics.correlated_noise import allow_for_correlation
 from lamalab.diagnostics.iq_outliers import IQ_OUTLIERS, IqOutlierCounter
+from lamalab.diagnostics.leftover_photons import LEFTOVER_PHOTONS, shows_photons
 from lamalab.diagnostics.model_check.check import CheckOutcome, check_model
 from lamalab.diagnostics.model_check.evidence import Evidence
 from lamalab.diagnostics.model_check.healthy_chip import HealthyChip
@@ -145,6 +146,9 @@ class Estimator:
         suspect = outcome.offset_odds > (_OFFSET_ODDS if described else _OFFSET_ODDS_WITHOUT_PULSES)
         holds = {
             POSSIBLE_DELAY_OFFSET: suspect and not (outcome.fault or self._timeline.has_times),
+            LEFTOVER_PHOTONS: shows_photons(
+                evidence.observed, evidence.distribution.peak.detuning, outcome.fault
+            ),
             IQ_OUTLIERS: self._outliers.too_many(),
             posterior_shape.AT_THE_EDGE: at_the_edge,
             OUTSIDE: not at_the_edge and lies_outside(setup, evidence),

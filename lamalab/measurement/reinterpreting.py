@@ -70,6 +70,10 @@ def with_transmon(run: StoredRun, new: Transmon, zero: Zero | None = None) -> St
         warnings.append(_OTHER_READOUT)
     elif np.isfinite(points := columns["i"] + 1j * columns["q"]).all():
         columns["outcome"] = discriminate(points, new.readout, levels)
+    if run.settings.reset == "none":  # the pause is the one that was played
+        played = old.readout.without_reset()
+        restless = (new.readout.restless or played).replace(pause=played.pause)
+        new = new.replace(readout=new.readout.replace(restless=restless))
 
     gates = gates_for(old, levels)
     gates.solved.update(run.pulses)

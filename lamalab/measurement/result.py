@@ -27,6 +27,7 @@ class Result(JsonKeys, Reported):
     peaks together. ``flux_…`` and ``field_…`` are the applied field, counted from the zero, so
     their standard deviations and regions also hold the terms of ``budget_t``. They are None
     where no flux gives the detuning. ``delay_offset_s`` is None unless one was given or fitted.
+    ``duty_cycle`` is the part of ``lab_time_s`` that was spent in shots, and None without times.
     """
 
     run_id: int | None
@@ -36,6 +37,7 @@ class Result(JsonKeys, Reported):
     shots: int
     phase_time_s: float
     lab_time_s: float
+    duty_cycle: float | None = None
     information_bits: float
     detuning_hz: float
     detuning_std_hz: float

@@ -30,6 +30,11 @@ class Probe(NamedTuple):
         """The names of the state and of the readout gate."""
         return self.state, self.readout
 
+    @property
+    def order(self) -> tuple[float, float, str, str, int]:
+        """A key to sort probes by, since ``previous`` may be None."""
+        return *self[:4], -1 if self.previous is None else self.previous
+
 
 class Fringe(NamedTuple):
     """P(outcome | ω) = Re Σ_m c[outcome, m](ω)·exp(−imθ), with θ = ω·time + phase.

@@ -5,7 +5,7 @@ import dataclasses
 import math
 from abc import ABC, abstractmethod
 from functools import cache
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,13 +14,23 @@ from lamalab.arrays import Complexes, Floats
 from lamalab.errors import InputError
 from lamalab.physics.decoherence import Decoherence
 from lamalab.physics.fringe import Fringe, Grid, Probe
-from lamalab.physics.pulses import TRANSMON_LEVELS
+from lamalab.physics.pulses import TRANSMON_LEVELS, TwoTone
 from lamalab.physics.readout_memory import ReadoutMemory
 from lamalab.physics.states import named_readout, named_state
 
 _REMEMBERED_FRINGES = 20_000
 _REMEMBERED_AVERAGING_TIMES = 16
 _AVERAGING_TIMES_PER_OCTAVE = 4  # rounding to these changes T2* by under 1 %
+
+
+class Gates(Protocol):
+    """The pulses that are played for each named state and readout gate."""
+
+    def preparation(self, state: str) -> TwoTone: ...
+
+    def readout(self, readout: str) -> TwoTone: ...
+
+    def playable(self, state: str, readout: str) -> bool: ...
 
 
 class Model(ABC):
@@ -138,6 +148,13 @@ class Model(ABC):
         """What the pulses add to the delay (s) in the phase that the field causes."""
         return self.delay_offset
 
+    def _start(self, previous: int) -> Floats:
+        """Each level's probability at the start of a shot that follows this outcome."""
+        if self.memory is None or not 0 <= previous < self.levels:
+            raise InputError(f"previous: this model has no shots that follow outcome {previous}")
+        populations: Floats = self.memory.levels[previous]
+        return populations
+
     def _copy(self) -> Self:
         """A copy that shares the solved pulses, but nothing that was computed from them."""
         model = copy.copy(self)
@@ -150,24 +167,30 @@ class Model(ABC):
 
 
 class IdealModel(Model):
-    """The paper's qudit: instantaneous, perfect gates, and by default perfect readout."""
+    """The paper's qudit: instantaneous, perfect gates, and by default perfect readout.
+
+    A named state is prepared from level 0. With ``memory`` a shot may start in another level, so
+    the model then needs the ``gates`` themselves.
+    """
 
     def __init__(
         self,
         levels: int = 3,
         decoherence: Decoherence | None = None,
         assignment: Floats | None = None,
+        *,
+        gates: Gates | None = None,
+        memory: ReadoutMemory | None = None,
     ) -> None:
+        self._gates, self.memory = gates, memory
         perfect = np.eye(levels)
         super().__init__(
             levels, decoherence or Decoherence(), perfect if assignment is None else assignment
         )
-        self._modes: dict[tuple[str, str], tuple[Complexes, Complexes]] = {}
+        self._modes: dict[tuple[str, str, int | None], tuple[Complexes, Complexes]] = {}
 
     def _coefficients(self, probe: Probe) -> Complexes:
-        if probe.previous is not None:
-            raise InputError("reset: ideal gates are defined from the ground state only")
-        gates = probe.state, probe.readout
+        gates = probe.state, probe.readout, probe.previous
         if gates not in self._modes:
             self._modes[gates] = self._decaying_modes(*gates)
         rates, modes = self._modes[gates]
@@ -180,10 +203,18 @@ class IdealModel(Model):
         coefficients.imag[:, 0] = 0.0
         return coefficients[..., None]
 
-    def _decaying_modes(self, state: str, readout: str) -> tuple[Complexes, Complexes]:
+    def _decaying_modes(
+        self, state: str, readout: str, previous: int | None
+    ) -> tuple[Complexes, Complexes]:
         """Rates, and the part of each coefficient that goes as exp(rate·delay)."""
         vector, gate = named_state(state, self.levels), named_readout(readout, self.levels)
-        rates, parts = self.decoherence.modes(np.outer(vector, vector.conj()))
+        rho = np.outer(vector, vector.conj())
+        if previous is not None:
+            populations = self._start(previous)[: self.levels]
+            assert self._gates is not None
+            unitary = self._gates.preparation(state).ideal_gate()[: self.levels, : self.levels]
+            rho = (unitary * populations / populations.sum()) @ unitary.conj().T
+        rates, parts = self.decoherence.modes(rho)
         observables = np.einsum("nx,nj,nk->xjk", self.assignment[: self.levels], gate.conj(), gate)
         return rates, np.moveaxis(harmonics(parts[:, None], observables), 0, -1).copy()
 

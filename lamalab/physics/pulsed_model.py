@@ -1,7 +1,6 @@
 """The likelihood of a real transmon, on which the field also acts during the pulses."""
 
 import math
-from typing import Protocol
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebder, chebpts1, chebvander
@@ -10,8 +9,8 @@ from lamalab.arrays import Complexes, Floats
 from lamalab.errors import InputError
 from lamalab.physics.decoherence import Decoherence, thermal_populations
 from lamalab.physics.fringe import Probe
-from lamalab.physics.model import Model, harmonics
-from lamalab.physics.pulses import TRANSMON_LEVELS, Drive, TwoTone
+from lamalab.physics.model import Gates, Model, harmonics
+from lamalab.physics.pulses import TRANSMON_LEVELS, Drive
 from lamalab.physics.readout_memory import ReadoutMemory
 from lamalab.units import show
 
@@ -19,16 +18,6 @@ _BEATS = 12
 _BEAT_HARMONICS = np.fft.fftfreq(_BEATS, 1 / _BEATS)
 _MAX_TERMS = 400
 _N = np.arange(TRANSMON_LEVELS)
-
-
-class Gates(Protocol):
-    """The pulses that are played for each named state and readout gate."""
-
-    def preparation(self, state: str) -> TwoTone: ...
-
-    def readout(self, readout: str) -> TwoTone: ...
-
-    def playable(self, state: str, readout: str) -> bool: ...
 
 
 class PulsedModel(Model):
@@ -60,9 +49,7 @@ class PulsedModel(Model):
         self.span, self.gate_duration, self.memory = span, drive.duration, memory
         self._drive, self._gates = drive, gates
         self._tone_spacing = drive.anharmonicity if tone_spacing is None else tone_spacing
-        at_rest = thermal_populations(thermal_population, TRANSMON_LEVELS)
-        starts = [at_rest] if memory is None else [at_rest, *memory.levels]
-        self._starts = np.array([np.diag(populations) for populations in starts], dtype=complex)
+        self._at_rest = thermal_populations(thermal_population, TRANSMON_LEVELS)
 
         centre, half_width = (span[0] + span[1]) / 2, (span[1] - span[0]) / 2
         self.terms = 10 + math.ceil(2.2 * 2 * math.pi * half_width * drive.duration)
@@ -83,7 +70,7 @@ class PulsedModel(Model):
         self._derivative[:, :-1] = chebder(np.eye(self.terms), scl=1 / half_width).T
         # A fringe's time includes one gate's duration, which leaves less for the series to follow.
         self._unwind = np.exp(2j * np.pi * drive.duration * np.outer(self._nodes, _N))[:, None]
-        self._states: dict[str, Complexes] = {}
+        self._states: dict[tuple[str, int | None], Complexes] = {}
         self._observables: dict[str, Complexes] = {}
         self._shares: dict[tuple[str, str], float] = {}
 
@@ -137,18 +124,17 @@ class PulsedModel(Model):
 
     def _state(self, name: str, previous: int | None) -> Complexes:
         """ρ at the end of the preparation pulse; shape (nodes, 1, 4, 4)."""
-        if previous is not None and not 0 <= previous < len(self._starts) - 1:
-            raise InputError(f"previous: this model has no shots that follow outcome {previous}")
-        if name not in self._states:
-            self._states[name] = self._drive.propagate(
+        if (name, previous) not in self._states:
+            start = self._at_rest if previous is None else self._start(previous)
+            self._states[name, previous] = self._drive.propagate(
                 self._gates.preparation(name),
-                self._starts,
+                np.diag(start)[None].astype(complex),
                 beats=np.zeros(1),
                 detunings=self._nodes,
                 decoherence=self.decoherence,
                 level_2_shifts=self._level_2_shifts,
             )[0]
-        return self._states[name][:, [0 if previous is None else previous + 1]]
+        return self._states[name, previous]
 
     def _observable_series(self, name: str) -> Complexes:
         """Each outcome's observable before the readout gate; (nodes, outcomes, 4, 4, beat)."""

@@ -65,7 +65,9 @@ def difference_report(keys: Keys, warnings: Iterable[CodedWarning], wording: Wor
             ("Error budget", budget_text(keys["budget_t"])),
         ]
     time = show(keys["lab_time_s"], "s", 3)
-    rows.append(("Taken", f"{keys['cycles']:,} cycles, {keys['shots']:,} shots, {time}"))
+    rows.append(
+        ("Taken", f"{keys['cycles']:,} cycles, {keys['shots']:,} shots, {time}{_duty_text(keys)}")
+    )
     title = f"Difference {keys['run_id']}: {keys['status']}"
     return Report(title, rows, sentences(warnings, wording), keys["seed"] is not None)
 
@@ -106,10 +108,16 @@ def _delay_offset_rows(keys: Keys) -> Rows:
     return [("Delay offset", text)]
 
 
+def _duty_text(keys: Keys) -> str:
+    """Nothing where the instruments took no time."""
+    duty = keys.get("duty_cycle")
+    return "" if duty is None or duty > 0.995 else f" (duty cycle {100 * duty:.2g} %)"
+
+
 def _shot_rows(keys: Keys) -> Rows:
     times = f"{show(keys['phase_time_s'], 's')} of phase time"
     if keys["lab_time_s"]:
-        times += f", {show(keys['lab_time_s'], 's', 3)} in the laboratory"
+        times += f", {show(keys['lab_time_s'], 's', 3)} in the laboratory{_duty_text(keys)}"
     verdict = "FAILED" if keys["model_check_p"] < FAILING_P else "passed"
     return [
         ("Information", f"{keys['information_bits']:.2f} bits from {keys['shots']:,} shots"),

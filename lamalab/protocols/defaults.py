@@ -48,13 +48,11 @@ def alias_free_steps(context: Context) -> int:
     """The fewest steps from 50 on after which LAMA's error bar is about its peak's own width.
 
     It is 50 where the user has shaped the schedule or set a stop rule. It is also 50 on a chip
-    like the paper's with a reset, so that results can be compared with the published ones.
+    like the paper's, so that results there can be compared with the published ones.
     """
     settings, model = context.settings, context.model
     own = (settings.first_delay, settings.increment, settings.max_delay, settings.steps)
-    if any(value is not None for value in own) or is_open_ended(context):
-        return STEPS
-    if model.memory is None and _like_the_paper(model):
+    if any(value is not None for value in own) or is_open_ended(context) or _like_the_paper(model):
         return STEPS
     weight = _alias_weight(model, context.prior, longest_useful_delay(context))
     for steps in _MORE_STEPS:

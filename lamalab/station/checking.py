@@ -10,7 +10,8 @@ from lamalab.coded_warning import warning_keys
 from lamalab.control import Rack, Setup, Transmon
 from lamalab.errors import InputError, InstrumentError
 from lamalab.measurement import Sequencer
-from lamalab.protocols import find_protocol
+from lamalab.measurement.duration import run_size
+from lamalab.protocols import BUILT_IN, find_protocol
 from lamalab.sequencer import Warned
 from lamalab.settings import Settings
 from lamalab.station.catalogue import find_station
@@ -21,7 +22,11 @@ from lamalab.station.schema import read_station
 
 @dataclass(frozen=True)
 class Checkup:
-    """What a station that passed is like. Without a flux source, ``bias`` is None."""
+    """What a station that passed is like. Without a flux source, ``bias`` is None.
+
+    ``duration_s`` is how long the run would take, of which ``latency_s`` is for loading and
+    starting its programs. Both are None for a user's own protocol, or a run without a fixed end.
+    """
 
     station: str
     simulated: bool
@@ -31,6 +36,8 @@ class Checkup:
     bias_unit: str
     grid_s: float
     longest_shot_s: float
+    duration_s: float | None
+    latency_s: float | None
     warnings: list[str]
     warning_codes: list[str]
 
@@ -46,7 +53,10 @@ def check_station(
             magnetometer.use_calibration(found)
         rack, transmon = magnetometer.rack, magnetometer.transmon
         bias, unit = _bias(rack, transmon)
-        plan = Sequencer(rack, Setup(settings, transmon), find_protocol(settings.protocol))
+        setup = Setup(settings, transmon)
+        plan = Sequencer(rack, setup, find_protocol(settings.protocol))
+        size = run_size(setup, rack.awg.limits) if settings.protocol in BUILT_IN else None
+        size = None if size is None or size.bound == "Over" else size
         rack.switch_off()
         if rack.awg.output():
             raise InstrumentError(f"{rack.awg.name} has an output on that does not switch off")
@@ -59,6 +69,8 @@ def check_station(
             bias_unit=unit,
             grid_s=rack.awg.limits.grid,
             longest_shot_s=rack.awg.limits.longest_shot,
+            duration_s=size.lab_time if size else None,
+            latency_s=size.latency if size else None,
             **warning_keys(e.message for e in plan.job.start(None) if isinstance(e, Warned)),
         )
 

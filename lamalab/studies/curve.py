@@ -66,6 +66,11 @@ class Curve(KeysAsAttributes):
         bits = f"{self.mean_bits[-1]:.3f} ± {self.standard_error[-1]:.3f} bits"
         return f"<Curve of {self.label}: {bits} after {self.step[-1]} steps, {self.runs:,} runs>"
 
+    def lab_time_to(self, bits: float) -> float:
+        """The laboratory time (s) of the first step after which the mean has so many ``bits``."""
+        reached = np.flatnonzero(self.mean_bits >= bits)
+        return float(self.lab_time[reached[0]]) if len(reached) else math.inf
+
     def columns(self) -> dict[str, list[Any]]:
         """The arrays with one value for each point, under their public names."""
         columns = {
@@ -87,6 +92,7 @@ class Curve(KeysAsAttributes):
         return {
             "protocol": self.case.settings.protocol,
             "label": self.label,
+            "reset": self.case.settings.reset,
             "runs": self.runs,
             "seed": self.case.settings.seed,
             "coherence_time_s": _finite(self.case.model.decoherence.coherence_time),

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from lamalab.coded_warning import PYTHON, CodedWarning, Wording
 from lamalab.control import Transmon
 from lamalab.presentation import Report, Reported
+from lamalab.presentation.report import Rows
 from lamalab.studies import data_file
 from lamalab.studies.curve import Curve
 from lamalab.units import show
@@ -69,6 +70,31 @@ class ComparisonResult(Reported):
         parts.append(f"{most:,} runs each" if fewest == most else f"{fewest:,} to {most:,} runs")
         return ", ".join(parts)
 
+    def ranking(self, bits: float | None = None) -> list[tuple[str, float]]:
+        """Each label with the laboratory time (s) that it takes to reach ``bits``, fastest first.
+
+        By default the goal is the precision, where all protocols have that one stop rule.
+        Otherwise it is the most bits that all of them reach.
+        """
+        if bits is None and self._shared_precision is not None:
+            times = {
+                curve.label: math.inf if _falls_short(curve) else float(curve.lab_time[-1])
+                for curve in self
+            }
+        else:
+            goal = self._shared_bits if bits is None else bits
+            times = {curve.label: curve.lab_time_to(goal) for curve in self}
+        return sorted(times.items(), key=lambda entry: entry[1])
+
+    @property
+    def _shared_precision(self) -> float | None:
+        precisions = {curve.case.precision for curve in self}
+        return precisions.pop() if len(precisions) == 1 else None
+
+    @property
+    def _shared_bits(self) -> float:
+        return min(float(curve.mean_bits.max()) for curve in self)
+
     def origin(self) -> dict[str, Any]:
         """The station and its transmon, as JSON."""
         return {"station": self.station, "transmon": self.transmon.model_dump(mode="json")}
@@ -83,7 +109,18 @@ class ComparisonResult(Reported):
             labels = ", ".join(curve.label for curve in self if warning in curve.warnings)
             warnings.append(f"{labels}: {warning.worded(wording)}")
         title = f"{self.title}  (seed {self[0].case.settings.seed})"
-        return Report(title, [], warnings, table=[_HEADINGS, *map(_cells, self)])
+        return Report(title, self._ranking_rows(), warnings, table=[_HEADINGS, *map(_cells, self)])
+
+    def _ranking_rows(self) -> Rows:
+        if len(self) < 2:
+            return []
+        precision = self._shared_precision
+        goal = f"{self._shared_bits:.2f} bits" if precision is None else show(precision, "Hz", 3)
+        lines = (
+            f"{place}. {label}: {show(time, 's', 3) if time < math.inf else 'not in every run'}"
+            for place, (label, time) in enumerate(self.ranking(), start=1)
+        )
+        return [(f"Laboratory time to {goal}", "\n".join(lines))]
 
     def to_xarray(self) -> "xarray.Dataset":
         """The curves along ``protocol`` and ``step``, with NaN after a protocol's last step."""
@@ -118,6 +155,10 @@ class ComparisonResult(Reported):
             figure = new_figure(style.PAGE, plot.HEIGHT)
             plot.draw_comparison(figure, self.curves, self.title)
         return figure
+
+
+def _falls_short(curve: Curve) -> bool:
+    return any(warning.code == "precision_not_reached" for warning in curve.warnings)
 
 
 def _floats(values: list[float | None]) -> list[float]:

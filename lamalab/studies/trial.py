@@ -9,9 +9,9 @@ import numpy as np
 from lamalab.arrays import Floats
 from lamalab.coded_warning import CodedWarning, Origin
 from lamalab.inference import Distribution, Posterior
-from lamalab.protocols import PendingStep, Schedule
+from lamalab.protocols import Schedule
 from lamalab.settings import MAX_STEPS, SEED_BITS
-from lamalab.studies.batch import Batch
+from lamalab.studies.batch import Batch, DrawnStep
 from lamalab.studies.case import READ_AHEAD, Case
 
 _EVERY_STEP = 1000
@@ -26,8 +26,6 @@ _PATIENCE = 10_000  # steps, for a precision that an alias may put out of reach 
 _SHORT_OF_PRECISION = CodedWarning(
     "precision_not_reached", Origin.PLAN, "The run ended short of the precision asked for."
 )
-
-_Taken = tuple[PendingStep, list[int]]
 
 
 class Trial(NamedTuple):
@@ -61,32 +59,32 @@ def _run(case: Case, index: int) -> Trial:
             warnings.append(_SHORT_OF_PRECISION)
     else:
         posterior, warnings = case.posterior(), []
-        drawn = case.plan.draw(truth, rng).tolist()
-        history = _follow(posterior, zip(case.plan.steps, drawn, strict=True))
+        history = _follow(posterior, case.plan.draw(truth, rng))
 
     final = refined(posterior)
     covered = any(low <= truth <= high for low, high in final.credible_region())
     return Trial(history, final.peak.detuning - truth, covered, tuple(dict.fromkeys(warnings)))
 
 
-def _scheduled(schedule: Schedule, truth: float, rng: np.random.Generator) -> Iterator[_Taken]:
+def _scheduled(schedule: Schedule, truth: float, rng: np.random.Generator) -> Iterator[DrawnStep]:
     """Yield each step. The protocol gets the outcomes after the caller has used them."""
+    last = None
     while steps := schedule.upcoming(READ_AHEAD):
-        drawn = Batch(schedule.context.model, steps).draw(truth, rng)
-        for step, counts in zip(steps, drawn, strict=True):
-            yield step, counts.tolist()
-            schedule.record(counts)
+        for drawn in Batch(schedule.context.model, steps).draw(truth, rng, last):
+            yield (last := drawn)
+            schedule.record(np.array(drawn.counts))
 
 
-def _follow(posterior: Posterior, taken: Iterable[_Taken]) -> Floats:
+def _follow(posterior: Posterior, taken: Iterable[DrawnStep]) -> Floats:
     history, steps, total, phase_time = [], 0, 0, 0.0
-    for steps, ((_, probe, shots), counts) in enumerate(taken, start=1):
-        if shots == 1:
-            posterior.observe(probe, counts.index(1))
-        else:
-            posterior.update(probe, counts)
-        total += shots
-        phase_time += shots * probe.delay
+    for steps, (step, _, blocks) in enumerate(taken, start=1):
+        for probe, counts in blocks:
+            if step.shots == 1:
+                posterior.observe(probe, counts.index(1))
+            else:
+                posterior.update(probe, counts)
+        total += step.shots
+        phase_time += step.shots * step.probe.delay
         if steps in _RECORDED:
             history.append((steps, total, phase_time, posterior.distribution.information))
     if steps not in _RECORDED:

@@ -23,6 +23,7 @@ _QUANTITIES = {
     **dict.fromkeys(("rabi_01", "rabi_12"), ("Hz", 6)),
     **dict.fromkeys(("t1", "t1_21", "t2", "gaussian_t2"), ("s", _MEASURED)),
     **dict.fromkeys(("gate_duration", "duration", "reset_time"), ("s", _EXACT)),
+    **dict.fromkeys(("pause", "shortest_pause"), ("s", _EXACT)),
     **dict.fromkeys(("centres", "noise"), ("V", _MEASURED)),
 }
 _DIGITS = {

@@ -17,6 +17,7 @@ from lamalab.calibration.routines.ramsey import ramsey
 from lamalab.calibration.routines.relaxation import relaxation
 from lamalab.calibration.routines.reset import reset
 from lamalab.calibration.routines.resonator import readout_frequency, resonator
+from lamalab.calibration.routines.restless import restless
 from lamalab.calibration.routines.spectroscopy import spectroscopy
 
 
@@ -57,6 +58,7 @@ ROUTINES = {
     "ramsey-12": Routine("Ramsey 1-2", anharmonicity, needs_level_2=True),
     "discrimination": Routine("Discrimination", discrimination),
     "gates": Routine("Two-tone gates", gates),
+    "restless": Routine("Shots without a reset", restless, vital=False, optional=True),
     # Late, since it measures the field's zero, which ages.
     "noise": Routine("Flux noise", noise, optional=True),
     "fringes": Routine("Final check", fringes),

@@ -10,7 +10,7 @@ from lamalab.settings import Settings
 
 
 @with_settings(
-    omit=Settings.model_fields.keys() - {"protocol", "levels", *REANALYSIS}, analysis=True
+    omit=Settings.model_fields.keys() - {"protocol", "levels", "reset", *REANALYSIS}, analysis=True
 )
 def analyse(
     files: Annotated[
@@ -28,7 +28,8 @@ def analyse(
     """Compute the posterior from a table of shots recorded anywhere.
 
     The table needs `delay_s` and `outcome`, and may have `phase_rad`; --protocol gives the
-    state. A file from `lamalab export` brings its own settings and transmon.
+    state. With --reset none, the rows must be consecutive shots in the order of playing. A file
+    from `lamalab export` brings its own settings and transmon.
     """
     from lamalab.cli import report, terminal
     from lamalab.job_progress import JobProgress

@@ -35,10 +35,16 @@ def check(
         )
         bias = f"{now} now; a run ramps it to {wanted}" if now != wanted else now
     grid = f"on a grid of {show(found.grid_s, 's')}" if found.grid_s else "at exact times"
+    duration = "not known beforehand"
+    if found.duration_s is not None:
+        duration = f"about {show(found.duration_s, 's', 3)}"
+        if found.latency_s:
+            duration += f", with {show(found.latency_s, 's', 3)} for uploads and starts"
     rows = {
         "Flux bias": bias,
         "Shots": f"up to {show(found.longest_shot_s, 's')} long, {grid}",
         "Plan": f"{settings.protocol} fits the instruments",
+        "Duration": duration,
         "Outputs": "off",
     }
     terminal.out.print(terminal.facts([*found.instruments.items(), ("", ""), *rows.items()], 0))

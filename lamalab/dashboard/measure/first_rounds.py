@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from lamalab.control import Setup, locate
+from lamalab.control.previous_outcomes import AT_REST, after
 from lamalab.dashboard.measure.frame import InformationPoint, PosteriorSnapshot
 from lamalab.inference import Posterior
 from lamalab.measurement import StepShots
@@ -27,17 +28,22 @@ def first_rounds(
     if setup.soft_model:
         seen = locate(np.concatenate([s.points for s in steps])[order], setup.transmon.readout)
     phase_times = np.cumsum(np.array([step.probe.delay for step in steps])[which])
+    previous = [np.full(len(s), AT_REST) if s.previous is None else s.previous for s in steps]
+    pairs, kinds = np.unique(
+        np.c_[which, np.concatenate(previous)[order]], axis=0, return_inverse=True
+    )
+    probes = [after(steps[step].probe, before) for step, before in pairs.tolist()]
 
     posterior, done = Posterior(model, setup.prior), 0
     while (shots := done + 1 if done < _SINGLE_SHOTS else _GROWTH * done) < len(order):
         if shots == done + 1:
-            posterior.observe(steps[which[done]].probe, int(seen[done]))
+            posterior.observe(probes[kinds[done]], int(seen[done]))
         else:
-            counts = {step.probe: np.zeros(model.outcomes, int) for step in steps}
-            table = np.zeros((len(steps), model.outcomes), int)
-            np.add.at(table, (which[done:shots], seen[done:shots]), 1)
-            for step, row in zip(steps, table, strict=True):
-                counts[step.probe] += row
+            counts = {probe: np.zeros(model.outcomes, int) for probe in probes}
+            table = np.zeros((len(probes), model.outcomes), int)
+            np.add.at(table, (kinds[done:shots], seen[done:shots]), 1)
+            for probe, row in zip(probes, table, strict=True):
+                counts[probe] += row
             posterior.absorb({probe: row for probe, row in counts.items() if row.any()})
         done, now = shots, posterior.distribution
         yield (

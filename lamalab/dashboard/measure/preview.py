@@ -1,27 +1,21 @@
 """What a run would be, worked out without touching an instrument."""
 
 import re
-import time
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
-from lamalab.control import Compiler, Setup
+from lamalab.control import Setup
 from lamalab.dashboard.measure.frame import Frame
 from lamalab.dashboard.widgets.quantities import spoken_duration
 from lamalab.dashboard.workers.jobs import StationConnection
 from lamalab.diagnostics.setup_checks import setup_warnings
 from lamalab.errors import InputError
-from lamalab.inference import Posterior
 from lamalab.measurement import RunAnalysis
-from lamalab.protocols import BUILT_IN, Context, PendingStep, Schedule
+from lamalab.measurement.duration import run_size
+from lamalab.protocols import BUILT_IN
 from lamalab.settings import Settings
 from lamalab.uncertainty import Zero
 from lamalab.units import show
-
-_STEPS_TO_SETTLE = 60
-_PATIENCE = 0.4  # seconds of this thread's time, after which the plan is extrapolated
 
 
 class Preview(NamedTuple):
@@ -44,7 +38,7 @@ class Preview(NamedTuple):
         shots = f"{self.shots:,} shot{'s' * (self.shots != 1)}"
         text = (
             f"{self.bound} {shots}: {show(self.phase_time, 's', 3)} of phase time, and "
-            f"{spoken_duration(self.lab_time)} of instrument time plus uploads"
+            f"{spoken_duration(self.lab_time)} of instrument time"
         ).strip()
         if self.frame.setup.precision is not None:
             text += ", unless the precision is reached first"
@@ -64,49 +58,16 @@ def preview(settings: Settings, connection: StationConnection, zero: Zero | None
     """Walk through the plan with outcomes drawn at the prior's mean; raises as a start would."""
     empty = blank(settings, connection, zero)
     setup, settings = empty.setup, empty.setup.settings
-    warnings = list[str](setup_warnings(setup.transmon, setup.prior))
+    warnings = list[str](setup_warnings(setup.transmon, setup.prior, settings.reset))
     warnings += empty.started.converter.warnings()
     if settings.protocol not in BUILT_IN:  # a user's code runs only when the user starts it
         if ":" not in settings.protocol:
             raise InputError("protocol: choose one from the list, or write FILE.py:NAME")
         return Preview(empty)
 
-    timing = Compiler(setup.transmon, setup.gates).timing(connection.limits)
-    context = Context(settings, Posterior(setup.model, setup.prior, resolution=1), timing, warnings)
-    schedule = Schedule(BUILT_IN[settings.protocol], context)
-    steps, complete = _walk(schedule)
-    if not steps:
-        raise InputError("phase_time: it leaves no shot to take")
-    setup.model.fringe(steps[0].probe)  # solves the gates, which may be impossible
-
-    shots = sum(step.shots for step in steps)
-    phase_time = sum(step.shots * step.probe.delay for step in steps)
-    exact = schedule.plans_ahead and settings.protocol != "adaptive"
-    growth, bound = 1.0, "" if exact else "Roughly"
-    if not complete:
-        ends = [settings.steps / len(steps)] if settings.steps else []
-        ends += [settings.phase_time / phase_time] if settings.phase_time and phase_time else []
-        growth, bound = min(ends, default=1.0), "Roughly" if ends else "Over"
-    started = replace(empty.started, planned_shots=round(shots * growth))
-    frame = replace(empty, started=started, next_probe=steps[0].probe, warnings=tuple(warnings))
-    totals = (phase_time * growth, (phase_time + shots * timing.overhead) * growth)
-    return Preview(frame, round(len(steps) * growth), round(shots * growth), *totals, bound)
-
-
-def _walk(schedule: Schedule) -> tuple[list[PendingStep], bool]:
-    steps: list[PendingStep] = []
-    context, rng = schedule.context, np.random.default_rng(0)
-    upcoming = schedule.upcoming(1)
-    deadline = time.thread_time() + _PATIENCE
-    while upcoming and (not steps or time.thread_time() < deadline):
-        (step,) = upcoming
-        if len(steps) < _STEPS_TO_SETTLE:  # an adaptive protocol's delays follow the posterior
-            chances = context.model.probabilities(step.probe, context.prior.mean)[:, 0].clip(0)
-            counts = rng.multinomial(step.shots, chances / chances.sum())
-            context.posterior.update(step.probe, counts)
-        else:
-            counts = np.r_[step.shots, np.zeros(context.model.outcomes - 1, int)]
-        steps.append(step)
-        schedule.record(counts)
-        upcoming = schedule.upcoming(1)
-    return steps, not upcoming
+    size = run_size(setup, connection.limits)
+    started = replace(empty.started, planned_shots=size.shots)
+    frame = replace(
+        empty, started=started, next_probe=size.first_probe, warnings=(*warnings, *size.warnings)
+    )
+    return Preview(frame, size.steps, size.shots, size.phase_time, size.lab_time, size.bound)

@@ -18,6 +18,7 @@ _UNITS = {
     **dict.fromkeys(("frequency", "frequency_std", "max_frequency", "anharmonicity"), "Hz"),
     **dict.fromkeys(("rabi_01", "rabi_12"), "Hz"),
     **dict.fromkeys(("t1", "t1_21", "t2", "gate_duration", "duration", "reset_time"), "s"),
+    **dict.fromkeys(("pause", "shortest_pause"), "s"),
     **dict.fromkeys(("noise", "centres"), "V"),
 }
 

@@ -30,7 +30,7 @@ def fit_dephasing(
     """
     model, detuning = evidence.observed.model, evidence.distribution.peak.detuning
     worth = {probe: n.sum() * model.fringe(probe).contrast ** 0.25 for probe, n in counts.items()}
-    probes = sorted(counts, key=lambda probe: (-worth[probe], probe))[:_MOST_PROBES]
+    probes = sorted(counts, key=lambda probe: (-worth[probe], probe.order))[:_MOST_PROBES]
     fit = _EnvelopeFit(model, probes, np.array([counts[probe] for probe in probes]), detuning)
     found = {
         Fault.SHORT_COHERENCE: max(fit.decay(1, 2), fit.decay(1, 0.5)),

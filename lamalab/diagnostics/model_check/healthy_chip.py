@@ -48,7 +48,7 @@ class HealthyChip:
         model, counts = observed.model, observed.counts
         if len(counts) > _MOST_PROBES:
             worth = {probe: n.sum() * model.fringe(probe).contrast for probe, n in counts.items()}
-            best = sorted(counts, key=lambda probe: (-worth[probe], probe))[:_MOST_PROBES]
+            best = sorted(counts, key=lambda probe: (-worth[probe], probe.order))[:_MOST_PROBES]
             counts = {probe: counts[probe] for probe in best}
         self.counts, self._model, self._peak = counts, model, peak
         self._seen = np.array(list(counts.values()), dtype=float)

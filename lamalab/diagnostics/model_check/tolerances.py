@@ -21,6 +21,7 @@ _ENVELOPE_SHAPE = 0.05  # an exponential decay rate, in 1/T2*
 _PARITY_SPLITTING = 0.2  # relative; the offset charge drifts
 _ANHARMONICITY = 5e3  # Hz
 _CONTRAST = 0.02  # relative; leakage costs this much
+_LEAKED_SHARE = 0.4  # relative
 _PHASE = 0.01  # rad
 _PROBABILITY = 0.004
 
@@ -86,6 +87,14 @@ class Tolerances:
         directions = [np.outer(shape, move) for shape in shapes for move in moves]
         directions += [_CONTRAST * self._terms[..., m].real for m in harmonics]
         directions += [_PHASE * self._terms[..., m].imag for m in harmonics]
+        if model.memory is not None:
+            # The share of shots that start in level 3 changes with the delays before them.
+            leaked = [
+                0.0 if p.previous is None else model.memory.levels[p.previous, -1]
+                for p in self._probes
+            ]
+            change = model.assignment[-1] - self._terms.real.sum(axis=2)
+            directions.append(_LEAKED_SHARE * np.array(leaked)[:, None] * change)
         shared, pairs = np.stack(directions, axis=-1), [probe[2:] for probe in self._probes]
         owners = [np.array([pair == own for pair in pairs]) for own in dict.fromkeys(pairs)]
         return np.concatenate([shared * owner[:, None, None] for owner in owners], axis=-1)

@@ -18,7 +18,7 @@ from lamalab.measurement.columns import RUN_LAYOUT, GateNames
 from lamalab.measurement.difference.cycles import READINGS_PER_CYCLE, is_on, mean_difference
 from lamalab.presentation import Report, Reported
 from lamalab.presentation.run_reports import difference_report
-from lamalab.sequencer import Event, RowsAdded, ShotAnalysis, ShotBuffer, Warned
+from lamalab.sequencer import DutyCycle, Event, RowsAdded, ShotAnalysis, ShotBuffer, Warned
 from lamalab.storage import Column, Layout
 from lamalab.uncertainty import Intervals
 from lamalab.uncertainty.field_estimate import Z95
@@ -85,6 +85,7 @@ class Difference(JsonKeys, Reported):
     cycles: int
     shots: int
     lab_time_s: float
+    duty_cycle: float | None = None
     flux_phi0: float | None = None
     flux_std_phi0: float | None = None
     field_t: float | None = None
@@ -132,6 +133,7 @@ class DifferenceAnalysis(ShotAnalysis[Difference]):
         self._keys: dict[str, Any] = {}
         self._reading: RunAnalysis | None = None
         self._previous_outcomes = PreviousOutcomes(setup)
+        self._duty_cycle = DutyCycle(since=0.0)
         self._rows: list[tuple[float, ...]] = []
         self._alarms: Counter[CodedWarning] = Counter()
         self._shots, self._lab_time = 0, 0.0
@@ -145,6 +147,7 @@ class DifferenceAnalysis(ShotAnalysis[Difference]):
 
     def add(self, shots: ShotBuffer) -> Iterator[Event]:
         self._shots, self._lab_time = self._shots + len(shots), float(shots.times[-1])
+        self._duty_cycle.add(shots.times, shots["delay"] + self.setup.compiler.overhead)
         for part in shots.split("reading"):
             if part["reading"][0] > len(self._rows):
                 yield from self._close_reading()
@@ -174,6 +177,7 @@ class DifferenceAnalysis(ShotAnalysis[Difference]):
             cycles=len(self._rows) // READINGS_PER_CYCLE,
             shots=self._shots,
             lab_time_s=self._lab_time,
+            duty_cycle=self._duty_cycle.value,
             **self._keys,
             seed=self.setup.settings.seed,
             warnings=warnings,

@@ -1,0 +1,74 @@
+"""The transitions that a readout causes, from pairs of outcomes in shots without a reset."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lamalab.arrays import Floats, Integers
+from lamalab.calibration.fits.least_squares import CurveFit, fit_curve
+from lamalab.physics.readout_memory import outcome_and_level
+
+_PERCENT = 0.01  # the fit's unit, so that its parameters are about 1
+_MOST = 15.0
+_MOST_DECAY = 30.0
+
+
+class TransitionFit(NamedTuple):
+    """``curve`` has the chances of leakage, 1 → 0, 0 → 1 and, for a qutrit, 2 → 1 and 1 → 2, in %.
+
+    ``measured`` and ``fitted`` hold P(outcome | shot, previous outcome) for the judged shots.
+    """
+
+    transitions: Floats
+    curve: CurveFit
+    measured: Floats
+    fitted: Floats
+
+
+def fit_transitions(
+    counts: Integers, moves: Floats, assignment: Floats, judged: list[int]
+) -> TransitionFit:
+    """Fit a hidden Markov chain of four levels.
+
+    Args:
+        counts: Indexed by the previous shot, this shot, the previous outcome and this outcome.
+        moves: For each shot, P(level at its readout | level at the end of the readout before).
+        assignment: P(outcome | level at the readout's start).
+        judged: The shots whose gates are known well enough. The others only mix the levels.
+    """
+    shots, levels = len(moves), counts.shape[-1]
+    follows = counts.sum(axis=(2, 3)) + 1e-9
+    follows /= follows.sum(axis=0)
+    seen = counts.sum(axis=0)[judged]
+    totals = np.maximum(seen.sum(axis=2, keepdims=True), 1)
+
+    def predicted(values: Floats) -> Floats:
+        joint = outcome_and_level(_matrix(values, levels), assignment)
+        chain = np.einsum("ab,ls,bsm->albm", follows, joint.sum(axis=1), moves)
+        # Half a step at a time, so that a cycle of shots converges too.
+        lazy = (chain.reshape(4 * shots, -1) + np.eye(4 * shots)) / 2
+        before = np.linalg.matrix_power(lazy, 2**16).sum(axis=0).reshape(shots, 4)
+        left = np.einsum("ab,al,los->bos", follows, before, joint)
+        pairs = (left @ moves @ joint.sum(axis=2))[judged]
+        return pairs / pairs.sum(axis=2, keepdims=True)
+
+    def residuals(values: Floats) -> Floats:
+        # The square root of a count has the same variance whatever its mean.
+        return 2 * (np.sqrt(seen + 0.375) - np.sqrt(totals * predicted(values) + 0.375)).ravel()
+
+    size = 5 if levels == 3 else 3
+    upper = [_MOST, _MOST_DECAY, _MOST, _MOST_DECAY, _MOST][:size]
+    curve = fit_curve(residuals, [0.5, 3, 0.2, 3, 0.2][:size], (0, upper), weighted=True)
+    return TransitionFit(
+        _matrix(curve.values, levels), curve, seen / totals, predicted(curve.values)
+    )
+
+
+def _matrix(values: Floats, levels: int) -> Floats:
+    """Levels 1 and 2 leak equally, since the outcomes show only the sum."""
+    matrix = np.zeros((levels, 4))
+    matrix[1:, 3], matrix[1, 0], matrix[0, 1], *of_level_2 = _PERCENT * values
+    if of_level_2:
+        matrix[2, 1], matrix[1, 2] = of_level_2
+        matrix[2, 0] = matrix[2, 1] * matrix[1, 0] / 2  # two decays in one readout
+    return matrix + np.eye(levels, 4) * (1 - matrix.sum(axis=1, keepdims=True))
