@@ -34,7 +34,15 @@ from lamalab.tracking.events import TrackPoint
 from lamalab.tracking.replay import replay_track
 from lamalab.tracking.summary import TrackSummary
 
-_ANALYSE_SETTINGS = ("protocol", "levels", "prior", "prior_mean", "prior_std", "delay_offset")
+_ANALYSE_SETTINGS = (
+    "protocol",
+    "levels",
+    "reset",
+    "prior",
+    "prior_mean",
+    "prior_std",
+    "delay_offset",
+)
 _STATION_ASSUMED = CodedWarning(
     "station_assumed",
     Origin.PLAN,
