@@ -15,6 +15,7 @@ from lamalab.calibration.output.calibration_file import Calibration
 from lamalab.control import Awg, Digitizer, FluxSource, Rack, Setup, Transmon, find_part
 from lamalab.errors import InputError, InstrumentError
 from lamalab.inference import draw_within
+from lamalab.magnetometer.bias_check import BiasCheck
 from lamalab.magnetometer.zeros import ZeroKeeper
 from lamalab.sequencer import Engine, Listener, RunControl
 from lamalab.sequencer.engine import to_the_end
@@ -50,6 +51,8 @@ class Apparatus(Instrument):
         super().__init__(name)
         self.db: str | PathLike[str] = DEFAULT_DATABASE
         self.station: Station | None = None
+        self.joined_station: Station | None = None
+        """The user's own station, if `connect` was asked to join it."""
         self.station_name = name
         self.calibration: dict[str, Any] | None = None
         """The calibration file in use, as each run records it."""
@@ -79,6 +82,12 @@ class Apparatus(Instrument):
             except ValueError as error:
                 raise InputError(f"transmon.flux.bias: {error.args[0]}") from None
             self.rack.flux_source.bias(bias)
+            self.zeros.bias.note_arrival(bias)
+
+    def part(self, name: str) -> Instrument:
+        """The instrument of this name in the station file, or else anywhere in QCoDeS."""
+        own = {} if self.station is None else self.station.components
+        return find_part("parameter", own.get(name, name), Instrument)
 
     @contextmanager
     def exclusive(self) -> Iterator[None]:
@@ -136,6 +145,8 @@ class Apparatus(Instrument):
         circumstances = {
             "station": self.station_name,
             "calibration": self.calibration,
+            "bias": self.zeros.bias.read(),
+            "bias_unit": self.rack.flux_source.bias.unit if self.rack.flux_source else "",
             "moved_bias": zero is not None and zero.bias_moved and stored["zero"] == "latest",
         }
         return RunMetadata(kind=kind, settings=stored, model=model, **circumstances | more)
@@ -150,18 +161,40 @@ class Apparatus(Instrument):
         """Run an engine into the database, which hears of each event before the listeners."""
         name = metadata.settings["protocol"] if metadata.kind == "run" else metadata.kind
         measures = metadata.kind != "calibration"
-        warnings = repeated_warnings(metadata.calibration if measures else None)
+        bias = BiasCheck(self.zeros.bias, metadata)
+        warnings = [
+            *bias.at_start(),
+            *repeated_warnings(metadata.calibration if measures else None),
+        ]
         with closing(
             Recorder(self.db, name, layout, metadata, self.station_snapshot())
         ) as recorder:
-            return (yield from engine.steps([recorder, *listeners], recorder.run_id, warnings))
+            return (
+                yield from engine.steps(
+                    [recorder, *listeners], recorder.run_id, warnings, bias.later
+                )
+            )
 
     def station_snapshot(self) -> dict[str, Any]:
         """The instruments' settings as last known, without asking them."""
         if self.station is not None:
-            return self.station.snapshot(update=False)
+            own = self.station.snapshot(update=False)
+            if self.joined_station is None:
+                return own
+            return self.joined_station.snapshot(update=False) | {"lamalab_config": own["config"]}
         parts = (self.rack.awg, self.rack.digitizer, self.rack.flux_source, self)
         return {"instruments": {p.name: p.snapshot(update=False) for p in parts if p is not None}}
+
+    def snapshot_base(
+        self, update: bool | None = False, params_to_skip_update: Sequence[str] | None = None
+    ) -> dict[Any, Any]:
+        """With what the field was computed from, and where its runs are, for a user's sweep."""
+        return super().snapshot_base(update, params_to_skip_update) | {
+            "station": self.station_name,
+            "db": str(self.db),
+            "transmon": self.transmon.model_dump(mode="json"),
+            "calibration_file": self.calibration and self.calibration["file"],
+        }
 
     def get_idn(self) -> dict[str, str | None]:
         """The identity that a snapshot records."""
@@ -170,6 +203,8 @@ class Apparatus(Instrument):
     def close(self) -> None:
         """Close the magnetometer, and the instruments that `connect` opened for it."""
         with vars(self).get("on_close", ExitStack()):
+            if "zeros" in vars(self):
+                self.zeros.bias.detach()
             super().close()
 
 

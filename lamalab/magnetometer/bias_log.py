@@ -1,5 +1,6 @@
 """Notice when the flux bias moves, since a flux line does not come back to where it was."""
 
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
@@ -9,6 +10,7 @@ from lamalab.control import FluxSource
 from lamalab.control.transmon import Flux
 
 _TOLERANCE = 1e-5  # Φ0; a source that measures its output does not read the same twice
+_EXACT = 1e-8  # Φ0; for settings, and for a source that reads back what was set
 
 
 class BiasLog:
@@ -20,9 +22,26 @@ class BiasLog:
         self._last_set: float | None = None
         self._last_read: float | None = None
         self._found_at: float | None = None
+        self._settings: deque[float] = deque(maxlen=10_000)
+        self._readings: dict[float, float | None] = {}
         if source is not None:
             self._other_callback = source.bias.on_set_callback
             source.bias.on_set_callback = self._note_set
+
+    def detach(self) -> None:
+        """Stop listening to the source, which may be the user's and stay open."""
+        bias = getattr(self._source, "bias", None)  # a closed instrument has no attributes
+        if bias is not None and bias.on_set_callback == self._note_set:
+            bias.on_set_callback = self._other_callback
+
+    def note_arrival(self, setting: float) -> None:
+        """The source has just been set to this operating point."""
+        self._readings[setting] = self.read()
+
+    def reading_at(self, setting: float) -> float:
+        """What the source reads at this operating point, which its resolution may round."""
+        reading = self._readings.get(setting)
+        return setting if reading is None else reading
 
     def restart(self, found_at: float | None) -> None:
         """Count from the present bias. ``found_at`` is where the connection found it."""
@@ -49,13 +68,21 @@ class BiasLog:
         return self.moves > 0 or self.differ(bias, now) or self.differ(bias, self._found_at)
 
     def _note_set(self, parameter: ParameterBase, value: Any) -> None:
-        self.moves += self.differ(self._last_set, value)
+        self.moves += self._apart(self._last_set, value, _EXACT)
         self._last_set = value
+        self._settings.append(value)
         # A parameter's own callback takes the place of QCoDeS's global one.
         if callback := self._other_callback or type(parameter).global_on_set_callback:
             callback(parameter, value)
 
     def differ(self, one: float | None, other: float | None) -> bool:
-        """Whether both biases are known, and further apart than a reading's noise."""
-        tolerance = _TOLERANCE * abs(self._arc().bias_per_flux_quantum)
+        """Whether both biases are known, and further apart than a reading's noise.
+
+        Readings that are exactly values which were set have no noise.
+        """
+        exact = one in self._settings and other in self._settings
+        return self._apart(one, other, _EXACT if exact else _TOLERANCE)
+
+    def _apart(self, one: float | None, other: float | None, flux: float) -> bool:
+        tolerance = flux * abs(self._arc().bias_per_flux_quantum)
         return one is not None and other is not None and abs(one - other) > tolerance

@@ -1,5 +1,6 @@
 """The magnetometer's methods and QCoDeS parameters."""
 
+import inspect
 import math
 import weakref
 from collections import deque
@@ -11,15 +12,16 @@ from pathlib import Path
 from typing import Any, Self
 
 from qcodes.parameters import Parameter, ParameterBase
+from qcodes.validators import Strings
 
 from lamalab.calibration.result import CalibrationResult
 from lamalab.calibration.settings import CalibrationSettings
-from lamalab.coded_warning import PYTHON
 from lamalab.control import find_parameter
 from lamalab.job_progress import JobProgress
 from lamalab.magnetometer.apparatus import Apparatus, complete
 from lamalab.magnetometer.differences import take_difference
 from lamalab.magnetometer.runs import run_steps, take_zero
+from lamalab.magnetometer.sweep_log import show_warnings
 from lamalab.magnetometer.tracks import take_track, track_steps
 from lamalab.measurement import Result
 from lamalab.measurement.difference.analysis import Difference
@@ -38,8 +40,8 @@ _SHARED_WITH_TRACKS = set(TrackSettings.model_fields) - {"shots"}
 class Magnetometer(Apparatus):
     """Measures the field with `measure`, or whenever ``field``, ``flux`` or ``detuning`` is read.
 
-    ``field_std`` and ``run_id`` tell of the latest measurement and take none, so list them
-    after ``field`` in a sweep. Every measurement is stored in the database ``db``.
+    ``field_std``, ``run_id`` and ``warning_codes`` describe the latest measurement and take none,
+    so list them after ``field`` in a sweep. Every measurement is stored in the database ``db``.
 
     Settings are the options of the command of the same name, with underscores. Times are in
     seconds and fields are detunings in Hz, unless they are texts with a unit, such as ``"2 nT"``.
@@ -65,6 +67,13 @@ class Magnetometer(Apparatus):
         self.detuning = self._reading("detuning", "Detuning", "Hz", "detuning_hz")
         self.field_std = self._reading("field_std", "Field uncertainty", "T", "field_std_t", False)
         self.run_id = self._reading("run_id", "Run", "", "run_id", False)
+        self.warning_codes = self.add_parameter(
+            "warning_codes",
+            label="Warnings",
+            vals=Strings(),
+            get_cmd=lambda: " ".join(self._latest.warning_codes if self._latest else ()),
+            snapshot_get=False,
+        )
 
     def configure(self, **settings: Any) -> None:
         """Change the settings that the parameters measure with and that the methods start from."""
@@ -112,6 +121,9 @@ class Magnetometer(Apparatus):
         cycles = {key: settings.pop(key) for key in ("cycles",) if key in settings}
         chosen, protocol = self._chosen(settings, without=("zero",))
         given = DifferenceSettings.read(chosen.given() | cycles)
+        if isinstance(parameter, str):
+            name, dot, rest = parameter.partition(".")
+            parameter = self.part(name).name + dot + rest
         source = find_parameter("parameter", parameter)
         with self._watched() as listeners:
             return take_difference(self, source, on, off, given, *listeners, protocol=protocol)
@@ -187,6 +199,15 @@ class Magnetometer(Apparatus):
         finally:
             super().close()
 
+    def close_if_idle(self) -> bool:
+        """Close, unless another thread is measuring. A track that waits in an iterator is ended."""
+        for points in list(self._open_tracks):
+            if inspect.getgeneratorstate(points) != inspect.GEN_RUNNING:
+                points.close()
+        if idle := self._busy.acquire(blocking=False):
+            self.close()
+        return idle
+
     def __enter__(self) -> Self:
         return self
 
@@ -255,7 +276,6 @@ class Magnetometer(Apparatus):
             result = self.run(
                 next(self._sweep_settings), self._keep_result, protocol=self._protocol
             )
-            for warning in result.warnings:
-                self.log.warning("run %s: %s", result.run_id, warning.worded(PYTHON))
+            show_warnings(self.log, result)
         value = getattr(self._latest, key, None)
         return math.nan if value is None else value

@@ -83,6 +83,11 @@ def _steps(
         if (chip := rack.awg.simulation) is not None and zero and zero.simulation:
             chip.restore(zero.simulation)
         apparatus.go_to_operating_point(run.transmon)
+        if apparatus.zeros.bias.differ(earlier.bias, apparatus.zeros.bias.read()):
+            raise InputError(
+                f"run {run.summary.run_id} was taken at a bias of {earlier.bias:g}, off the "
+                "operating point, so new shots cannot be joined to it; take a new run"
+            )
         if apparatus.simulated:
             # The same field, but not the same random numbers over again.
             _, fresh = itertools.islice(run.settings.replace(seed=_seed(run)).repeated(), 2)

@@ -46,6 +46,7 @@ class Engine(Generic[ResultType]):
         self._origin = self._program_start = 0.0
         self._single_step = False
         self._dispatcher = Dispatcher(())
+        self._later_warnings: Callable[[bool], Iterable[CodedWarning]] = lambda ending: ()
         if (program := job.first_program()) is not None:
             rack.check(program)
 
@@ -67,12 +68,14 @@ class Engine(Generic[ResultType]):
         listeners: Sequence[Listener],
         run_id: int | None = None,
         warnings: Iterable[CodedWarning] = (),
+        later_warnings: Callable[[bool], Iterable[CodedWarning]] = lambda ending: (),
     ) -> Generator[None, None, ResultType]:
         """Do the job, yielding at each of its checkpoints. Closing the generator aborts it.
 
         ``warnings`` are those that are known beforehand and that the job cannot find itself.
+        ``later_warnings`` is asked for more after each checkpoint, and with True at the end.
         """
-        self._dispatcher = Dispatcher(listeners)
+        self._dispatcher, self._later_warnings = Dispatcher(listeners), later_warnings
         try:
             try:
                 self._origin = self._rack.awg.now() - self._elapsed
@@ -80,6 +83,7 @@ class Engine(Generic[ResultType]):
                 self._dispatcher.send(map(Warned, warnings))
                 self._change_state(State.RUNNING)
                 ending = yield from self._follow_plan()
+                self._dispatcher.send(map(Warned, later_warnings(True)))
             finally:
                 self._rack.switch_off()
         except Exception as error:
@@ -101,6 +105,7 @@ class Engine(Generic[ResultType]):
                         yield
                     if not self._wait_out_pause():
                         return State.ABORTED
+                    self._dispatcher.send(map(Warned, self._later_warnings(False)))
                     step_began = time.monotonic()
                     self._single_step = self.control.take_single_step()
                 case Play():

@@ -53,7 +53,7 @@ def check_station(
         return Checkup(
             station=str(station),
             simulated=magnetometer.simulated,
-            instruments={name: _introduction(name) for name in file.instruments},
+            instruments={name: _introduction(magnetometer.part(name)) for name in file.instruments},
             bias=bias,
             operating_bias=transmon.flux.bias,
             bias_unit=unit,
@@ -74,8 +74,8 @@ def _bias(rack: Rack, transmon: Transmon) -> tuple[float | None, str]:
     return bias(), bias.unit
 
 
-def _introduction(name: str) -> str:
+def _introduction(instrument: Instrument) -> str:
     """Vendor, model and serial number, under QCoDeS's keys or Qblox's."""
-    identity = Instrument.find_instrument(name).IDN.cache.get()
+    identity = instrument.IDN.cache.get()
     keys = ("vendor", "manufacturer", "model", "serial", "serial_number")
     return " ".join(str(identity[key]) for key in keys if identity.get(key))

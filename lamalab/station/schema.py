@@ -1,7 +1,7 @@
 """Check a station file before any of its instruments is opened."""
 
 import pkgutil
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -16,7 +16,7 @@ from lamalab.magnetometer import Magnetometer
 from lamalab.validation import Record
 
 _PARTS = ("awg", "digitizer", "flux_source")
-_BLANK = "FILL-IN"
+BLANK = "FILL-IN"
 
 
 class _Parameter(Record):
@@ -66,15 +66,16 @@ class StationFile:
     magnetometer: str
     transmon: Transmon
 
-    def classes(self) -> dict[str, type[Instrument]]:
-        """Import each instrument's class. Refuses a template that has not been filled in."""
+    def classes(self, without: Collection[str] = ()) -> dict[str, type[Instrument]]:
+        """Import the classes of all entries but those named. Refuses an unfilled template."""
+        entries = {name: entry for name, entry in self.instruments.items() if name not in without}
         try:
-            if blanks := list(_blanks("instruments", self.instruments)):
+            if blanks := list(_blanks("instruments", entries)):
                 raise InputError(
                     "this is a template; copy it with `lamalab init`, and replace "
-                    f"{_BLANK} in {', '.join(blanks)}"
+                    f"{BLANK} in {', '.join(blanks)}"
                 )
-            return {name: _class(name, entry["type"]) for name, entry in self.instruments.items()}
+            return {name: _class(name, entry["type"]) for name, entry in entries.items()}
         except InputError as error:
             raise InputError(f"{self.path}: {error}") from None
 
@@ -127,7 +128,7 @@ def _blanks(key: str, value: object) -> Iterator[str]:
     if isinstance(value, dict):
         for inner, content in value.items():
             yield from _blanks(f"{key}.{inner}", content)
-    elif _BLANK in str(value):
+    elif BLANK in str(value):
         yield key
 
 

@@ -7,13 +7,15 @@ import sqlite3
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
+from functools import cached_property
 from os import PathLike
 from pathlib import Path, PurePath
+from queue import Queue
 from typing import Any
 from urllib.parse import quote
 
 from qcodes.dataset import AtomicConnection, InterDependencies_, ParamSpec, connect
-from qcodes.dataset.data_set import DataSet
+from qcodes.dataset.data_set import DataSet, _WriterStatus
 from qcodes.dataset.experiment_container import Experiment
 from qcodes.dataset.sqlite.connection import atomic
 
@@ -153,6 +155,18 @@ def _refuse_foreign(file: Path) -> None:
         raise InputError(f"db: {file} is not a QCoDeS database")
 
 
+class _DirectDataSet(DataSet):
+    """Writes at once, even while a user's sweep writes to the same database in the background.
+
+    QCoDeS keeps one mode for all datasets of a database, and refuses to mix the two. Its
+    background thread would also write outside of lamalab's transactions.
+    """
+
+    @cached_property
+    def _writer_status(self) -> _WriterStatus:
+        return _WriterStatus(None, None, Queue(), set())
+
+
 def start_dataset(
     connection: AtomicConnection,
     name: str,
@@ -178,7 +192,7 @@ def start_dataset(
         layout = InterDependencies_(standalones=values)
     links = [{"tail": parent, "edge_type": "resumes"}] if parent else []
     with transaction(connection):
-        dataset = DataSet(
+        dataset = _DirectDataSet(
             conn=connection,
             exp_id=_experiment(connection, sample),
             name=name,

@@ -48,6 +48,8 @@ def export_dataset(dataset: StoredDataset, path: str | PathLike[str]) -> int:
         "sample": summary.sample,
         "note": summary.note,
     }
+    if dataset.metadata.bias is not None:
+        for_people["flux_bias"] = f"{dataset.metadata.bias!r} {dataset.metadata.bias_unit}".strip()
     identity = {"run_id": summary.run_id, "guid": summary.guid}
     identity = {key: value for key, value in identity.items() if value is not None}
     return _write(path, described, columns, for_people | dataset.metadata.to_tags() | identity)

@@ -50,6 +50,7 @@ class RunMetadata(Record):
         details: Whatever else the job needs for a replay, as JSON.
         result: What ``--json`` printed, once the job has ended.
         zero: What flux and field count from, as it stood at the job's start.
+        bias: What the flux source read at the job's start, in ``bias_unit``. None without one.
         moved_bias: Whether the flux bias was moved, by the job or since that zero.
         resumed_from: The GUID of the run that this one continues, from shot number
             ``first_shot`` on. Times count from ``origin``, the start of the first such run.
@@ -67,6 +68,8 @@ class RunMetadata(Record):
     started: datetime = Field(default_factory=lambda: datetime.now().astimezone())
     calibration: dict[str, Any] | None = None
     zero: Zero | None = None
+    bias: float | None = None
+    bias_unit: str = ""
     moved_bias: bool = False
     true_detuning_hz: float | None = None
     true_field_t: float | None = None

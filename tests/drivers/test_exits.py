@@ -101,3 +101,9 @@ def test_a_second_process_is_kept_out_until_the_first_is_killed(bench, cli):
         finally:
             holder.kill()
     assert cli("run --steps 1 --station", station).status == 0
+
+
+def test_connecting_again_takes_over_the_racks_locks(bench, lab):
+    again = lamalab.connect(bench.write("copy.yaml"))
+    assert not lamalab.Magnetometer.is_valid(lab)
+    assert again.measure(steps=1).shots == 1

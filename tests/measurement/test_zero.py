@@ -125,7 +125,7 @@ def test_moving_the_bias_makes_the_zero_doubtful_until_the_next(sim, zeroed):
 def test_a_bias_that_was_set_behind_the_sources_back_is_no_field(sim):
     sim.rack.awg.chip.bias = -0.348
     result = sim.measure(shots=5, seed=1)
-    assert (result.warning_codes, result.true_field_t) == (["bias_moved"], 0)
+    assert (result.warning_codes, result.true_field_t) == (["bias_moved", "bias_off_point"], 0)
 
 
 def test_an_ambiguous_zero_is_not_used(cli):

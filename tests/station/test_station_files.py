@@ -4,7 +4,6 @@ import pytest
 from qcodes.instrument import Instrument
 from qcodes.station import Station
 
-import lamalab
 from judges import ROOT
 from lamalab.station import find_station, read_station
 from lamalab_drivers.simulated import SimulatedAwg, SimulatedFluxSource
@@ -77,12 +76,6 @@ def test_a_plain_qcodes_station_loads_the_file():
     assert station.magnetometer.measure(detuning=2e6, seed=1).detuning_hz == pytest.approx(
         2e6, abs=1e5
     )
-
-
-def test_a_second_connection_leaves_the_first_alone(sim):
-    with pytest.raises(lamalab.InputError, match="open already"):
-        lamalab.connect("paper")
-    assert sim.measure(steps=1).shots == 1
 
 
 @pytest.mark.parametrize("command", ["run", "check"])
