@@ -37,6 +37,7 @@ from lamalab.storage import StoredModel
 from lamalab.uncertainty import SimulatedField, Zero
 from lamalab.units import show
 
+_PRECISION_MARGIN = 1.2
 _PROTOCOL_CHANGED = CodedWarning(
     "protocol_changed",
     Origin.PLAN,
@@ -119,7 +120,11 @@ class RunJob(RunAnalysis, Job[Result]):
             )
             yield from self.flush()
         yield from self._new_protocol_warnings()
-        if schedule.precision is not None and not schedule.precision_reached:
+        # The rule stops on the live posterior, which does not yet allow for correlated noise.
+        if schedule.precision is not None and (
+            not schedule.precision_reached
+            or self.conclusion.distribution.std > _PRECISION_MARGIN * schedule.precision
+        ):
             cause = f"The run ended short of the precision of {show(schedule.precision, 'Hz')}."
             yield Warned(CodedWarning("precision_not_reached", Origin.PLAN, cause))
 

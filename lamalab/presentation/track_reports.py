@@ -49,8 +49,8 @@ def _noise_table(allan: Keys, spectrum: Keys) -> list[list[str]]:
     """The Allan deviation, and beside it the spectrum's r.m.s. over the matching octave."""
     if not allan["deviation_t"]:
         return []
-    floor = ["Sensor's"] * bool(allan.get("floor_t"))
-    table = [["Averaging", "Allan dev.", *floor, "Octave below", "Noise density", *floor]]
+    floor = ["Floor"] * bool(allan.get("floor_t"))
+    table = [["Averaging", "Allan deviation", *floor, "Octave below", "Noise density", *floor]]
     allans = [allan[key] for key in ("deviation_t", "floor_t") if allan.get(key)]
     frequencies = np.array(spectrum["frequency_hz"])
     densities = [spectrum.get(f"{key}_t_per_sqrt_hz") for key in ("density", "floor")]

@@ -6,7 +6,7 @@ import lamalab
 from judges import PAPER_DELAYS, outside_data
 from lamalab.control import Setup
 from lamalab.diagnostics.iq_outliers import IQ_OUTLIERS, IqOutlierCounter
-from lamalab.diagnostics.model_check import fading
+from lamalab.diagnostics.model_check import check, fading
 from lamalab.diagnostics.model_check.check import FAILING_P
 from lamalab.diagnostics.model_check.evidence import Evidence
 from lamalab.diagnostics.model_check.faults import Fault, log_ratios
@@ -184,3 +184,15 @@ def test_a_real_qutrits_clouds_have_no_outliers_until_they_move(paper):
     assert not outliers.too_many()
     outliers.add(clouds.ravel() + 3 * noise * (1 + 1j))
     assert outliers.too_many()
+
+
+@pytest.mark.parametrize(("factor", "fading_p", "p"), [(1.0, 0.003, 0.005), (50.0, 1.0, 0.05)])
+def test_the_two_tests_share_the_risk_of_a_false_alarm(paper, monkeypatch, factor, fading_p, p):
+    """By Bonferroni's rule: 60 % of it goes to fading, and 40 % to the Bayes factor."""
+    evidence = {Fault.SHORT_COHERENCE: np.log(factor * check._FAMILIES)}
+    monkeypatch.setattr(check, "_around_the_posterior", lambda *_: (evidence, np.zeros((3, 1))))
+    monkeypatch.setattr(check, "_without_fringes", lambda *_: -1e3)
+    monkeypatch.setattr(check.JumpEvidence, "log_factor", lambda *_: (-1e3, 0.0))
+    monkeypatch.setattr(Evidence, "of_a_delay_offset", lambda _: None)
+    monkeypatch.setattr(fading, "p_value", lambda _: fading_p)
+    assert analysed(paper, drawn(np.random.default_rng(0), 1)).model_check_p == pytest.approx(p)

@@ -156,3 +156,26 @@ def test_a_replay_keeps_the_warnings_that_still_hold(sim, cli):
     (narrow,) = cli("replay 1 --prior-mean 1MHz --prior-std 50kHz --json").objects
     assert {"saturation", "aliasing_schedule"} <= set(wide["warning_codes"])
     assert narrow["warning_codes"] == ["saturation"]
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda points: np.r_[points[:-1], np.nan],
+        lambda points: np.r_[points[:-1], complex(0, np.inf)],
+        lambda points: np.r_[points, points[0]],
+    ],
+    ids=["not a number", "infinite", "one too many"],
+)
+def test_points_that_cannot_be_right_end_the_run_unstored(sim, monkeypatch, spoil):
+    fetch = sim.rack.digitizer.fetch
+    monkeypatch.setattr(sim.rack.digitizer, "fetch", lambda: spoil(fetch()))
+    with pytest.raises(lamalab.InstrumentError, match="not finite or belong to no trigger"):
+        sim.measure(steps=5)
+    assert [(run.status, run.shots) for run in list_runs(sim.db)] == [("failed", 0)]
+
+
+def test_a_precision_that_the_sensors_noise_undoes_is_warned_of():
+    result = lamalab.connect("sim-lab").measure(precision="3kHz", shots=100, seed=1)
+    assert result.detuning_std_hz > 1.2 * 3e3
+    assert "precision_not_reached" in result.warning_codes
