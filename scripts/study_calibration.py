@@ -36,6 +36,7 @@ COLUMNS = (
     "CPU (s)",
     "Lab (s)",
     "Warnings",
+    "Runs that hold the field",
 )
 
 
@@ -85,6 +86,25 @@ def cells(true: Mapping[str, float], found: Mapping[str, MeasuredValue]) -> list
     ]
 
 
+def coverage(station: Path, runs: int) -> str:
+    """With 1 and with 200 shots a step, at random fields within ±20 nT, from the file's zero."""
+    fields, counts = np.random.default_rng(0).uniform(-20e-9, 20e-9, runs), []
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        lamalab.connect(
+            station, calibration=station.with_suffix(".cal.yaml"), db=Path(folder) / "runs.db"
+        ) as magnetometer,
+    ):
+        for shots in (1, 200):
+            held = 0
+            for seed, field in enumerate(fields):
+                magnetometer.zeros.arrive()  # the chip goes back to how the calibration left it
+                run = magnetometer.measure(detuning=f"{field} T", shots=shots, seed=seed)
+                held += any(low <= run.true_field_t <= high for low, high in run.credible_95_t)
+            counts.append(held)
+    return f"{counts[0]} and {counts[1]} of {runs}"
+
+
 def chip_of(seed: int, effects: list[str], quiet: bool) -> ChipParameters:
     """The chip that the options ask for."""
     changes = [variants.QUIET] * quiet + [variants.EFFECTS[name] for name in effects]
@@ -113,6 +133,7 @@ def study(options: argparse.Namespace, folder: Path) -> None:
         kind = "qutrit" if result.transmon.levels == 3 else "qubit"
         row = [str(seed), kind if result.calibrated else result.status, *cells(true, found)]
         row += [f"{cpu:.1f}", f"{lab:.0f}", ", ".join(result.warning_codes)]
+        row.append(coverage(path, options.runs) if options.runs else "")
         print("|", " | ".join(row), "|", flush=True)
 
     print("\n| Figure | Mean error | R.m.s. error | R.m.s. of error over stated error |")
@@ -134,6 +155,7 @@ def main() -> None:
     add("--effect", action="append", default=[], choices=variants.EFFECTS, metavar="NAME")
     add("--quiet", action="store_true", help="switch sim-lab's own effects off")
     add("--longest-shot", type=float, default=1e-3, help="of the AWG, in seconds")
+    add("--runs", type=int, default=0, help="measure this many fields after each calibration")
     add("--reference", action="store_true", help="time sim-uncalibrated too")
     add("--out", type=Path, help="keep the stations, calibrations and reports in this folder")
     options = parser.parse_args()

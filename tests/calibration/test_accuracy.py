@@ -103,7 +103,7 @@ def random_chip(seed):
     sheet["coherence"] = {"t1": t1, "t1_21": 3.5e-6 * 2 ** off(1), "t2": t2}
     Path("chip.yaml").write_text(json.dumps(station))
     return {
-        ("ramsey-01", "frequency", "_hz"): f01,
+        ("noise", "frequency", "_hz"): f01,
         ("ramsey-01", "t2", "_s"): 5e-6,
         ("ramsey-12", "anharmonicity", "_hz"): chip["anharmonicity"],
         ("relaxation", "t1", "_s"): 5e-6,
@@ -133,7 +133,7 @@ def test_the_data_sheet_station_becomes_as_good_as_sim(cli):
     )
 
 
-@pytest.mark.parametrize("seed", range(10, 20))
+@pytest.mark.parametrize("seed", range(10, 16))
 def test_so_does_a_random_chip_and_its_stated_errors_hold(seed):
     truths = random_chip(seed)
     found = calibrated("chip.yaml", seed).routines

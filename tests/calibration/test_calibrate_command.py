@@ -8,17 +8,18 @@ import pytest
 from lamalab.calibration import ROUTINES
 from lamalab.station import read_calibration
 
+REQUIRED = [name for name, routine in ROUTINES.items() if not routine.optional]
 QUICK = "calibrate --out cal.yaml --seed 1 --averaging 0.3 --json"
 
 
 def test_routines_add_up_over_files_and_earlier_files_are_kept(cli):
     first, ending = cli(f"{QUICK} --station sim-uncalibrated --routine resonator").objects
     assert first["frequency_hz"] == pytest.approx(7.2e9, abs=3e5)
-    assert (ending["calibrated"], ending["outstanding"]) == (False, list(ROUTINES)[1:])
+    assert (ending["calibrated"], ending["outstanding"]) == (False, REQUIRED[1:])
     before = Path("cal.yaml").read_bytes()
 
     answer = cli(f"{QUICK} --calibration cal.yaml --routine spectroscopy-01")
-    assert answer.objects[-1]["outstanding"] == list(ROUTINES)[2:]
+    assert answer.objects[-1]["outstanding"] == REQUIRED[2:]
     assert "not calibrated yet" in answer.err
     assert read_calibration(Path("cal.yaml")).routines["resonator"]["run_ids"] == [1]
     (earlier,) = Path().glob("cal.2*.yaml")

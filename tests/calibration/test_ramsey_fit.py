@@ -57,21 +57,21 @@ def test_awkward_traces(delays, signal):
     assert not finding.warnings
 
 
-def test_stray_points_are_left_out_and_counted():
+def test_outliers_are_left_out_and_counted():
     signal = fringe()
     signal[[0, 31, 60]] += [400, -3, 2]
     finding = fit_ramsey(DELAYS, signal)
     assert abs(pull(finding, "frequency", 1.7e6)) < 3.5
-    assert finding.warnings == ("Stray points far off the fringe were left out: 3.",)
+    assert finding.warnings == ("Outliers far off the fringe were left out: 3.",)
 
 
-def test_strays_among_repeats_are_left_out_before_averaging():
+def test_outliers_among_repeats_are_left_out_before_averaging():
     delays = np.tile(DELAYS[::2], 5)
     signal = fringe(delays)
     signal[::13] += 20
     finding = fit_ramsey(delays, signal)
     assert abs(pull(finding, "frequency", 1.7e6)) < 3.5
-    assert finding.warnings == ("Stray points far off the fringe were left out: 16.",)
+    assert finding.warnings == ("Outliers far off the fringe were left out: 16.",)
 
 
 @pytest.mark.parametrize("power", [0.7, 1.5])
@@ -102,6 +102,9 @@ def test_a_gaussian_envelope_is_named():
 def test_two_beating_frequencies_get_a_warning_and_an_error_that_spans_them(second):
     finding = fit_ramsey(DELAYS, fringe() + 0.8 * fringe(frequency=second, noise=0))
     assert "Two frequencies beat" in finding.warnings[0]
+    assert abs(pull(finding, "lower_frequency", 1.7e6)) < 3.5
+    assert abs(pull(finding, "upper_frequency", second)) < 3.5
+    assert abs(pull(finding, "splitting", second - 1.7e6)) < 3.5
     assert finding.figures["frequency"].std > 0.4 * (second - 1.7e6)
     assert abs(pull(finding, "decay_time", 3e-6)) < 3.5
 
@@ -140,3 +143,11 @@ def test_real_fringes(cli, name, frequency, error, warning):
     assert found["frequency_hz"] == pytest.approx(frequency, abs=error)
     assert found["frequency_std_hz"] == pytest.approx(error, rel=0.3)
     assert warning in found["warnings"][0] if warning else not found["warnings"]
+
+
+def test_a_real_parity_beat(cli):
+    (found,) = cli("fit ramsey --json", outside_data("ramsey_12_parity.csv")).objects
+    assert found["lower_frequency_hz"] == pytest.approx(904.3e3, abs=300)
+    assert found["upper_frequency_hz"] == pytest.approx(1157.6e3, abs=300)
+    assert found["splitting_hz"] == pytest.approx(253.3e3, abs=400)
+    assert found["warning_codes"] == ["two_frequencies"]

@@ -4,19 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from qcodes.dataset import load_by_id
 from qcodes.validators import Numbers
 
 import lamalab
 from lamalab import InstrumentError
+from lamalab.calibration import ROUTINES, Finding
 from lamalab.calibration.events import SweepProgress
 from lamalab.calibration.fits.lines import fit_resonance
 from lamalab.calibration.output.drawing import render
-from lamalab.calibration.result import CalibrationResult
+from lamalab.calibration.routines import Routine
 from lamalab.control import locate
 from lamalab.magnetometer.calibrations import try_calibration
 from lamalab.sequencer import RunControl
-from lamalab.storage import open_database
+from lamalab.storage import stored_shots
 
 
 def only(magnetometer, name, **options):
@@ -56,7 +56,9 @@ def test_a_reset_shorter_than_the_relaxation_is_lengthened(sim):
     assert "reset" in report.finding.warnings[0]
 
 
-@pytest.mark.parametrize("name", ["spectroscopy-01", "rabi-01", "relaxation", "ramsey-01", "flux"])
+@pytest.mark.parametrize(
+    "name", ["spectroscopy-01", "reset", "rabi-01", "relaxation", "ramsey-01", "flux", "noise"]
+)
 def test_pure_noise_updates_nothing_but_is_stored_and_plotted(sim, name):
     chip = sim.rack.awg.simulation
     chip.become(chip.truth.replace(rabi_01=1.0))
@@ -124,6 +126,20 @@ def test_overlapping_clouds_get_regions_that_runs_then_use(edited_station):
     assert soft.detuning_hz == pytest.approx(3e6, abs=4 * soft.detuning_std_hz)
 
 
+def test_a_users_routine_may_warn_in_a_plain_sentence(sim, monkeypatch):
+    def own(_):
+        yield from ()
+        return Finding(warnings=("Mind the gap.",))
+
+    monkeypatch.setitem(ROUTINES, "gates", Routine("Own", own))
+    assert only(sim, "gates")[0].to_dict()["warning_codes"] == ["routine"]
+
+
+def test_a_t2_beyond_twice_the_described_t1_is_refused(sim):
+    believe(sim, coherence=sim.transmon.coherence.replace(t1=1e-6, t2=1e-6))
+    assert "over twice T1" in only(sim, "ramsey-01", averaging=0.3)[0].cause
+
+
 def test_a_region_is_the_nearest_cloud_the_next_and_the_odds_between_them(sim):
     readout = sim.transmon.readout.replace(centres=((0, 0), (2, 0), (0, 9)), noise=1)
     # Between the first two clouds, the log-likelihood ratio is 2 − 2·I.
@@ -188,8 +204,6 @@ def test_an_instruments_fault_switches_off_and_keeps_the_shots_so_far(sim, monke
     monkeypatch.setattr(sim.rack.digitizer, "fetch", fail_second)
     with pytest.raises(InstrumentError, match="no trigger"):
         try_calibration(sim, events.append, routines=["relaxation"])
-    assert isinstance(events[-1], CalibrationResult)
-    assert (events[-1].status, sim.rack.awg.output()) == ("failed", False)
-    with open_database(sim.db) as connection:
-        stored = load_by_id(1, connection).get_parameter_data()["i"]["i"]
-    assert stored.ravel() == pytest.approx(blocks[0].real, rel=1e-6)
+    assert (events[-1].result.status, sim.rack.awg.output()) == ("failed", False)
+    stored = np.concatenate([shots["i"] for shots in stored_shots(sim.db, 1)])
+    assert stored == pytest.approx(blocks[0].real, rel=1e-6)

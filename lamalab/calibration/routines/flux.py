@@ -14,13 +14,14 @@ from lamalab.calibration.plots import Axis, Plot, Series
 from lamalab.calibration.routines.spectroscopy import around, find_line
 from lamalab.control import Transmon
 from lamalab.errors import InputError
-from lamalab.physics import OperatingPoint
+from lamalab.physics import FluxArc, OperatingPoint
 from lamalab.sequencer import SetParameter
 
 # In flux quanta, by the described arc.
 _STEP, _LEAST_REACH, _BEYOND, _MOST_REACH = 0.02, 0.25, 0.08, 0.45
 _FEWEST_LINES = 8
 _WORST_SLOPE = 0.1
+_GUESSED = 1.1  # a data sheet's anharmonicity is good to about 10 %
 
 
 def flux(context: RoutineContext) -> Acquiring[Finding]:
@@ -40,7 +41,13 @@ def flux(context: RoutineContext) -> Acquiring[Finding]:
         raise FitError(f"{cause} and flux.bias_per_flux_quantum", _plot(context, lines))
     biases = np.array(sorted(lines))
     frequencies, stds = np.array([lines[bias][:2] for bias in biases]).T
-    return _finding(context, fit_arc(biases, frequencies, described, stds), _plot(context, lines))
+    fit = fit_arc(biases, frequencies, described, stds)
+    rival = None
+    if context.transmon.levels == 2:  # the arc's shape then rests on a guessed anharmonicity
+        arc = described.arc
+        other = FluxArc(arc.max_frequency, _GUESSED * arc.anharmonicity, arc.asymmetry)
+        rival = fit_arc(biases, frequencies, described._replace(arc=other), stds)
+    return _finding(context, fit, rival, _plot(context, lines))
 
 
 def rebiased(transmon: Transmon, rack: RackFacts, bias: float) -> Transmon:
@@ -96,7 +103,13 @@ def _follow(
         yield context.progress(_plot(context, lines), len(lines) / planned)
 
 
-def _finding(context: RoutineContext, fit: ArcFit, plot: Plot) -> Finding:
+def _slope(context: RoutineContext, fit: ArcFit) -> float:
+    """|df01/dΦ| (Hz/Φ0) at the operating point."""
+    return 1 / OperatingPoint(fit.best.arc, context.transmon.frequency, -1, 1).slope("Φ0")
+
+
+def _finding(context: RoutineContext, fit: ArcFit, rival: ArcFit | None, plot: Plot) -> Finding:
+    """The slope's error holds its distance from that of a ``rival`` fit."""
     best, here, (found,) = fit.best, context.transmon.flux, plot.series
     dense = np.linspace(fit.biases[0], fit.biases[-1], 400)
     # The steepest place on this side at which the line was seen, short of the last such place.
@@ -113,9 +126,10 @@ def _finding(context: RoutineContext, fit: ArcFit, plot: Plot) -> Finding:
     frequency = context.transmon.frequency
     if not 0 < best.arc.flux(frequency + 1e6) < best.arc.flux(frequency - 1e6):
         raise FitError("the bias is at a sweet spot, where no field is felt; use --bias", *plots)
-    if not (slope_error := fit.slope_error(frequency)) < _WORST_SLOPE:
+    slope = _slope(context, fit)
+    slope_error = math.hypot(fit.slope_error(frequency), _slope(context, rival or fit) / slope - 1)
+    if not slope_error < _WORST_SLOPE:
         raise FitError("too little of the arc was seen to know its slope against flux", *plots)
-    slope = 1 / OperatingPoint(best.arc, frequency, -1, 1).slope("Φ0")
     return Finding(
         fit.figures()
         | {

@@ -1,6 +1,5 @@
 """Watch f01 for minutes: the 1/f flux noise, anything that it does not explain, and the zero."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -105,7 +104,7 @@ def _warnings(
             "the field changes. That reads as a field, and is in no error bar.",
         )
     # Less than this is small beside the 1/f wander, which every error bar holds.
-    if mains and mains.amplitude.value / math.sqrt(2) > flicker:
+    if mains and mains.amplitude.value > flicker:
         yield lasting_warning(
             "mains_pickup",
             f"The mains move f01 by ±{show(mains.amplitude.value, 'Hz', 2)} at "

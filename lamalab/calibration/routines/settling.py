@@ -15,8 +15,8 @@ from lamalab.units import show
 
 _DELAY = 0.7e-6  # s; short enough for any T2* that can be measured with
 _ROUND_TIME = 55e-3  # s; no whole number of periods of the mains
-_FIRST_WATCH, _LONGEST_WATCH = 20.0, 900.0  # s
-_EVIDENCE = 16.0
+_FIRST_WATCH, _LONGEST_WATCH = 30.0, 900.0  # s
+_HINT, _EVIDENCE = 5.0, 16.0
 _NEGLIGIBLE = 100.0  # Hz
 
 
@@ -30,6 +30,9 @@ def wait_until_settled(context: RoutineContext, f01: float) -> Acquiring[tuple[f
         spectrum, waited = NoiseSpectrum(series.detunings), monitor.duration
         creep = spectrum.creep(series.times)
         latest = f01 + float(series.detunings[series.times > waited - 5].mean())
+        if _HINT < creep.evidence < _EVIDENCE and waited < 2 * _FIRST_WATCH:
+            more = 2 * _FIRST_WATCH
+            continue
         # One jump can look like a creep, but a step fits it better.
         if creep.evidence < _EVIDENCE or creep.evidence < spectrum.jumps(1).plain_evidence:
             return latest, Finding()

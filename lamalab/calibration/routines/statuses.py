@@ -1,4 +1,4 @@
-"""Which routines a description rests on, and which it still lacks."""
+"""Each routine's latest status, and which routines a description still lacks."""
 
 from collections.abc import Iterable, Mapping
 from datetime import datetime
