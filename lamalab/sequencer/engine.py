@@ -72,7 +72,7 @@ class Engine(Generic[ResultType]):
         warnings: Iterable[CodedWarning] = (),
         later_warnings: Callable[[bool], Iterable[CodedWarning]] = lambda ending: (),
     ) -> Generator[None, None, ResultType]:
-        """Do the job, yielding at each of its checkpoints. Closing the generator aborts it.
+        """Do the job, yielding at checkpoints and between a stream's buffers. Closing aborts it.
 
         ``warnings`` are those that are known beforehand and that the job cannot find itself.
         ``later_warnings`` is asked for more after each checkpoint, and with True at the end.
@@ -111,7 +111,7 @@ class Engine(Generic[ResultType]):
                     step_began = time.monotonic()
                     self._single_step = self.control.take_single_step()
                 case Play():
-                    if not self._play(request) and self.control.aborted:
+                    if not (yield from self._play(request)) and self.control.aborted:
                         return State.ABORTED
                 case Preload(shots):
                     self._rack.awg.preload(shots)
@@ -121,12 +121,14 @@ class Engine(Generic[ResultType]):
                     self._dispatcher.send([request])
         return State.COMPLETED
 
-    def _play(self, request: Play) -> bool:
+    def _play(self, request: Play) -> Generator[None, None, bool]:
         """Stream one program. False if the run control or ``until`` ended it early."""
         due = request.program.triggers
         for count in self._buffers(request):
             due -= count
             self._dispatcher.send(map(Warned, self._rack.take_warnings()))
+            if due and request.until and not self.control.aborted:
+                yield  # a stream has no checkpoints, and its caller wants to see results
             if due and (self._must_stop(request) or (request.until and request.until())):
                 self._rack.switch_off()
                 return False
@@ -155,6 +157,8 @@ class Engine(Generic[ResultType]):
         columns |= {"i": points.real, "q": points.imag}
         if request.discriminate is not None:
             columns["outcome"] = request.discriminate(points)
+        if request.more_columns is not None:
+            columns |= request.more_columns(columns)
         shots = ShotBuffer(columns)
         self._dispatcher.send([ShotsAcquired(shots)])
         self._dispatcher.send(self.job.add(shots))

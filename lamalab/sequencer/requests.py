@@ -19,6 +19,8 @@ class Play:
         interruptible: Whether a pause may end the program early. The job then plans the rest.
         until: Asked after each buffer of shots, which then spans at most 0.1 s. The program ends
             when it returns true, so ``program.rounds`` may be so large (2**62) that it never would.
+        more_columns: Gets each buffer's columns in turn, and gives those that depend on the
+            shots' order or times, such as the number of a track's point.
     """
 
     program: Program
@@ -26,6 +28,7 @@ class Play:
     discriminate: Callable[[Complexes], Integers] | None = None
     interruptible: bool = False
     until: Callable[[], bool] | None = None
+    more_columns: Callable[[Mapping[str, np.ndarray]], Mapping[str, np.ndarray]] | None = None
 
 
 @dataclass(frozen=True, eq=False)
