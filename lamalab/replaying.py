@@ -24,13 +24,12 @@ from lamalab.measurement import (
     with_transmon,
 )
 from lamalab.measurement.difference.replay import replay_difference
-from lamalab.sequencer import Event, Listener
+from lamalab.sequencer import Event, Listener, RowsAdded
 from lamalab.settings import DEFAULT_DATABASE, Settings
 from lamalab.station import Calibration, described_transmon, optional_calibration
 from lamalab.storage import load_metadata
 from lamalab.storage.metadata import RUN_KINDS
-from lamalab.tracking.columns import TRACK_LAYOUT, row_of
-from lamalab.tracking.events import TrackPoint
+from lamalab.tracking.columns import TRACK_LAYOUT
 from lamalab.tracking.replay import replay_track
 from lamalab.tracking.summary import TrackSummary
 
@@ -197,9 +196,9 @@ class _PointCollector:
         self._values = {column.name: array("d") for column in TRACK_LAYOUT.table}
 
     def __call__(self, event: Event) -> None:
-        if isinstance(event, TrackPoint):
-            for name, values in row_of(event).items():
-                self._values[name].extend(values)
+        if isinstance(event, RowsAdded) and event.columns.keys() == self._values.keys():
+            for name, values in event.columns.items():
+                self._values[name].frombytes(np.asarray(values, dtype=float).tobytes())
 
     def columns(self) -> dict[str, np.ndarray]:
         return {c.name: np.array(self._values[c.name]).astype(c.dtype) for c in TRACK_LAYOUT.table}

@@ -1,7 +1,6 @@
 """Take and store a track."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
 
 from lamalab.magnetometer.apparatus import Apparatus, Steps, complete
 from lamalab.sequencer import Engine, Listener, RunControl
@@ -39,7 +38,7 @@ def track_steps(
     field_control: FieldControl | None = None,
     draw_field: bool = False,
 ) -> Steps[TrackSummary]:
-    """`take_track`, a point at a time."""
+    """`take_track`, a buffer of shots at a time."""
     with apparatus.exclusive():
         rack, transmon = apparatus.rack, apparatus.transmon
         zero, chip = apparatus.zeros.current(settings.zero), None
@@ -50,8 +49,7 @@ def track_steps(
         job = TrackJob(settings, transmon, rack.awg.limits, zero, chip)
         engine = Engine(rack, job, control)
         apparatus.prepare_simulation(job.first_setup, draw_field)
-        details = {"timing": asdict(job.timing)}
         metadata = apparatus.describe(
-            "track", settings, job.stored_model(), zero=zero, details=details
+            "track", settings, job.stored_model(), zero=zero, details=job.details()
         )
         return (yield from apparatus.recorded(engine, TRACK_LAYOUT, metadata, listeners))

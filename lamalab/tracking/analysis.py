@@ -2,29 +2,32 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
 
-import numpy as np
-
-from lamalab.arrays import Integers
 from lamalab.coded_warning import CodedWarning
-from lamalab.control import Setup, Transmon, locate
+from lamalab.control import Setup, Transmon
+from lamalab.diagnostics.iq_outliers import IQ_OUTLIERS
 from lamalab.diagnostics.setup_checks import setup_warnings
+from lamalab.errors import InputError
 from lamalab.physics import Probe
 from lamalab.protocols import Timing
-from lamalab.sequencer import Event, RowsAdded, ShotAnalysis, ShotBuffer, Warned
+from lamalab.sequencer import DutyCycle, Event, RowsAdded, ShotAnalysis, ShotBuffer, Warned
 from lamalab.storage import StoredModel
-from lamalab.tracking.columns import row_of
+from lamalab.tracking.counting import PointCounter
 from lamalab.tracking.events import TrackPoint, TrackStarted
 from lamalab.tracking.history import History
 from lamalab.tracking.monitor import TrackMonitor
+from lamalab.tracking.point_likelihood import CountedPoint
+from lamalab.tracking.points import points_of, table_of
+from lamalab.tracking.schedule import Schedule, design_schedules
 from lamalab.tracking.settings import TrackSettings
 from lamalab.tracking.summary import TrackSummary, noise_keys
 from lamalab.tracking.tracker import SEARCH_STD, PointEstimate, Tracker
 from lamalab.uncertainty import FieldConverter, SimulatedField, Zero, flicker
+from lamalab.units import show
 
 _TYPICAL_DELAY = 1e-6
+_ESTIMATES_AT_ONCE = 512
 
 
 class TrackAnalysis(ShotAnalysis[TrackSummary]):
@@ -34,7 +37,8 @@ class TrackAnalysis(ShotAnalysis[TrackSummary]):
         model: The transmon, and the pulses that were played if they are known already.
         timing: What the AWG can play, and what a shot and an upload take.
         zero: What flux and field count from; by default the described frequency.
-        truth: Gives a simulated chip's mean field during the point that has just ended.
+        truth: Gives a simulated chip's mean field during each point in turn.
+        schedules: The rounds that were played, if they are known already.
     """
 
     def __init__(
@@ -44,59 +48,89 @@ class TrackAnalysis(ShotAnalysis[TrackSummary]):
         timing: Timing,
         zero: Zero | None = None,
         truth: Callable[[], SimulatedField | None] = lambda: None,
+        schedules: Sequence[Sequence[Probe]] | None = None,
     ) -> None:
-        transmon, duration = model.transmon, settings.shots * (timing.overhead + _TYPICAL_DELAY)
-        self.settings, self._timing, self._truth = settings, timing, truth
+        transmon, self.settings, self.timing, self._truth = model.transmon, settings, timing, truth
+        duration = settings.point_duration(timing.overhead + _TYPICAL_DELAY)
         self.first_setup = first = Setup(settings.of_a_run(), transmon, averaging_time=duration)
         # A likelihood holds only over its prior, and a tracked field may leave a narrow one.
         wide = first.settings.replace(prior="gaussian", prior_std=max(first.prior.std, SEARCH_STD))
         self.setup = Setup(wide, transmon, model.played_pulses, averaging_time=duration)
-        self._model = self.setup.soft_model or self.setup.model
         self._converter = FieldConverter(transmon, zero)
 
-        if settings.max_delay is not None:
-            timing.played(settings.max_delay, "max_delay")
+        fine, centre = self.setup.soft_model or self.setup.model, first.prior.mean
+        if schedules is None:
+            if settings.max_delay is not None:
+                timing.played(settings.max_delay, "max_delay")
+            longest = settings.max_delay or math.inf
+            schedules = design_schedules(fine, timing, centre, self.setup.prior.std, longest)
+        self.schedules = [Schedule(tuple(probes), fine, timing, centre) for probes in schedules]
+        period = self.schedules[0].shot_period
+        if (shots := settings.shots_per_point(period)) < 1:
+            raise InputError(
+                f"rate: a shot takes {show(period, 's', 3)}, so there are at most "
+                f"{math.floor(1 / period):,} points a second"
+            )
         drift = None
         if settings.drift is not None:
-            given = first.operating_point.width(settings.drift, first.prior.mean)
-            drift = math.hypot(given, _sensor_drift(transmon, duration, timing.latency))
-        self._tracker = Tracker(
-            self._model, first.prior, timing, settings.shots, drift, settings.max_delay
-        )
-        self._monitor = TrackMonitor(self._tracker, self._model, transmon.readout)
-        self._history = History()
+            given = first.operating_point.width(settings.drift, centre)
+            drift = math.hypot(given, _sensor_drift(transmon, shots * period))
+        self._counter = PointCounter(self.setup, schedules)
+        self._tracker = Tracker(fine, first.prior, self.schedules[0], shots, drift)
+        self._monitor = TrackMonitor(self._tracker, transmon.readout)
+        self._history, self._duty_cycle = History(), DutyCycle()
 
         self._run_id: int | None = None
-        self._counts: dict[Probe, Integers] = {}
         self._truths: deque[SimulatedField | None] = deque()
-        self._shots = self._points = self._points_in_doubt = 0
-        self._point_start = self._lab_time = 0.0
+        self._unfinished: list[ShotBuffer] = []
+        self._shots = self._counted = self._points = self._points_in_doubt = 0
+        self._lab_time = self._counted_until = 0.0
         self._last_trusted: TrackPoint | None = None
-        self._last_budget: dict[str, Any] = {"budget_t": None, "largest_error": None}
+
+    @property
+    def complete(self) -> bool:
+        """Whether a stop rule is met. Shots that come after that belong to no point."""
+        settings = self.settings
+        enough = settings.points is not None and self._counted >= settings.points
+        return enough or self._counted_until >= (settings.duration or math.inf)
 
     def start(self, run_id: int | None) -> Iterator[Event]:
         self._run_id, first = run_id, self.first_setup
         yield TrackStarted(run_id, self.settings, self.setup, self._converter)
-        yield from map(Warned, setup_warnings(first.transmon, first.prior))
+        yield from map(Warned, setup_warnings(first.transmon, first.prior, self.settings.reset))
         yield from map(Warned, self._converter.warnings())
 
     def add(self, shots: ShotBuffer) -> Iterator[Event]:
+        self._shots, self._lab_time = self._shots + len(shots), float(shots.times[-1])
+        self._duty_cycle.add(shots.times, shots["delay"] + self.timing.overhead)
         self._monitor.add_iq(shots.points)
-        for part in shots.split("point"):
-            self._count(part)
-            if self._shots % self.settings.shots == 0:
-                counts, self._counts = dict(sorted(self._counts.items())), {}
-                self._truths.append(self._truth())
-                yield from self._report(
-                    self._tracker.learn(counts, self._point_start, self._lab_time)
-                )
+        estimates: list[PointEstimate] = []
+        for point in self._counted_points(shots):
+            if self.complete:
+                break
+            self._counted, self._counted_until = self._counted + 1, point.end
+            self._truths.append(self._truth())
+            final = self._tracker.learn(point)
+            self._monitor.add(final)
+            estimates += final
+            if len(estimates) >= _ESTIMATES_AT_ONCE:  # each keeps its block's likelihoods alive
+                yield from self._report(estimates)
+                estimates = []
+        yield from self._report(estimates)
+        yield from map(Warned, self._monitor.warnings())
 
     def finish(self) -> Iterator[Event]:
         """A point that was cut short is left out."""
-        return self._report(self._tracker.finish(), final=True)
+        estimates = self._tracker.finish()
+        self._monitor.add(estimates)
+        yield from self._report(estimates)
+        yield from map(Warned, self._monitor.warnings(final=True))
 
     def result(self, status: str, warnings: list[CodedWarning]) -> TrackSummary:
-        latest = self._last_trusted
+        latest, field = self._last_trusted, {}
+        if latest is not None:
+            reading = latest.detuning_hz, latest.detuning_std_hz, *latest.averaging_window()
+            field = self._converter.of_gaussian(*reading).keys()
         return TrackSummary(
             run_id=self._run_id,
             status=status,
@@ -105,70 +139,44 @@ class TrackAnalysis(ShotAnalysis[TrackSummary]):
             losses=self._tracker.losses,
             shots=self._shots,
             lab_time_s=self._lab_time,
+            duty_cycle=self._duty_cycle.value,
             drift_hz_per_sqrt_s=latest.drift_hz_per_sqrt_s if latest else None,
             **noise_keys(self._history, self.setup.transmon, latest.detuning_hz if latest else 0.0),
-            **self._last_budget,
+            budget_t=field.get("budget_t"),
+            largest_error=field.get("largest_error"),
             **self._converter.zero_keys(),
             seed=self.settings.seed,
-            warnings=warnings,
+            # When that one came depends on how the shots were cut into buffers.
+            warnings=sorted(warnings, key=lambda warning: warning == IQ_OUTLIERS),
         )
 
-    def _count(self, shots: ShotBuffer) -> None:
-        """Add shots of one point to its counts."""
-        if not self._counts:
-            self._point_start = float(shots.times[0] - shots["delay"][0] - self._timing.overhead)
-        self._shots, self._lab_time = self._shots + len(shots), float(shots.times[-1])
-        soft, size = self.setup.soft_model is not None, self._model.outcomes
-        seen = locate(shots.points, self.setup.transmon.readout) if soft else shots["outcome"]
-        played, which = np.unique(shots["delay"] + 1j * shots["phase"], return_inverse=True)
-        rows = np.bincount(which * size + seen, minlength=len(played) * size).reshape(-1, size)
-        for key, row in zip(played.tolist(), rows, strict=True):
-            probe = Probe(key.real, key.imag)
-            self._counts[probe] = row + self._counts.get(probe, 0)
+    def _counted_points(self, shots: ShotBuffer) -> Iterator[CountedPoint]:
+        if "entry" in shots.columns:
+            yield from self._counter.add(shots)
+            return
+        for part in shots.split("point"):  # of an older track, which planned each point anew
+            self._unfinished.append(part)
+            if sum(map(len, self._unfinished)) == self.settings.shots:
+                whole, self._unfinished = ShotBuffer.joined(self._unfinished), []
+                yield from self._counter.add_whole_point(whole)
 
-    def _report(self, estimates: Iterable[PointEstimate], final: bool = False) -> Iterator[Event]:
-        estimates = list(estimates)
-        self._monitor.add(estimates)
-        for point in [self._point(estimate) for estimate in estimates]:
-            yield RowsAdded(row_of(point))
-            yield point
-        yield from map(Warned, self._monitor.warnings(final))
-
-    def _point(self, estimate: PointEstimate) -> TrackPoint:
-        own, truth = estimate.reading and estimate.reading.own, self._truths.popleft()
-        window = estimate.start, estimate.end
-        region = None if own else estimate.region
-        field = self._converter.of_gaussian(estimate.detuning, estimate.std, *window, region).keys()
-        point = TrackPoint(
-            point=self._points,
-            time_s=sum(window) / 2,
-            duration_s=estimate.end - estimate.start,
-            in_doubt=own is None,
-            detuning_hz=estimate.detuning,
-            detuning_std_hz=estimate.std,
-            credible_95_hz=estimate.region,
-            flux_phi0=field["flux_phi0"],
-            flux_std_phi0=field["flux_std_phi0"],
-            field_t=field["field_t"],
-            field_std_t=field["field_std_t"],
-            credible_95_t=field["credible_95_t"],
-            unfiltered_hz=own.mean if own else None,
-            unfiltered_std_hz=own.std if own else None,
-            drift_hz_per_sqrt_s=estimate.drift,
-            true_detuning_hz=truth.detuning_hz if truth else None,
-            true_field_t=truth.field_t if truth else None,
-        )
-        self._points += 1
-        self._points_in_doubt += point.in_doubt
-        if own:
-            self._last_trusted = point
-            self._last_budget = {key: field[key] for key in self._last_budget}
-        self._history.add(point)
-        return point
+    def _report(self, estimates: Sequence[PointEstimate]) -> Iterator[Event]:
+        if not estimates:
+            return
+        truths = [self._truths.popleft() for _ in estimates]
+        table = table_of(estimates, truths, self._points, self._converter)
+        points = points_of(table, estimates)
+        self._points += len(points)
+        self._points_in_doubt += int(table["in_doubt"].sum())
+        trusted = (point for point in reversed(points) if not point.in_doubt)
+        self._last_trusted = next(trusted, self._last_trusted)
+        self._history.add(table)
+        yield RowsAdded(table)
+        yield from points
 
 
-def _sensor_drift(transmon: Transmon, duration: float, gap: float) -> float:
+def _sensor_drift(transmon: Transmon, duration: float) -> float:
     """The random walk (Hz/√s) that moves as far from point to point as the sensor's 1/f noise."""
     amplitude = transmon.noise.flux / abs(transmon.operating_point.slope("Φ0"))
-    variance = flicker.difference_variance(duration + gap, duration, duration)
-    return amplitude * math.sqrt(variance / (gap + 2 * duration / 3))
+    variance = flicker.difference_variance(duration, duration, duration)
+    return amplitude * math.sqrt(variance / (2 * duration / 3))

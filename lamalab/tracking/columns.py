@@ -1,9 +1,6 @@
 """The columns that a track stores: its points, and its shots."""
 
-import math
-
 from lamalab.storage import Column, Layout, layout
-from lamalab.tracking.events import TrackPoint
 
 _POINT = Column("point", "Point number", dtype="int64")
 
@@ -11,6 +8,8 @@ TRACK_LAYOUT = Layout(
     shots=(
         layout.SHOT,
         _POINT,
+        Column("ends_point", "1 for the last shot of a complete point", dtype="int8"),
+        Column("entry", "Place in the stored schedules, counted through all", dtype="int16"),
         layout.DELAY,
         layout.PHASE,
         layout.IN_PHASE,
@@ -40,16 +39,3 @@ TRACK_LAYOUT = Layout(
         Column("true_field_t", "True field of a simulated chip", "T"),
     ),
 )
-
-
-def row_of(point: TrackPoint) -> dict[str, list[float]]:
-    """A point as one row of the table, with NaN for None."""
-    values = point.to_dict()
-    for unit in ("hz", "t"):
-        region = values[f"credible_95_{unit}"] or [(None, None)]
-        values[f"low_95_{unit}"], values[f"high_95_{unit}"] = region[0][0], region[-1][1]
-    row = (values[column.name] for column in TRACK_LAYOUT.table)
-    return {
-        column.name: [math.nan if value is None else value]
-        for column, value in zip(TRACK_LAYOUT.table, row, strict=True)
-    }

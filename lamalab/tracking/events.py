@@ -1,6 +1,6 @@
 """The events of a track, beside those that all jobs share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from lamalab.control import Setup
 from lamalab.json_keys import JsonKeys
@@ -46,3 +46,9 @@ class TrackPoint(Event, JsonKeys):
     drift_hz_per_sqrt_s: float | None
     true_detuning_hz: float | None
     true_field_t: float | None
+    _averaged_s: float = field(default=0.0, repr=False, compare=False)
+
+    def averaging_window(self) -> tuple[float, float]:
+        """Roughly the times (s) between which lie the shots that ``detuning_hz`` rests on."""
+        end = self.time_s + self.duration_s / 2
+        return end - max(self._averaged_s, self.duration_s), end

@@ -1,15 +1,20 @@
 """What the noise figures need of a track, in memory that does not grow."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lamalab.arrays import Floats
 from lamalab.tracking import noise
-from lamalab.tracking.events import TrackPoint
 
 CAPACITY = 2**15
-_SETTLED = 1.6  # a point's own error over the median, above which the delays were still growing
+_SETTLED = 1.6  # a point's own error over the median, above which it was short or had short delays
+_COLUMNS = (
+    *("point", "time_s", "duration_s", "unfiltered_hz", "unfiltered_std_hz"),
+    *("detuning_hz", "detuning_std_hz"),
+)
 
 
 class History:
@@ -22,28 +27,29 @@ class History:
     def __init__(self, capacity: int = CAPACITY) -> None:
         self._recent, self._whole = np.zeros((2, capacity, 3))  # time, value, variance
         self._count = self._averages = self._pending = 0
-        self._sum, self._size = np.zeros(3), 1
+        self._sum, self._size = (0.0, 0.0, 0.0), 1
         self._information = self._exposure = self._end = self._jumps = 0.0
-        self._trusted: TrackPoint | None = None
+        self._trusted: tuple[float, list[float]] | None = None
 
-    def add(self, point: TrackPoint) -> None:
-        """Count one more point. One in doubt adds only to the time spent."""
-        self._end = point.time_s + point.duration_s / 2
-        if point.unfiltered_hz is None or point.unfiltered_std_hz is None:
-            return
-        self._jumps += _jump(self._trusted or point, point)
-        self._trusted = point
-        row = np.array(
-            [point.time_s, point.unfiltered_hz - self._jumps, point.unfiltered_std_hz**2]
-        )
-        self._recent[self._count % len(self._recent)] = row
-        self._count += 1
-        self._information += 1 / row[2]
-        self._exposure += point.duration_s
-        self._sum += row
-        self._pending += 1
-        if self._pending == self._size:
-            self._store_average()
+    def add(self, table: Mapping[str, ArrayLike]) -> None:
+        """Count more points, given as the stored table's columns. One in doubt adds only time."""
+        columns = [np.asarray(table[name], dtype=float).tolist() for name in _COLUMNS]
+        for number, time, duration, own, own_std, *filtered in zip(*columns, strict=True):
+            self._end = time + duration / 2
+            if math.isnan(own):
+                continue
+            if self._trusted and number > self._trusted[0] + 1:
+                self._jumps += _jump(self._trusted[1], filtered)
+            self._trusted = number, filtered
+            row = time, own - self._jumps, own_std**2
+            self._recent[self._count % len(self._recent)] = row
+            self._count += 1
+            self._information += 1 / row[2]
+            self._exposure += duration
+            self._sum = self._sum[0] + row[0], self._sum[1] + row[1], self._sum[2] + row[2]
+            self._pending += 1
+            if self._pending == self._size:
+                self._store_average()
 
     def sensitivity(self) -> float:
         """In Hz/√Hz, over the whole track; NaN before the first trusted point."""
@@ -85,23 +91,22 @@ class History:
         return _settled(np.roll(rows, -self._count, axis=0))
 
     def _store_average(self) -> None:
-        self._whole[self._averages] = self._sum / self._size
+        self._whole[self._averages] = [total / self._size for total in self._sum]
         self._averages += 1
-        self._sum, self._pending = np.zeros(3), 0
+        self._sum, self._pending = (0.0, 0.0, 0.0), 0
         if self._averages == len(self._whole):
             self._averages, self._size = self._averages // 2, self._size * 2
             self._whole[: self._averages] = self._whole.reshape(-1, 2, 3).mean(axis=1)
 
 
-def _jump(before: TrackPoint, after: TrackPoint) -> float:
-    """The change across points in doubt, unless the error bars can explain it."""
-    change = after.detuning_hz - before.detuning_hz
-    clear = abs(change) > 4 * math.hypot(before.detuning_std_hz, after.detuning_std_hz)
-    return change if clear and after.point > before.point + 1 else 0.0
+def _jump(before: list[float], after: list[float]) -> float:
+    """The change of a detuning across points in doubt, unless its error bars can explain it."""
+    change = after[0] - before[0]
+    return change if abs(change) > 4 * math.hypot(before[1], after[1]) else 0.0
 
 
 def _settled(rows: Floats) -> tuple[Floats, Floats]:
-    """Times and values, without the few noisy ones that follow a search."""
+    """Times and values, without the few that are much noisier than the rest."""
     if len(rows):
         rows = rows[rows[:, 2] <= _SETTLED**2 * np.median(rows[:, 2])]
     return rows[:, 0], rows[:, 1]

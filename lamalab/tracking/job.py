@@ -1,21 +1,27 @@
-"""A track as a job for the engine: the tracker plans each point from what it has learnt."""
+"""A track as a job for the engine: one schedule streams until the field needs another."""
 
-import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from lamalab.arrays import Complexes, Integers
 from lamalab.control import AwgLimits, Compiler, Program, Transmon, discriminate, gates_for
-from lamalab.sequencer import Checkpoint, Event, Job, Laboratory, Play, Request, Warned
+from lamalab.sequencer import Checkpoint, Event, Job, Laboratory, Play, Request, ShotBuffer, Warned
 from lamalab.storage import StoredModel
 from lamalab.tracking.analysis import TrackAnalysis
-from lamalab.tracking.planner import Plan
+from lamalab.tracking.cutting import PointCutter
+from lamalab.tracking.schedule import LENGTH
+from lamalab.tracking.schedule_choice import ScheduleChooser
 from lamalab.tracking.settings import TrackSettings
 from lamalab.tracking.simulated_field import TrackedChip
 from lamalab.tracking.summary import TrackSummary
 from lamalab.uncertainty import Zero
+
+_ENDLESS = 2**56  # rounds
 
 
 class TrackJob(TrackAnalysis, Job[TrackSummary]):
@@ -29,35 +35,98 @@ class TrackJob(TrackAnalysis, Job[TrackSummary]):
         zero: Zero | None = None,
         chip: TrackedChip | None = None,
     ) -> None:
-        self.timing = Compiler(transmon, gates_for(transmon, settings.levels)).timing(limits)
+        timing = Compiler(transmon, gates_for(transmon, settings.levels), settings.reset).timing(
+            limits
+        )
         truth = chip.take_mean_field if chip else lambda: None
-        super().__init__(settings, StoredModel(transmon=transmon), self.timing, zero, truth)
-        self._compiler, self._chip = Compiler(transmon, self.setup.gates), chip
-        self._first_plan = self._tracker.plan(0.0)
+        super().__init__(settings, StoredModel(transmon=transmon), timing, zero, truth)
+        self._chip, self._cutter = chip, PointCutter()
+        self._chooser = ScheduleChooser(
+            self._tracker, self.schedules, settings.shots_per_point, limits.latency
+        )
+        self._use(self._chooser.index)
 
     def stored_model(self) -> StoredModel:
         """The description and the pulses."""
         return StoredModel(transmon=self.setup.transmon, pulses=self.setup.gates.as_stored())
 
+    def details(self) -> dict[str, Any]:
+        """What a replay needs beside the settings and the model."""
+        schedules = [[[p.delay, p.phase] for p in each.probes] for each in self.schedules]
+        return {"timing": asdict(self.timing), "schedules": schedules}
+
     def first_program(self) -> Program:
-        return self._program(self._first_plan)
+        return self._program(np.arange(LENGTH), self._rounds_left(0.0))
 
     def plan(self, laboratory: Laboratory) -> Iterator[Request | Event]:
-        for number in itertools.islice(itertools.count(), self.settings.points):
-            if laboratory.now() >= (self.settings.duration or math.inf):
-                return
+        while not self.complete:
             yield Checkpoint()
             if self._chip:
                 yield from map(Warned, self._chip.apply_changes())
-            plan = self._tracker.plan(laboratory.now()) if number else self._first_plan
-            delays, phases = np.array([(probe.delay, probe.phase) for probe, _ in plan]).T
-            labels = {"point": np.full(len(plan), number), "delay": delays, "phase": phases}
-            yield Play(self._program(plan), labels, self._outcomes)
+            if self._chooser.index != self._playing:
+                self._use(self._chooser.index)
+            if laboratory.stepwise:
+                yield self._single_point(laboratory)
+                continue
+            # After a pause the same program is asked for, which the AWG may still hold.
+            self._rounds = self._rounds or self._rounds_left(laboratory.now())
+            yield self._play(np.arange(LENGTH), self._rounds, laboratory, stream=True)
 
-    def _program(self, plan: Plan) -> Program:
-        probes, repeats = zip(*plan, strict=True)
-        shots = {probe: self._compiler.shot(probe) for probe in set(probes)}
-        return Program(tuple(shots[probe] for probe in probes), repeats)
+    def add(self, shots: ShotBuffer) -> Iterator[Event]:
+        yield from super().add(shots)
+        self._chooser.review(self._lab_time)
+        if self._chip:
+            yield from map(Warned, self._chip.apply_changes())
+
+    def _use(self, index: int) -> None:
+        schedule = self.schedules[index]
+        self._playing, self._rounds, self._place = index, 0, 0
+        self._compiled = tuple(map(self.setup.compiler.shot, schedule.probes))
+        self._cutter.use(self.settings.shots_per_point(schedule.shot_period), schedule.shot_period)
+
+    def _rounds_left(self, now: float) -> int:
+        """Enough to meet the stop rules. Gaps may meet them sooner."""
+        settings, period = self.settings, self.schedules[self._playing].shot_period
+        points = _ENDLESS if settings.points is None else settings.points - self._counted
+        if settings.duration is not None:
+            # A point's shots may be shorter than the mean, so half a round is added.
+            left = settings.duration - now + LENGTH * period / 2
+            points = min(points, math.ceil(min(left / settings.point_duration(period), _ENDLESS)))
+        return min(-(-self._cutter.shots_for(max(1, points)) // LENGTH), _ENDLESS)
+
+    def _single_point(self, laboratory: Laboratory) -> Play:
+        """Whole rounds, or the next part of one."""
+        if (shots := self._cutter.shots_for(1)) >= LENGTH:
+            return self._play(np.arange(LENGTH), -(-shots // LENGTH), laboratory, stream=False)
+        first, self._place = self._place, self._place + shots
+        return self._play(np.arange(first, self._place) % LENGTH, 1, laboratory, stream=False)
+
+    def _play(self, places: Integers, rounds: int, laboratory: Laboratory, stream: bool) -> Play:
+        probes = np.array([probe[:2] for probe in self.schedules[self._playing].probes])[places]
+        entries = (self._playing * LENGTH + places).astype(np.int16)
+        return Play(
+            self._program(places, rounds),
+            {"entry": entries, "delay": probes[:, 0], "phase": probes[:, 1]},
+            self._outcomes,
+            interruptible=stream,
+            until=self._must_end if stream else None,
+            more_columns=partial(self._label, laboratory),
+        )
+
+    def _program(self, places: Integers, rounds: int) -> Program:
+        return Program(tuple(self._compiled[place] for place in places), (1,) * len(places), rounds)
+
+    def _must_end(self) -> bool:
+        return self.complete or self._chooser.index != self._playing
+
+    def _label(
+        self, laboratory: Laboratory, columns: Mapping[str, np.ndarray]
+    ) -> dict[str, np.ndarray]:
+        times, periods = columns["time"], columns["delay"] + self.timing.overhead
+        labels = self._cutter.label(times, periods)
+        if self._chip:
+            self._chip.note_shots(labels["point"], laboratory.now() - (times - periods / 2))
+        return labels
 
     def _outcomes(self, points: Complexes) -> Integers:
         return discriminate(points, self.setup.transmon.readout, self.settings.levels)

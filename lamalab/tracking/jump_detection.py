@@ -3,61 +3,76 @@
 import math
 
 import numpy as np
-from scipy.special import ndtri
 
 from lamalab.arrays import Floats
-from lamalab.tracking.point_likelihood import PointLikelihood
+from lamalab.tracking.kalman import Gaussian
+from lamalab.tracking.likelihood_tables import SearchGrid
+from lamalab.tracking.point_likelihood import CountedPoint, Reading
 
-_ALARM = 14.0  # ln of the odds; chance reaches it in under one point of 100,000
-_SUSPICION = 3.0
+ALARM = 16.0
+"""ln of the odds for a jump, which chance reaches in under one point of a million."""
+
 _SMALL_JUMP = 6.0  # in standard deviations of the prediction
-_SIZES = 4.0 ** np.arange(5)  # of larger jumps, in radians at the longest delay
-_QUANTILES = ndtri((np.arange(24) + 0.5) / 24)
-_SLIPS = np.outer([-1, 1], np.arange(3, 40) / 12).ravel()  # in fringes of the longest delay
-_HANDICAPS = np.r_[np.zeros(1 + len(_SIZES)), np.full(len(_SLIPS), 3.0)]  # slips are many
+_LEAST_MOVE = 0.75  # nodes, so that an estimate between two does not hop
+_LEAST_ODDS = -3.0  # of a small jump, and of shots without a fringe
 
 
 class CusumJumpDetector:
-    """Page's cumulative sums of the log odds for a jump, one for each size of jump.
+    """Page's cumulative sums of the log odds that the field has gone elsewhere.
 
-    After a large jump each delay sees a phase of its own, so each is averaged separately.
-    A slip of a few fringes leaves the long delays much as they were, so each is tried as it is.
+    There is one for each distance on the grid, so no alias of the schedule can hide a jump. They
+    move with the estimate, since a filter on a wrong fringe follows a drift just as well. Two more
+    are for a jump within the fringe, and for shots that have lost their fringe.
+
+    Args:
+        detuning: Where the field is believed to be, in Hz.
+        log_odds: What a search has left of each node's odds against that.
+
+    Attributes:
+        odds: The largest of the sums.
     """
 
-    def __init__(self) -> None:
-        self._odds = -_HANDICAPS
+    def __init__(self, grid: SearchGrid, detuning: float, log_odds: Floats | None = None) -> None:
+        self._grid = grid
+        # Each octave of a jump's size is about as likely as any other.
+        distances = np.abs(np.arange(-grid.size, grid.size + 1)).clip(1)
+        self._all_floors = -np.log(8 * distances).astype(np.float32)
+        self._all_sums = self._all_floors.copy()
+        self._centre_on(grid.nearest(detuning))
+        if log_odds is not None:
+            self._sums[:] = log_odds
+        self._small = self._no_fringe = self.odds = _LEAST_ODDS
 
-    @property
-    def suspicious(self) -> bool:
-        """Whether the latest points may yet turn out to follow a jump."""
-        return bool(self._odds.max() > _SUSPICION)
-
-    @property
-    def alarmed(self) -> bool:
-        """Whether the field has jumped."""
-        return bool(self._odds.max() > _ALARM)
-
-    def add(self, reading: PointLikelihood) -> None:
+    def add(self, point: CountedPoint, reading: Reading, expected: Gaussian) -> None:
         """Weigh one more point."""
-        fringe = 1 / max(reading.fringes.times.max(), 1e-9)
-        slips = reading.log_likelihoods(reading.expected.mean + fringe * _SLIPS).sum(axis=0)
-        odds = np.r_[_large_jumps(reading, fringe), slips] - reading.log_evidence
-        self._odds = np.maximum(self._odds + np.r_[_small_jump(reading), odds], -_HANDICAPS)
+        grid, logs = self._grid, point.on_grid(self._grid)
+        if abs((expected.mean - grid.first) / grid.spacing - self._here) > _LEAST_MOVE:
+            self._centre_on(grid.nearest(expected.mean))
+        sums, here = self._sums, self._here
+        np.maximum(sums, self._floors, out=sums)
+        # Single precision throughout, whichever precision this point's block happened to need.
+        sums += logs[:-1].astype(np.float32, copy=False)
+        sums -= np.float32(reading.log_evidence)
+        near = int(point.block.tables.fringe / 4 / grid.spacing)  # these are the same fringe
+        sums[max(0, here - near) : here + near + 1] = -np.inf
+
+        self._small = max(self._small, _LEAST_ODDS) + _small_jump(reading.own, expected)
+        self._no_fringe = max(self._no_fringe, _LEAST_ODDS) + logs.item(-1) - reading.log_evidence
+        self.odds = max(sums.item(sums.argmax()), self._small, self._no_fringe)
+
+    def speaks_for_the_jump(self, point: CountedPoint, reading: Reading) -> bool:
+        """Whether the field that now has the best odds explains this point better."""
+        best = int(self._sums.argmax())
+        leads = self._sums.item(best) == self.odds
+        return leads and point.on_grid(self._grid).item(best) > reading.log_evidence
+
+    def _centre_on(self, node: int) -> None:
+        """Take the views of the distances that reach the grid from this node."""
+        reach = slice(self._grid.size - node, 2 * self._grid.size - node)
+        self._here, self._sums, self._floors = node, self._all_sums[reach], self._all_floors[reach]
 
 
-def _small_jump(reading: PointLikelihood) -> float:
-    own, expected = reading.own, reading.expected
-    calm, jumped = (own.std**2 + (size * expected.std) ** 2 for size in (1, _SMALL_JUMP))
+def _small_jump(own: Gaussian, expected: Gaussian) -> float:
+    calm, jumped = own.std**2 + expected.std**2, own.std**2 + (_SMALL_JUMP * expected.std) ** 2
     miss = own.mean - expected.mean
     return (miss**2 * (1 / calm - 1 / jumped) - math.log(jumped / calm)) / 2
-
-
-def _large_jumps(reading: PointLikelihood, fringe: float) -> Floats:
-    """ln P(the shots) after a jump of each size."""
-    times = reading.fringes.times
-    jumps = np.outer(_SIZES, _QUANTILES).ravel() * fringe / (2 * np.pi)
-    of_delays = (np.unique(times)[:, None] == times) @ reading.log_likelihoods(
-        reading.expected.mean + jumps
-    )
-    sums = np.logaddexp.reduce(of_delays.reshape(-1, len(_SIZES), len(_QUANTILES)), axis=2)
-    return (sums - math.log(len(_QUANTILES))).sum(axis=0)

@@ -1,6 +1,7 @@
 """The warnings that a track can give. Each names the likely cause and the next step."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,10 +9,9 @@ from lamalab.arrays import Complexes, Floats
 from lamalab.coded_warning import CodedWarning, Origin
 from lamalab.control.transmon import Readout
 from lamalab.diagnostics.iq_outliers import IQ_OUTLIERS, IqOutlierCounter
-from lamalab.diagnostics.model_check.evidence import log_mean
 from lamalab.diagnostics.model_check.faults import Fault, log_ratios
 from lamalab.diagnostics.model_check.misfits import MISFITS
-from lamalab.physics import Model
+from lamalab.tracking.likelihood_tables import LikelihoodTables
 from lamalab.tracking.tracker import PointEstimate, Tracker
 
 FIELD_LOST = CodedWarning(
@@ -43,61 +43,99 @@ FIELD_NOT_FOUND = CodedWarning(
 )
 
 _ALARM = 20.0  # ln of the odds for a gross fault
-_SAMPLES = np.array([-1.22, 0.0, 1.22])  # three equal weights with a Gaussian's variance
 _FAILURES = 4
 _IQ_AT_ONCE = 2000
+_POOLS_PER_FRINGE = 12
+_FIRST_CHECK, _RAREST_CHECK = 1000, 100_000  # trusted shots from one check to the next
+_POOLS_CHECKED = 3
+
+
+@dataclass(eq=False)
+class _Pool:
+    """The points at about one field, added up. ``detunings`` is a sum over their shots."""
+
+    counts: Floats
+    shots: int = 0
+    detunings: float = 0.0
 
 
 class TrackMonitor:
     """A model check that never ends: a CUSUM test, which forgets what speaks for the model.
 
-    It looks for gross faults only, since an endless track would find every slight one.
+    It looks for gross faults only, since an endless track would find every slight one. A check
+    takes far longer than a point, so points are pooled by their field, and checked now and then.
     """
 
-    def __init__(self, tracker: Tracker, model: Model, readout: Readout) -> None:
-        self._tracker, self._model, self._readout = tracker, model, readout
+    def __init__(self, tracker: Tracker, readout: Readout) -> None:
+        self._tracker, self._readout = tracker, readout
         self._odds: dict[Fault, Floats] = {}
         self._fault: Fault | None = None
         self._outliers, self._iq, self._had_outliers = IqOutlierCounter(readout), 0, False
-        self._points = self._trusted = 0
+        self._pools: dict[tuple[LikelihoodTables, int], _Pool] = {}
+        self._points = self._trusted = self._pooled = 0
+        self._check_at = _FIRST_CHECK
+        self._raised: dict[CodedWarning, None] = {}
 
     def add_iq(self, points: Complexes) -> None:
         """Take in IQ points. They are judged in batches, so that a late drift is not diluted."""
-        while len(points):
-            part, points = np.split(points, [_IQ_AT_ONCE - self._iq])
+        while len(points) and not self._had_outliers:
+            part, points = points[: _IQ_AT_ONCE - self._iq], points[_IQ_AT_ONCE - self._iq :]
             self._outliers.add(part)
             self._iq += len(part)
             if self._iq == _IQ_AT_ONCE:
-                self._had_outliers |= self._outliers.too_many()
+                self._had_outliers = self._outliers.too_many()
                 self._outliers, self._iq = IqOutlierCounter(self._readout), 0
 
     def add(self, estimates: Iterable[PointEstimate]) -> None:
-        """Take in final estimates."""
+        """Take in the estimates that one point has made final, and note what is wrong now."""
         for estimate in estimates:
             self._points += 1
-            self._trusted += estimate.reading is not None
-            if (reading := estimate.reading) is None or self._fault:
-                continue
-            samples = estimate.detuning + estimate.std * _SAMPLES
-            ratios = log_ratios(self._model, reading.fringes, reading.counts, samples, gross=True)
-            self._odds = {
-                fault: np.maximum(log_mean(ratio, axis=1) + self._odds.get(fault, 0.0), 0.0)
-                for fault, ratio in ratios.items()
-            }
-            likeliest = max(self._odds, key=lambda fault: self._odds[fault].max())
-            self._fault = likeliest if self._odds[likeliest].max() > _ALARM else None
+            if estimate.reading is not None:
+                self._trusted += 1
+                self._pool(estimate)
+        tracker = self._tracker
+        if tracker.losses:
+            self._raised[FIELD_LOST] = None
+        often = tracker.losses >= _FAILURES and self._trusted < 0.75 * self._points
+        if often or tracker.failures >= _FAILURES:
+            self._raised[FIELD_NOT_HELD] = None
+        if tracker.drift_too_low:
+            self._raised[DRIFT_TOO_LOW] = None
 
     def warnings(self, final: bool = False) -> list[CodedWarning]:
-        """The warnings that hold now, or at the track's end."""
-        tracker = self._tracker
-        often = tracker.losses >= _FAILURES and self._trusted < 0.75 * self._points
-        not_held = often or tracker.failures >= _FAILURES
-        holding = {
-            FIELD_LOST: tracker.losses > 0,
-            FIELD_NOT_HELD: not_held,
-            DRIFT_TOO_LOW: tracker.drift_too_low,
+        """The warnings so far, or at the track's end."""
+        if final:
+            self._check()
+        last = {
             IQ_OUTLIERS: self._had_outliers or (final and self._outliers.too_many()),
-            FIELD_NOT_FOUND: final and not self._trusted and not not_held,
+            FIELD_NOT_FOUND: final and not self._trusted and FIELD_NOT_HELD not in self._raised,
         }
-        misfit = [MISFITS[self._fault]] if self._fault else []
-        return misfit + [warning for warning, holds in holding.items() if holds]
+        return [*self._raised, *(warning for warning, holds in last.items() if holds)]
+
+    def _pool(self, estimate: PointEstimate) -> None:
+        point, tables = estimate.point, estimate.point.block.tables
+        key = tables, round(estimate.detuning / tables.fringe * _POOLS_PER_FRINGE)
+        if (pool := self._pools.get(key)) is None:
+            pool = self._pools[key] = _Pool(np.zeros_like(point.counts))
+        pool.counts += point.counts
+        pool.shots += point.shots
+        pool.detunings += point.shots * estimate.detuning
+        self._pooled += point.shots
+        if self._pooled >= self._check_at:
+            self._check()
+            self._check_at = min(2 * self._check_at, _RAREST_CHECK)
+
+    def _check(self) -> None:
+        fullest = sorted(self._pools.items(), key=lambda item: -item[1].shots)[:_POOLS_CHECKED]
+        self._pools, self._pooled = {}, 0
+        for (tables, _), pool in fullest if self._fault is None else ():
+            counts, at = pool.counts.reshape(len(tables.probes), -1), pool.detunings / pool.shots
+            ratios = log_ratios(tables.models.fine, tables.fringes, counts, np.array([at]), True)
+            self._odds = {
+                fault: np.maximum(ratio[:, 0] + self._odds.get(fault, 0.0), 0.0)
+                for fault, ratio in ratios.items()
+            }
+        likeliest = max(self._odds, key=lambda fault: self._odds[fault].max(), default=None)
+        if likeliest is not None and self._odds[likeliest].max() > _ALARM:
+            self._fault = likeliest
+            self._raised[MISFITS[likeliest]] = None

@@ -1,47 +1,112 @@
 """What one point's own shots say about the field."""
 
 import math
-from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from lamalab.arrays import Floats, Integers
-from lamalab.inference.fringes import Fringes
-from lamalab.physics import Model, Probe
+from lamalab.arrays import Floats
 from lamalab.tracking.kalman import Gaussian
+from lamalab.tracking.likelihood_tables import (
+    NODES_PER_FRINGE,
+    WINDOW,
+    LikelihoodTables,
+    SearchGrid,
+)
 
-_STARTS = np.linspace(-5, 5, 31)
-_ITERATIONS = 3
-_LEAST_INFORMATION = 1e-20  # in 1/Hz², for shots that see no fringe at all
+LEAST_INFORMATION = 1e-20
+"""In 1/Hz², for shots that see no fringe at all."""
+
+_NODES, _LAST = WINDOW.astype(float), len(WINDOW) - 1
+_BETWEEN_CENTRES = NODES_PER_FRINGE // 2
+_FINEST = 0.25  # nodes; for a smaller error bar, interpolation would not be good enough
 
 
-class PointLikelihood:
-    """A point's likelihood near the ``expected`` field.
+@dataclass(eq=False)
+class CountBlock:
+    """The counts of neighbouring points, a row for each. Their likelihoods are computed at once."""
 
-    `own` is one step of Fisher scoring from the most probable field, x + score/information.
-    It owes nothing to earlier points but the choice of fringe, so its errors are independent
-    from point to point, and it follows a signal in full where a filtered value lags.
+    tables: LikelihoodTables
+    counts: Floats
+    plain_counts: Floats
+    _windows: dict[int, Floats] = field(default_factory=dict)
+    _grid: tuple[SearchGrid, np.ndarray] | None = None
+
+    def in_window(self, centre: int) -> Floats:
+        """As `LikelihoodTables.in_window`."""
+        if centre not in self._windows:
+            self._windows[centre] = self.tables.in_window(self.counts, self.plain_counts, centre)
+        return self._windows[centre]
+
+    def on_grid(self, grid: SearchGrid) -> np.ndarray:
+        """As `LikelihoodTables.on_grid`."""
+        if self._grid is None or self._grid[0] is not grid:
+            self._grid = grid, self.tables.on_grid(self.plain_counts, grid)
+        return self._grid[1]
+
+
+class Reading(NamedTuple):
+    """``own`` is the field from a point's shots alone.
+
+    It is one step of Fisher scoring from the most probable field, x + score/information. It owes
+    nothing to earlier points but the choice of fringe, so its errors are independent from point
+    to point, and it follows a signal in full where a filtered value lags.
+    ``log_evidence`` is ln P(the plain outcomes | the field is as expected), by Laplace's method.
     """
 
-    def __init__(self, model: Model, counts: Mapping[Probe, Integers], expected: Gaussian) -> None:
-        self.expected = expected
-        self.fringes = Fringes(model, list(counts))
-        self.counts = np.array(list(counts.values()), dtype=float)
-        shots, precision = self.counts.sum(axis=1, keepdims=True), expected.std**-2
+    own: Gaussian
+    log_evidence: float
 
-        starts = expected.mean + expected.std * _STARTS
-        best = float(starts[(self.log_likelihoods(starts).sum(axis=0) - _STARTS**2 / 2).argmax()])
-        for _ in range(_ITERATIONS):
-            probabilities, slopes = self.fringes.slopes(best)
-            score = float((self.counts * slopes / probabilities).sum())
-            information = float((shots * slopes**2 / probabilities).sum()) + _LEAST_INFORMATION
-            self.own = Gaussian(best + score / information, information**-0.5)
-            height = float((self.counts * np.log(probabilities)).sum())
-            height -= precision * (best - expected.mean) ** 2 / 2
-            best += (score - precision * (best - expected.mean)) / (information + precision)
-        self.log_evidence = height - math.log1p(information / precision) / 2
-        """ln P(the shots | the field is as expected), by Laplace's method."""
 
-    def log_likelihoods(self, detunings: Floats) -> Floats:
-        """ln P(a probe's shots | detuning); shape (probes, detunings)."""
-        return np.einsum("po,pox->px", self.counts, np.log(self.fringes.probabilities(detunings)))
+class CountedPoint(NamedTuple):
+    """The shots from ``start`` to ``end`` (s), as one ``row`` of a block.
+
+    ``steps`` counts those whose probe is not that of the shot before. It is less than ``shots``
+    on a rack that cannot loop, and so repeats each shot many times.
+    """
+
+    block: CountBlock
+    row: int
+    start: float
+    end: float
+    shots: int
+    steps: int
+
+    @property
+    def counts(self) -> Floats:
+        """For each probe and outcome."""
+        return self.block.counts[self.row]
+
+    def on_grid(self, grid: SearchGrid) -> np.ndarray:
+        """ln L at each node of the grid, and last that of shots without a fringe."""
+        return self.block.on_grid(grid)[self.row]
+
+    def read(self, expected: Gaussian) -> Reading:
+        """The likelihood on the fringe where the field is ``expected``."""
+        tables = self.block.tables
+        spacing = tables.spacing
+        centre = _BETWEEN_CENTRES * round(expected.mean / spacing / _BETWEEN_CENTRES)
+        window = self.block.in_window(centre)[self.row]
+        mean, precision = expected.mean / spacing - centre, (spacing / expected.std) ** 2
+
+        # The most probable field lies between the best node and a neighbour.
+        offsets = _NODES - mean
+        index = int((window[0] - precision / 2 * offsets * offsets).argmax())
+        offset, here = offsets.item(index), window[1:, index].tolist()
+        pull = here[0] - precision * offset
+        side = min(max(index + (1 if pull > 0 else -1), 0), _LAST) - index
+        there = window[1:, index + side].tolist()
+        other = there[0] - precision * (offset + side)
+        part = pull / (pull - other) if pull * other < 0 else 0.0
+        score, information, height = (a + part * (b - a) for a, b in zip(here, there, strict=True))
+        offset += part * side
+
+        evidence = height - (precision * offset**2 + math.log1p(information / precision)) / 2
+        best = expected.mean + offset * spacing
+        if information * _FINEST**2 > 1:
+            score, information = tables.score(self.counts, best)
+        else:
+            score, information = score / spacing, information / spacing**2
+        information += LEAST_INFORMATION
+        return Reading(Gaussian(best + score / information, information**-0.5), evidence)

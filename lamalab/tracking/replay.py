@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from os import PathLike
 
 from lamalab.control import AwgLimits, Compiler, gates_for
+from lamalab.physics import Probe
 from lamalab.protocols import Timing
 from lamalab.sequencer import Listener, replay_shots
 from lamalab.storage import StoredDataset, load_dataset, stored_shots
@@ -24,8 +26,11 @@ def replay_track(db: str | PathLike[str], run_id: int, *listeners: Listener) -> 
     else:  # format 1 did not store it, and the estimates hardly depend on the AWG's grid
         exact = AwgLimits(grid=0.0, longest_shot=10e-3, most_shots=1)
         timing = Compiler(transmon, gates_for(transmon, settings.levels)).timing(exact)
+    stored_schedules = metadata.details.get("schedules")
+    schedules = stored_schedules and [[Probe(*p) for p in each] for each in stored_schedules]
+    truth = partial(next, truths, None)
     return replay_shots(
-        TrackAnalysis(settings, metadata.model, timing, metadata.zero, lambda: next(truths, None)),
+        TrackAnalysis(settings, metadata.model, timing, metadata.zero, truth, schedules),
         stored_shots(db, run_id),
         listeners,
         run_id=run_id,

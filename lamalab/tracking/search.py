@@ -1,81 +1,76 @@
-"""Find the field from a wide prior, at the start and after each loss."""
+"""Find the field from a wide prior: at the start, after a loss, and after a long gap."""
 
-import itertools
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
-from lamalab.arrays import Integers
-from lamalab.inference import Distribution, GaussianPrior, Posterior, Prior
-from lamalab.physics import Model, Probe
+from lamalab.arrays import Floats
+from lamalab.inference import Prior
 from lamalab.tracking.kalman import Gaussian
-from lamalab.tracking.planner import MOST_ENTRIES, DelayPlanner, Plan, shared_out
+from lamalab.tracking.likelihood_tables import LikelihoodTables, SearchGrid
+from lamalab.tracking.point_likelihood import LEAST_INFORMATION, CountedPoint
+from lamalab.tracking.schedule import LENGTH
+from lamalab.uncertainty import Intervals
 
-SWEEP = 50
-"""The most delays of one sweep, and the fewest shots that can end a search."""
-
-_FEWEST_DELAYS = 8
-_OFFSETS = (0.375, 0.7)  # of alternate sweeps, in increments; far from whole ones, as in LAMA
 _CERTAIN = 0.99
-_MOST_SHOTS = 5 * SWEEP
-
-
-@dataclass(frozen=True)
-class PriorWithin(GaussianPrior):
-    """A Gaussian that ends where the model does."""
-
-    limits: tuple[float, float] = (-math.inf, math.inf)
-
-    @property
-    def span(self) -> tuple[float, float]:
-        low, high = super().span
-        return max(low, self.limits[0]), min(high, self.limits[1])
+_ITERATIONS = 4
 
 
 class Search:
-    """Sweeps of LAMA's linear delays up to ``longest`` (s), until one peak is left."""
+    """Adds up the points' likelihoods on the grid, until one peak is left.
 
-    def __init__(self, model: Model, prior: Prior, planner: DelayPlanner, longest: float) -> None:
-        self._posterior = Posterior(model, prior)
-        increment = min(4 / (9 * prior.std), longest / _FEWEST_DELAYS)
-        count = min(SWEEP, round(longest / increment))
-        # A qubit's fringe is even in the detuning, so every other shot turns it by a quarter.
-        self._probes = itertools.cycle(
-            Probe(planner.gap((index + offset) * increment), (index + sweep) % 2 * 1.5 * math.pi)
-            for sweep, offset in enumerate(_OFFSETS)
-            for index in range(count)
-        )
-        self._fringe = 1 / (count * increment)
-        self.tolerance = self._fringe / 6
-        """How far (Hz) the field may move before the finest fringe is lost."""
-        self._shots = self._points = 0
+    Attributes:
+        start: When its first point began (s).
+        points: How many it has taken in.
+    """
 
-    @property
-    def distribution(self) -> Distribution:
-        """The posterior of the search's shots, for a field that stood still."""
-        return self._posterior.distribution
+    def __init__(self, grid: SearchGrid, prior: Prior) -> None:
+        self._grid, self._prior, nodes = grid, prior, grid.detunings
+        low, high = prior.span
+        inside = (low - grid.spacing <= nodes) & (nodes <= high + grid.spacing)
+        inside[grid.nearest(prior.mean)] = True
+        self._logs = np.where(inside, prior.log_density(nodes), -np.inf)
+        self._weights = np.zeros(grid.size)
+        self._counts: dict[LikelihoodTables, Floats] = {}
+        self.start, self.points, self._shots = math.inf, 0, 0
 
     @property
-    def exhausted(self) -> bool:
-        """Whether it is time to start afresh: the field may have moved meanwhile."""
-        return self._shots >= _MOST_SHOTS and self._points > 1
+    def log_odds(self) -> Floats:
+        """Of each node against the most probable one."""
+        return self._logs - self._logs.max()
 
-    def plan(self, shots: int) -> Plan:
-        """The next point."""
-        return [(next(self._probes), n) for n in shared_out(shots, min(shots, MOST_ENTRIES))]
+    def add(self, point: CountedPoint) -> None:
+        """Take in a point."""
+        tables = point.block.tables
+        self._logs += point.on_grid(self._grid)[:-1]
+        self._counts[tables] = point.counts + self._counts.get(tables, 0.0)
+        self.start, self.points = min(self.start, point.start), self.points + 1
+        self._shots += point.shots
+        self._weights = np.exp(np.maximum(self.log_odds, -100.0))
+        self._weights /= self._weights.sum()
 
-    def learn(self, counts: Mapping[Probe, Integers]) -> Gaussian | None:
-        """Take in a point; returns the field once it is found."""
-        for probe, seen in counts.items():
-            self._posterior.update(probe, seen)
-            self._shots += int(seen.sum())
-        self._points += 1
-        posterior = self.distribution
-        near = np.abs(posterior.detunings - posterior.peak.detuning) < self._fringe / 2
-        detunings, weights = posterior.detunings[near], posterior.weights[near]
-        if self._shots < SWEEP or weights.sum() < _CERTAIN:
+    def found(self, least_shots: int = LENGTH) -> Gaussian | None:
+        """The field from the search's shots, once one peak holds 99 % of the posterior."""
+        top, fringe = int(self._weights.argmax()), min(each.fringe for each in self._counts)
+        half = int(fringe / 2 / self._grid.spacing)
+        share = self._weights[max(0, top - half) : top + half + 1].sum()
+        if self._shots < least_shots or share < _CERTAIN:
             return None
-        mean = float(np.average(detunings, weights=weights))
-        return Gaussian(mean, math.sqrt(np.average((detunings - mean) ** 2, weights=weights)))
+        detuning, information = float(self._grid.detunings[top]), 1.0
+        for _ in range(_ITERATIONS):
+            terms = [tables.score(counts, detuning) for tables, counts in self._counts.items()]
+            score, information = map(sum, zip(*terms, strict=True))
+            information += LEAST_INFORMATION
+            detuning += min(max(score / information, -fringe / 12), fringe / 12)
+        return Gaussian(detuning, min(information**-0.5, self._prior.std + fringe))
+
+    def posterior(self) -> tuple[Gaussian, Intervals]:
+        """The highest peak with the standard deviation of all peaks, and the 95 % region."""
+        nodes, weights, spacing = self._grid.detunings, self._weights, self._grid.spacing
+        variance = (weights * (nodes - (weights * nodes).sum()) ** 2).sum() + spacing**2 / 12
+        falling = -np.sort(-weights[weights > 0.01 / len(weights)])
+        held = weights >= falling[np.searchsorted(np.cumsum(falling), 0.95)]
+        ends = np.flatnonzero(np.diff(held, prepend=False, append=False)).reshape(-1, 2)
+        region = (nodes[0] + (ends - 0.5) * spacing).tolist()
+        peak = Gaussian(float(nodes[weights.argmax()]), math.sqrt(variance))
+        return peak, [(low, high) for low, high in region]

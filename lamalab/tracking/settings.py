@@ -3,11 +3,12 @@
 from copy import copy
 from typing import Any, Literal
 
-from pydantic import field_validator
+from pydantic import ValidationInfo, field_validator, model_validator
 
 from lamalab.settings import MAX_SHOTS, BaseSettings, Reset, Settings, ZeroChoice, setting
-from lamalab.units import AnyField, FieldValue, Seconds
+from lamalab.units import AnyField, FieldValue, Hertz, Seconds
 
+_SHOTS = 50
 _SHARED = (
     "levels",
     "reset",
@@ -28,7 +29,10 @@ def _as_for_a_run(name: str) -> Any:
 class TrackSettings(BaseSettings):
     """What to track. Without ``points`` or ``duration`` a track runs until it is stopped."""
 
-    shots: int = setting(50, "Protocol", "Shots per point.", ge=1, le=MAX_SHOTS)
+    shots: int | None = setting(_SHOTS, "Protocol", "Shots per point.", ge=1, le=MAX_SHOTS)
+    rate: Hertz | None = setting(
+        None, "Protocol", "Points a second, in place of a number of shots.", "Hz", ge=1e-4, le=1e9
+    )
     drift: AnyField | None = setting(
         None,
         "Protocol",
@@ -61,6 +65,30 @@ class TrackSettings(BaseSettings):
         if drift is not None and drift.value < 0:
             raise ValueError(f"should be 0 or more, not {drift}")
         return drift
+
+    @model_validator(mode="before")
+    @classmethod
+    def _shots_or_rate(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        if given.get("rate") is not None:
+            return {"shots": None, **given}
+        return {key: value for key, value in given.items() if key != "shots" or value is not None}
+
+    @field_validator("rate")
+    @classmethod
+    def _not_with_shots(cls, rate: float | None, others: ValidationInfo) -> float | None:
+        if rate is not None and others.data.get("shots") is not None:
+            raise ValueError("it sets the shots of a point, so give either a rate or shots")
+        return rate
+
+    def shots_per_point(self, shot_period: float) -> float:
+        """On average, for shots that take ``shot_period`` (s)."""
+        return 1 / (self.rate * shot_period) if self.rate else self.shots or _SHOTS
+
+    def point_duration(self, shot_period: float) -> float:
+        """In seconds, for shots that take ``shot_period`` (s)."""
+        return self.shots_per_point(shot_period) * shot_period
 
     def of_a_run(self) -> Settings:
         """The settings that a track shares with a single run."""

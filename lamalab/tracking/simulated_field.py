@@ -4,6 +4,9 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from typing import Any, Protocol, runtime_checkable
 
+import numpy as np
+
+from lamalab.arrays import Floats, Integers
 from lamalab.coded_warning import CodedWarning, Origin
 from lamalab.control import Simulation, Transmon
 from lamalab.errors import InputError
@@ -23,12 +26,12 @@ class ChangingField(Protocol):
     def true_detuning(self, bias: float) -> float:
         """The detuning (Hz) now."""
 
-    def take_mean_detuning(self, bias: float) -> float:
-        """The mean detuning (Hz) of the shots since this was last asked."""
+    def past_detunings(self, ages: Floats, bias: float) -> Floats:
+        """The detunings (Hz) of recent shots, which were being played ``ages`` (s) ago."""
 
 
 class FieldControl:
-    """Any thread may ask for changes. The track applies them between two points."""
+    """Any thread may ask for changes. The track applies them between two buffers of shots."""
 
     def __init__(self) -> None:
         self._changes: deque[Callable[[ChangingField, float], None]] = deque()
@@ -72,15 +75,35 @@ class TrackedChip:
         self, chip: Simulation, transmon: Transmon, zero: Zero, control: FieldControl | None
     ) -> None:
         self._chip, self._transmon, self._zero, self._control = chip, transmon, zero, control
+        self._changing = chip if isinstance(chip, ChangingField) else None
+        self._totals: dict[int, tuple[float, int]] = {}  # of the detuning and the shots, by point
+        self._next_point = 0
+        self._latest: SimulatedField | None = None
 
     def apply_changes(self) -> list[CodedWarning]:
         """Make the changes that have been asked for, and say which were refused."""
-        if self._control is None or not isinstance(self._chip, ChangingField):
+        if self._control is None or self._changing is None:
             return []
-        return self._control.apply(self._chip, self._transmon.flux.bias)
+        return self._control.apply(self._changing, self._transmon.flux.bias)
+
+    def note_shots(self, points: Integers, ages: Floats) -> None:
+        """Keep the field of shots that belong to ``points`` and were played ``ages`` (s) ago."""
+        bias, first = self._transmon.flux.bias, int(points[0])
+        if self._changing is None:
+            detunings = np.full(len(points), self._chip.true_detuning(bias))
+        else:
+            detunings = self._changing.past_detunings(ages, bias)
+        sums = np.bincount(points - first, detunings).tolist(), np.bincount(points - first).tolist()
+        for number, (total, shots) in enumerate(zip(*sums, strict=True), first):
+            earlier = self._totals.get(number, (0.0, 0))
+            self._totals[number] = earlier[0] + total, earlier[1] + shots
 
     def take_mean_field(self) -> SimulatedField:
-        """The applied field during the shots since this was last asked."""
-        chip, bias = self._chip, self._transmon.flux.bias
-        mean = chip.take_mean_detuning if isinstance(chip, ChangingField) else chip.true_detuning
-        return SimulatedField.of(mean(bias), chip, self._transmon, self._zero, bias)
+        """The mean of the applied field during the next point."""
+        total, shots = self._totals.pop(self._next_point)
+        self._next_point += 1
+        mean, transmon = round(total / shots, 3), self._transmon
+        if self._latest is None or self._latest.detuning_hz != mean:
+            bias = transmon.flux.bias
+            self._latest = SimulatedField.of(mean, self._chip, transmon, self._zero, bias)
+        return self._latest

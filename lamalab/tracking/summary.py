@@ -44,6 +44,7 @@ class TrackSummary(JsonKeys, Reported):
     losses: int
     shots: int
     lab_time_s: float
+    duty_cycle: float | None = None
     sensitivity_hz_per_sqrt_hz: float | None
     sensitivity_phi0_per_sqrt_hz: float | None
     sensitivity_t_per_sqrt_hz: float | None

@@ -1,166 +1,243 @@
-"""The estimator: which shots to take next, and what they say. It does no I/O."""
+"""The estimator: what the counted points say about the field. It does no I/O."""
 
+import itertools
 import math
 from collections import deque
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
-from lamalab.arrays import Integers
+import numpy as np
+
 from lamalab.inference import GaussianPrior, Prior
-from lamalab.physics import Model, Probe
-from lamalab.protocols import Timing
-from lamalab.tracking.jump_detection import CusumJumpDetector
-from lamalab.tracking.kalman import DriftFilter, GivenDrift
-from lamalab.tracking.planner import PHASE_SPREAD, DelayPlanner, Plan
-from lamalab.tracking.point_likelihood import PointLikelihood
-from lamalab.tracking.search import SWEEP, PriorWithin, Search
+from lamalab.physics import Model
+from lamalab.tracking.jump_detection import ALARM, CusumJumpDetector
+from lamalab.tracking.kalman import DriftFilter, Gaussian, GivenDrift, LearntDrift
+from lamalab.tracking.likelihood_tables import SearchGrid
+from lamalab.tracking.point_likelihood import CountedPoint, Reading
+from lamalab.tracking.schedule import LENGTH, Schedule
+from lamalab.tracking.search import Search
+from lamalab.uncertainty import Intervals
+from lamalab.uncertainty.field_estimate import Z95
 
 SEARCH_STD = GaussianPrior().std
 """A lost field is sought at least this widely (Hz), however narrow the first prior was."""
+PHASE_SPREAD = 0.55
+"""The standard deviation (rad) of the predicted phase that a schedule is chosen for."""
 
-_Z95 = 1.959964
-_CONFIRMING_SHOTS = 150  # shots that must follow a point without an alarm before it is trusted
-_LONGEST_SUSPICION = 20  # times as many points are held back while a jump is suspected
-_FASTEST = 2e6  # Hz of drift in one point, or in one sweep if that is longer
-_LONGEST_MEMORY = 30  # points that a learnt rate averages at most
-_RATE_CHANGE = 2e-3  # the probability of another drift rate, for each sweep's worth of shots
-_ATTEMPTS = 5
+_AMBIGUOUS = 0.25  # fringes; with a larger standard deviation, a prediction picks no fringe
+_CONFIRMING_STEPS = {2: 300, 3: 150}  # that must follow a point; a qubit shows a jump more slowly
+_LONGEST_SUSPICION = 20  # times as many may follow while a jump is suspected
+_SUSPICION, _FINAL_SUSPICION = -1.0, 4.0  # ln of the odds for a jump
+_FASTEST = 2e6  # Hz of drift in one point, or in one round if that is longer
+_LONGEST_MEMORY = 100  # such points that a learnt rate averages at most
+_RIVALS_MEMORY = 15  # the same for the rate that a given one is tested against
+_JITTERS = np.array([0.0, 0.6, 1.2, 2.4, 4.8])  # in the error bars of such a point
+_GAPS_KEPT = 5
+_RATE_CHANGE = 2e-3  # the probability of another drift rate, in each of them
 
 
-@dataclass(frozen=True)
-class PointEstimate:
-    """The field's mean (Hz) from ``start`` to ``end`` (s). In doubt, it has no ``reading``."""
+class PointEstimate(NamedTuple):
+    """The field's mean (Hz) during a point. In doubt, it has a ``region`` and no ``reading``.
 
-    start: float
-    end: float
+    The estimate rests on the shots of about the last ``averaged`` seconds.
+    """
+
+    point: CountedPoint
     detuning: float
     std: float
-    region: list[tuple[float, float]]
+    averaged: float
+    region: Intervals | None = None
     drift: float | None = None
-    reading: PointLikelihood | None = None
+    reading: Reading | None = None
 
 
 class Tracker:
-    """Alternate `plan` and `learn`. ``drift`` is in Hz/√s, and is learnt if it is None.
+    """Give it each point with `learn`. An estimate is held back until later shots confirm it.
 
-    An estimate is held back for 150 shots, so that an alarm can still put it in doubt.
+    Args:
+        schedule: The one with the longest delays.
+        shots: Per point, on that schedule.
+        drift: In Hz/√s. It is learnt if it is None.
+
+    Attributes:
+        losses: How often the field was lost after points had been trusted.
+        failures: Searches in a row that led to no trusted point.
+        search_times: When the latest searches but the first began, in seconds of shots.
+        time_followed: How long (s) the shots since the latest search have taken.
     """
 
     def __init__(
-        self,
-        model: Model,
-        prior: Prior,
-        timing: Timing,
-        shots: int,
-        drift: float | None = None,
-        max_delay: float | None = None,
+        self, model: Model, prior: Prior, schedule: Schedule, shots: float, drift: float | None
     ) -> None:
-        self._model, self._shots, self._given = model, shots, drift
-        self._width = max(prior.std, SEARCH_STD)
-        self._planner = DelayPlanner(model, timing, prior.mean, self._width, max_delay or math.inf)
-        self._duration = shots * (timing.overhead + float(self._planner.times[-1]))
-        self._sweep_time = self._duration * max(1, SWEEP / shots)
-        slowest = self._planner.best_std / math.sqrt(shots * self._duration) / _LONGEST_MEMORY
+        self._model, self.given_drift, self._width = model, drift, max(prior.std, SEARCH_STD)
+        self._longest = max(probe.delay for probe in schedule.probes) + model.gate_duration
+        self._grid = self._grid_around(prior.mean)
+        long_point = max(shots, LENGTH)
+        root_time = math.sqrt(long_point * schedule.shot_period)
+        own_std = schedule.shot_std / math.sqrt(long_point)
         self._filter: DriftFilter
         if drift is None:
-            fastest = _FASTEST / math.sqrt(self._sweep_time)
-            self._filter = DriftFilter.learning(
-                slowest, fastest, _RATE_CHANGE * min(1, shots / SWEEP)
+            rates = own_std / _LONGEST_MEMORY / root_time, _FASTEST / root_time
+            self._filter = LearntDrift(
+                *rates, own_std * _JITTERS, _RATE_CHANGE * shots / long_point
             )
         else:
-            self._filter = GivenDrift(drift, rival=2 * max(drift, slowest))
-        self._points_held = math.ceil(_CONFIRMING_SHOTS / shots)
-        self._held: deque[PointEstimate] = deque()
-        self._jumps = CusumJumpDetector()
-        self._end = self._gap = self._search_start = self._centre = 0.0
-        self._attempt = self._followed = 0
-        self.losses = 0
-        """How often the field was lost after points had been trusted."""
-        self.failures = 0
-        """Searches in a row that led to no trusted point."""
-        self._search: Search | None = self._new_search(prior)
+            self._filter = GivenDrift(
+                drift, rival=max(2 * drift, own_std / _RIVALS_MEMORY / root_time)
+            )
+        self._confirming = _CONFIRMING_STEPS[model.levels]
+        self._held: deque[tuple[int, PointEstimate]] = deque()
+        self._jumps = CusumJumpDetector(self._grid, prior.mean)
+        self._search: Search | None = Search(self._grid, prior)
+        self._lost, self._trusted, self._steps = True, False, 0
+        self._centre, self._end, self._information = prior.mean, 0.0, 0.0
+        self._unsure = self._unsure_steps = 0  # points and their steps, since the search began
+        self.losses = self.failures = 0
+        self.search_times: deque[float] = deque(maxlen=8)
+        self.time_followed = self._played = self._latest = 0.0
+        self._gaps: deque[float] = deque([0.0] * _GAPS_KEPT, maxlen=_GAPS_KEPT)
 
     @property
     def drift_too_low(self) -> bool:
         """Whether the field clearly drifts faster than the rate given."""
-        return isinstance(self._filter, GivenDrift) and self._filter.too_slow
+        return self._filter.too_slow
 
-    def plan(self, now: float) -> Plan:
-        """The next point's shots, which are to begin soon after the time ``now`` (s)."""
-        if self._search is not None:
-            return self._search.plan(self._shots)
-        expected = self._filter.predict(max(self._gap, now - self._end), self._duration)
-        return self._planner.plan(expected, self._shots, suspected=self._jumps.suspicious)
+    @property
+    def jitter_variance(self) -> float:
+        """Of the part of the field that is new in each point, in Hz²."""
+        return self._filter.jitter_variance
 
-    def learn(
-        self, counts: Mapping[Probe, Integers], start: float, end: float
-    ) -> list[PointEstimate]:
-        """Take in a point's counts; returns the estimates that are now final, oldest first."""
-        self._gap, self._end = max(0.0, start - self._end), end
-        if self._search is not None:
-            return [self._seek(self._search, counts, start, end)]
-        expected = self._filter.predict(self._gap, end - start)
-        reading = PointLikelihood(self._model, counts, expected)
-        self._jumps.add(reading)
-        estimate = self._filter.update(reading.own, self._gap, end - start)
-        band = [(estimate.mean - _Z95 * estimate.std, estimate.mean + _Z95 * estimate.std)]
-        self._held.append(PointEstimate(start, end, *estimate, band, self._filter.rate(), reading))
+    @property
+    def typical_gap(self) -> float:
+        """The median time (s) between the latest points, as at a slow pace."""
+        return sorted(self._gaps)[_GAPS_KEPT // 2]
 
-        spread = 2 * math.pi * expected.std * max(probe.delay for probe in counts)
-        low, high = self._model.span
-        if self._jumps.alarmed or spread > 3 * PHASE_SPREAD or not low < estimate.mean < high:
-            return self._lose()
-        keep = self._points_held * (_LONGEST_SUSPICION if self._jumps.suspicious else 1)
-        final = [self._held.popleft() for _ in range(len(self._held) - keep)]
-        if final:
-            self._followed += len(final)
-            self._centre, self.failures = final[-1].detuning, 0
+    def drift(self, quantile: float = 0.5) -> float:
+        """The rate (Hz/√s) that this much of the probability lies below."""
+        return self._filter.rate(quantile)
+
+    def learn(self, point: CountedPoint) -> list[PointEstimate]:
+        """Take in a point; returns the estimates that are now final, oldest first."""
+        self._gaps.append(max(0.0, point.start - self._latest))
+        self._latest, self._played = point.end, self._played + point.end - point.start
+        # A search after a gap starts afresh after another, since the field has moved again.
+        if self._search is None or (not self._lost and self._gaps[-1] > point.end - point.start):
+            self._follow(point)
+        else:
+            self._seek(self._search, point)
+        held, final = self._held, []
+        keep = self._confirming * (_LONGEST_SUSPICION if self._jumps.odds > _SUSPICION else 1)
+        while held and (held[0][1].reading is None or self._steps - held[0][0] >= keep):
+            final.append(estimate := held.popleft()[1])
+            if estimate.reading is not None:
+                self._centre, self._trusted, self.failures = estimate.detuning, True, 0
         return final
 
     def finish(self) -> list[PointEstimate]:
         """The estimates still held back."""
-        held, self._held = list(self._held), deque()
-        return [self._in_doubt(estimate) for estimate in held] if self._jumps.suspicious else held
+        if self._jumps.odds > _FINAL_SUSPICION:
+            self._doubt_held()
+        held, self._held = self._held, deque()
+        return [estimate for _, estimate in held]
 
-    def _seek(
-        self, search: Search, counts: Mapping[Probe, Integers], start: float, end: float
-    ) -> PointEstimate:
-        self._search_start = min(self._search_start, start)
-        found, posterior = search.learn(counts), search.distribution
+    def _follow(self, point: CountedPoint) -> None:
+        duration, limit = point.end - point.start, _AMBIGUOUS * point.block.tables.fringe
+        expected = self._filter.predict(max(0.0, point.start - self._end), duration)
+        if expected.std > limit and self._filter.predict(0.0, duration).std <= limit:
+            # After a gap the field may be on another fringe. That is no loss.
+            self._search = Search(self._grid, GaussianPrior(*expected))
+            self._seek(self._search, point)
+            return
+        self._search = None
+        reading = point.read(expected)
+        self._jumps.add(point, reading, expected)
+        estimate, (low, high) = self._filtered(point, reading), self._model.span
+        if self._jumps.odds > ALARM or expected.std > limit or not low < estimate.mean < high:
+            self._lose()
+        elif math.isinf(high) and abs(estimate.mean - self._grid_centre) > 3 * self._width:
+            self._grid = self._grid_around(estimate.mean)
+            self._jumps = CusumJumpDetector(self._grid, estimate.mean)
+
+    def _filtered(self, point: CountedPoint, reading: Reading) -> Gaussian:
+        """Update the filter, and hold its estimate back."""
+        duration = point.end - point.start
+        estimate = self._filter.update(reading.own, max(0.0, point.start - self._end), duration)
+        self._end, self._steps = point.end, self._steps + point.steps
+        self._unsure = self._unsure_steps = 0
+        self.time_followed += duration
+        self._information += reading.own.std**-2
+        # A filter of gain K has as little noise as a plain mean over 2/K − 1 points.
+        needed = self.time_followed / (self._information * estimate.std**2)
+        averaged = max(duration, min(2 * needed - duration, self.time_followed))
+        held = PointEstimate(point, *estimate, averaged, None, self._filter.rate(), reading)
+        self._held.append((self._steps, held))
+        return estimate
+
+    def _seek(self, search: Search, point: CountedPoint) -> None:
+        search.add(point)
+        found = search.found(LENGTH if self._lost else 1)
+        if found is not None and not self._lost and search.points == 1:
+            self._search = None
+            self._filtered(point, Reading(found, math.inf))
+            return
+        self._unsure, self._unsure_steps = self._unsure + 1, self._unsure_steps + point.steps
+        peak, region = search.posterior()
+        detuning, duration = (found or peak).mean, point.end - point.start
+        self._held.append((0, PointEstimate(point, detuning, peak.std, duration, region)))
         if found is not None:
-            self._search, self._jumps, self._followed = None, CusumJumpDetector(), 0
-            self._filter.restart(found, end - self._search_start, search.tolerance)
-        elif search.exhausted:
-            self._search_again()
-        region = posterior.credible_region()
-        return PointEstimate(start, end, posterior.peak.detuning, posterior.std, region)
+            self._resume(search, found, point)
+        elif (
+            self._unsure > 1 and self._unsure_steps >= 2 * self._confirming
+        ):  # the field may be moving
+            self._lose()
 
-    def _lose(self) -> list[PointEstimate]:
-        self.losses += self._followed > 0
-        if self._followed > 2 * self._points_held:
-            self._attempt = -1
-        doubted = [self._in_doubt(estimate) for estimate in self._held]
-        self._held.clear()
-        self._search_again()
-        return doubted
+    def _resume(self, search: Search, found: Gaussian, last: CountedPoint) -> None:
+        """Follow the field that a search has found."""
+        duration = last.end - search.start
+        if self._lost:
+            self._filter.restart(found, duration, tolerance=last.block.tables.fringe / 5)
+            self._jumps = CusumJumpDetector(self._grid, found.mean, search.log_odds)
+        else:
+            self._filter.update(found, max(0.0, search.start - self._end), duration)
+        self._search, self._lost, self._end = None, False, last.end
 
-    def _in_doubt(self, estimate: PointEstimate) -> PointEstimate:
-        """The field jumped before, during or after this point, and nobody knows how far."""
-        half = _Z95 * self._width
-        region = [(estimate.detuning - half, estimate.detuning + half)]
-        return replace(estimate, std=self._width, region=region, drift=None, reading=None)
+    def _lose(self) -> None:
+        """Search again. Shots from after the jump serve at once, since they had no feedback."""
+        usable = self._after_the_jump()
+        self.losses, self.failures = self.losses + self._trusted, self.failures + 1
+        self.search_times.append(self._played)
+        self._doubt_held()
+        self._unsure = self._unsure_steps = 0
+        self._lost, self._trusted, self.time_followed, self._information = True, False, 0.0, 0.0
+        self._jumps = CusumJumpDetector(self._grid, self._centre)
+        search = self._search = Search(self._grid, GaussianPrior(self._centre, self._width))
+        for point in usable:
+            search.add(point)
+        if usable and (found := search.found()) is not None:
+            self._resume(search, found, usable[-1])
 
-    def _search_again(self) -> None:
-        self._attempt += 1
-        self.failures += 1
-        self._search = self._new_search(PriorWithin(self._centre, self._width, self._model.span))
+    def _after_the_jump(self) -> list[CountedPoint]:
+        """The latest two rounds' points that speak for the jump, but not the one that holds it."""
+        points: list[CountedPoint] = []
+        for _, estimate in reversed(self._held):
+            point, reading = estimate.point, estimate.reading
+            if reading is None or not self._jumps.speaks_for_the_jump(point, reading):
+                break
+            points.append(point)
+        totals = itertools.accumulate((point.steps for point in points), initial=0)
+        pairs = zip(points[:-1], totals, strict=False)
+        return [point for point, later in pairs if later < 2 * LENGTH][::-1]
 
-    def _new_search(self, prior: Prior) -> Search:
-        """Each failed attempt halves the delays, in case the field moves too fast for them."""
-        self._search_start, self._centre = math.inf, prior.mean
-        longest = min(float(self._planner.times[-1]), SWEEP * 4 / (9 * prior.std))
-        if self._given:
-            wander = self._given * math.sqrt(self._sweep_time)
-            longest = min(longest, 2 * PHASE_SPREAD / (2 * math.pi * wander))
-        longest = max(longest / 2 ** (self._attempt % _ATTEMPTS), 4 * self._planner.times[0])
-        return Search(self._model, prior, self._planner, longest)
+    def _doubt_held(self) -> None:
+        """The field jumped before, during or after these points, and nobody knows how far."""
+        half = Z95 * self._width
+        for index, (_, held) in enumerate(list(self._held)):
+            if held.reading is not None:
+                region = [(held.detuning - half, held.detuning + half)]
+                doubted = held._replace(std=self._width, region=region, drift=None, reading=None)
+                self._held[index] = 0, doubted
+
+    def _grid_around(self, centre: float) -> SearchGrid:
+        """Over the model's span. Ideal gates have none, so there the grid moves with the field."""
+        self._grid_centre, (low, high) = centre, self._model.span
+        span = GaussianPrior(centre, self._width).span if math.isinf(high) else (low, high)
+        return SearchGrid.over(span, self._longest)

@@ -1,6 +1,5 @@
 """A detuning and its error bar, as the applied flux and field with theirs."""
 
-import itertools
 import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -8,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
+from lamalab.arrays import Floats
 from lamalab.coded_warning import CodedWarning, Origin
 from lamalab.control import Transmon
 from lamalab.inference import Distribution
@@ -107,15 +107,48 @@ class FieldConverter:
         region = broadened(posterior, blur).credible_region()
         return self._estimate(flux, budget, region)
 
-    def of_gaussian(
-        self, detuning: float, std: float, start: float, end: float, region: Intervals | None = None
-    ) -> FieldEstimate:
-        """From a detuning and its standard deviation (Hz), and its ``region`` if that is wider."""
+    def of_gaussian(self, detuning: float, std: float, start: float, end: float) -> FieldEstimate:
+        """From a detuning and its standard deviation (Hz)."""
         flux, slope = self._flux(detuning), abs(self._point.slope("Φ0", detuning))
         budget = self._budget(flux, std * slope, start, end)
         half = Z95 * (budget.total / slope if math.isfinite(budget.total) else std)
-        ends = [detuning - half, detuning + half, *itertools.chain(*region or ())]
-        return self._estimate(flux, budget, [(min(ends), max(ends))])
+        return self._estimate(flux, budget, [(detuning - half, detuning + half)])
+
+    def of_gaussians(
+        self,
+        detunings: Floats,
+        stds: Floats,
+        starts: Floats,
+        ends: Floats,
+        regions: tuple[Floats, Floats],
+    ) -> dict[str, Floats]:
+        """`of_gaussian` for many readings, as a track stores them; NaN where there is no flux.
+
+        ``regions`` are the lower and the upper ends (Hz) of what each band must hold at least.
+        """
+        point, tesla = self._point, self._point.tesla_per_flux_quantum
+        fluxes, below, above = point.convert(detunings + np.array([[0], [-1e3], [1e3]]), "Φ0")
+        fluxes, slopes = fluxes - self._zero_flux, np.abs(above - below) / 2e3
+        scale = fluxes * self._transmon.flux.slope_error
+        variances = (stds * slopes) ** 2 + self._zero_std**2 + scale**2
+        if amplitude := self._transmon.noise.flux:
+            durations = np.maximum(ends - starts, _SHORTEST)
+            variances += amplitude**2 * self.zero.wander_variances((starts + ends) / 2, durations)
+        totals, known = np.sqrt(variances), np.isfinite(variances)
+        half = Z95 * np.where(known, totals / slopes, stds)
+        band = np.minimum(detunings - half, regions[0]), np.maximum(detunings + half, regions[1])
+        bottom, top = point.reach
+        edges = point.convert(np.clip(band, bottom + 1e-3, top - 1e-3), "Φ0") - self._zero_flux
+        low, high = np.where(edges[0] == edges[1], np.nan, np.sort(edges, axis=0) * tesla)
+        fluxes = np.where(known, fluxes, np.nan)
+        return {
+            "flux_phi0": fluxes,
+            "flux_std_phi0": totals,
+            "field_t": fluxes * tesla,
+            "field_std_t": totals * tesla,
+            "low_95_t": low,
+            "high_95_t": high,
+        }
 
     def _flux(self, detuning: float) -> float:
         return float(self._point.convert(detuning, "Φ0")) - self._zero_flux

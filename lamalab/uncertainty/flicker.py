@@ -29,13 +29,18 @@ def covariance(distance: ArrayLike, first: ArrayLike, second: ArrayLike) -> Floa
 
 def difference_variance(distance: float, first: float, second: float) -> float:
     """Of one window's mean less another's: 4·ln 2 back to back, 2·ln(distance/T) + 3 far apart."""
-    own = covariance(0.0, first, first) + covariance(0.0, second, second)
-    return max(0.0, float(own - 2 * covariance(distance, first, second)))
+    return float(difference_variances(distance, first, second))
 
 
-def variance_within(duration: float, longer: float) -> float:
+def difference_variances(distance: ArrayLike, first: ArrayLike, second: ArrayLike) -> Floats:
+    """`difference_variance` for many windows at once."""
+    own = 3 - np.log(np.multiply(first, second))  # each window's covariance with itself
+    return np.maximum(0.0, own - 2 * covariance(distance, first, second))
+
+
+def variance_within(duration: ArrayLike, longer: ArrayLike) -> Floats:
     """Of a window's mean less the mean of a longer window that holds it somewhere."""
-    return max(0.0, math.log(longer / duration))
+    return np.maximum(0.0, np.log(np.divide(longer, duration)))
 
 
 def allan_variance(tau: float, period: float, exposure: float) -> float:

@@ -3,8 +3,10 @@
 from datetime import datetime
 from typing import Any, Literal, Self, TypeVar
 
+import numpy as np
 from pydantic import Field
 
+from lamalab.arrays import Floats
 from lamalab.control import Transmon
 from lamalab.uncertainty import flicker
 from lamalab.units import FieldValue
@@ -68,8 +70,12 @@ class Zero(Record):
 
         The later reading lasts ``duration`` (s), around ``middle`` seconds after the moment.
         """
+        return float(self.wander_variances(np.asarray(middle), np.asarray(duration)))
+
+    def wander_variances(self, middles: Floats, durations: Floats) -> Floats:
+        """`wander_variance` for many readings at once."""
         if self.age_s is not None and self.duration_s is not None:
-            return flicker.difference_variance(self.age_s + middle, self.duration_s, duration)
-        longest = max(UNKNOWN_AGE, self.age_s or 0.0, 2 * (middle + duration))
+            return flicker.difference_variances(self.age_s + middles, self.duration_s, durations)
+        longest = np.maximum(max(UNKNOWN_AGE, self.age_s or 0.0), 2 * (middles + durations))
         own = flicker.variance_within(self.duration_s or UNKNOWN_AGE, longest)
-        return own + flicker.variance_within(duration, longest)
+        return own + flicker.variance_within(durations, longest)

@@ -4,7 +4,6 @@ import pytest
 from scipy.signal import welch
 
 from lamalab.tracking import noise
-from lamalab.tracking.events import TrackPoint
 from lamalab.tracking.history import History
 
 PERIOD = 2e-3
@@ -18,23 +17,17 @@ def uneven_times(rng, count):
 
 
 def point(index, value, std=1.0, filtered=0.0):
-    unused = dict.fromkeys(["flux_phi0", "flux_std_phi0", "field_t", "field_std_t"])
-    return TrackPoint(
-        point=index,
-        time_s=(index + 0.5) * PERIOD,
-        duration_s=PERIOD,
-        in_doubt=value is None,
-        detuning_hz=filtered,
-        detuning_std_hz=1.0,
-        credible_95_hz=[],
-        unfiltered_hz=value,
-        unfiltered_std_hz=None if value is None else std,
-        drift_hz_per_sqrt_s=None,
-        true_detuning_hz=None,
-        true_field_t=None,
-        credible_95_t=[],
-        **unused,
-    )
+    """One row of a track's table."""
+    row = {
+        "point": index,
+        "time_s": (index + 0.5) * PERIOD,
+        "duration_s": PERIOD,
+        "detuning_hz": filtered,
+        "detuning_std_hz": 1.0,
+        "unfiltered_hz": np.nan if value is None else value,
+        "unfiltered_std_hz": std,
+    }
+    return {key: [entry] for key, entry in row.items()}
 
 
 def test_the_allan_deviation_of_a_ramp_is_its_closed_form():

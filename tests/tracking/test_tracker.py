@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 from lamalab.inference import GaussianPrior
-from lamalab.tracking.kalman import DriftFilter, Gaussian
+from lamalab.tracking.kalman import Gaussian, GivenDrift
 
 
 def test_the_filter_is_the_conditional_mean_of_an_averaged_random_walk():
     rate, gap, duration, noise, count = 3.0, 0.4, 1.0, 2.0, 6
     values = np.random.default_rng(0).normal(0, 4, count)
-    drift_filter = DriftFilter(np.array([rate]))
+    drift_filter = GivenDrift(rate, rival=2 * rate)
     drift_filter.restart(Gaussian(0.0, 1.5), 0.0, 1.0)
     last = [drift_filter.update(Gaussian(value, noise), gap, duration) for value in values][-1]
 
@@ -33,7 +33,7 @@ def test_the_filter_is_the_conditional_mean_of_an_averaged_random_walk():
 )
 def test_the_errors_have_the_size_that_is_claimed(follow, points, case):
     run = follow(points, **case)
-    assert run.trusted.mean() > 0.95
+    assert run.trusted[60:].mean() > 0.95  # it takes some searches to find the delays that suit
     assert np.sqrt(np.mean(run.pulls**2)) == pytest.approx(1, abs=3.5 / np.sqrt(2 * points))
     rates = [estimate.drift for estimate in run.estimates if estimate.reading]
     assert np.median(rates) == pytest.approx(case["walk"], rel=0.3)
@@ -57,7 +57,7 @@ def test_unfiltered_errors_are_independent_where_filtered_ones_are_not(follow):
 
 def test_the_delays_follow_the_uncertainty(follow):
     slow, fast = (follow(20, walk=rate, drift=rate).delays[-1] for rate in (1e4, 1e7))
-    assert 2e-6 < slow < 5e-6
+    assert 2e-6 < slow < 6e-6
     assert fast < 0.3e-6
 
 

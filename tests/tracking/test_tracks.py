@@ -42,7 +42,7 @@ def stored(run_id):
 
 
 def test_qcodes_alone_reads_every_point_and_shot(sim):
-    events, summary = run(sim, points=12, shots=30)
+    events, summary = run(sim, points=10, shots=30)
     assert isinstance(events[0], TrackStarted)
     assert events[-1].result == summary
     points, shots = of_kind(events, TrackPoint), of_kind(events, ShotsAcquired)
@@ -54,7 +54,7 @@ def test_qcodes_alone_reads_every_point_and_shot(sim):
     assert "chip" in json.loads(dataset.attrs["snapshot"])["station"]["instruments"]
 
     of_shots = stored(json.loads(dataset.attrs["lamalab_run"])["shots_run_id"])
-    assert of_shots["point"].values.ravel().tolist() == np.repeat(range(12), 30).tolist()
+    assert of_shots["point"].values.ravel().tolist() == np.repeat(range(10), 30).tolist()
     assert of_shots["i"].values.ravel().tolist() == [i for each in shots for i in each.shots["i"]]
     assert of_shots["time"].values.max() == summary.lab_time_s == pytest.approx(sim.rack.awg.now())
 
@@ -67,8 +67,8 @@ def test_the_duration_and_the_longest_delay_are_kept(paper):
 
 def test_the_knob_moves_the_field_and_the_track_follows(paper):
     knob, control = FieldControl(), RunControl()
-    changes = at_point(5, lambda: knob.shift(5e6)), at_point(15, lambda: knob.set(-1e6))
-    events, summary = run(paper, *changes, at_point(27, control.abort), control=control, knob=knob)
+    changes = at_point(5, lambda: knob.shift(5e6)), at_point(90, lambda: knob.set(-1e6))
+    events, summary = run(paper, *changes, at_point(170, control.abort), control=control, knob=knob)
     points = [point for point in of_kind(events, TrackPoint) if not point.in_doubt]
     assert {round(point.true_detuning_hz) for point in points} == {3e6, 8e6, -1e6}
     assert all(abs(p.detuning_hz - p.true_detuning_hz) < 4 * p.detuning_std_hz for p in points)
@@ -94,8 +94,8 @@ def test_a_pause_switches_the_outputs_off(paper):
             outputs.append(paper.rack.awg.output())
             threading.Timer(0.01, control.resume).start()
 
-    _, summary = run(paper, at_point(1, control.pause), resume_later, control=control, points=8)
-    assert (outputs, summary.points) == ([False], 8)
+    _, summary = run(paper, at_point(1, control.pause), resume_later, control=control, points=150)
+    assert (outputs, summary.points) == ([False], 150)
 
 
 def test_a_fault_keeps_the_points_so_far(paper, monkeypatch):
@@ -107,7 +107,7 @@ def test_a_fault_keeps_the_points_so_far(paper, monkeypatch):
     with pytest.raises(InstrumentError):
         run(paper, unplug, events.append)
     (ending,) = of_kind(events, Ended)
-    assert (ending.error, ending.result.points) == ("no trigger", ending.result.shots / 50)
+    assert (ending.error, ending.result.points) == ("no trigger", ending.result.shots // 50)
     dataset = stored(ending.result.run_id)
     assert dataset.attrs["lamalab_status"] == "failed"
     assert dataset["point"].size == ending.result.points
@@ -143,7 +143,7 @@ def test_the_json_has_a_line_for_each_point_and_then_the_summary(cli):
 
 def test_the_terminal_shows_points_and_noise(cli):
     answer = cli("track --station paper --points 40 --seed 1")
-    for text in ("in doubt", "T/√Hz", "Φ0/√Hz", "Allan deviation", "\n      39 "):
+    for text in ("in doubt", "T/√Hz", "Φ0/√Hz", "Allan dev", "\n      39 "):
         assert text in answer.out
     assert "before the field was found" in cli("track --station paper --points 1").err
 

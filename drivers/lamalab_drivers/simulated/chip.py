@@ -1,6 +1,7 @@
 """The simulated transmon chip, as a QCoDeS instrument."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -19,6 +20,8 @@ from lamalab_drivers.simulated.parameters import ChipParameters
 from lamalab_drivers.simulated.readout import LevelHistory, RecordFormat, ResonatorReadout, Traces
 from lamalab_drivers.simulated.sensor import SensorState, StoredChip
 from lamalab_drivers.simulated.signals import Signals
+
+_RECENT_BUFFERS = 8
 
 
 class SimulatedChip(Identified, Instrument, Simulation):
@@ -129,6 +132,14 @@ class SimulatedChip(Identified, Instrument, Simulation):
         """`true_detuning` averaged over the shots since this was last asked."""
         return self._detuning(self._applied_mean.take(self._frequency), bias)
 
+    def past_detunings(self, ages: Floats, bias: float) -> Floats:
+        """`true_detuning` of recent shots, which were being played ``ages`` (s) ago."""
+        times = self.clock - ages
+        buffers = [each for each in self._recent if each[0][-1] >= times[0]] or [self._recent[-1]]
+        ends, applied = map(np.concatenate, zip(*buffers, strict=True))
+        shots = np.searchsorted(ends, times).clip(max=len(ends) - 1)
+        return applied[shots] - self.truth.arc.frequency(self.truth.flux(bias))
+
     def take_mean_frequency(self) -> float:
         """The mean f01 (Hz), with the sensor's noise, of the shots since this was last asked."""
         return self._actual_mean.take(self._frequency)
@@ -171,13 +182,15 @@ class SimulatedChip(Identified, Instrument, Simulation):
         lifetimes = self._readout.lifetimes(len(order), self._levels.decay_rates)
         if self._plays_alike(shots):
             history = self._levels.draw_steady(shots, order, self._frequency(), lifetimes)
-            self._applied_mean.add(history.frequencies)
+            applied = history.frequencies
         else:
             flux, shift = self._field.at(self._field_time + starts[:-1])
             flux += self._steady_flux()
             times = self.clock + starts[:-1]
             history = self._levels.draw(shots, order, times, (flux, shift), lifetimes)
-            self._applied_mean.add(self.truth.arc.frequency(flux) + shift)
+            applied = self.truth.arc.frequency(flux) + shift
+        self._applied_mean.add(applied)
+        self._recent.append((self.clock + starts[1:], applied))
         self._actual_mean.add(history.frequencies)
         self.wait(float(starts[-1]))
         return history
@@ -186,6 +199,7 @@ class SimulatedChip(Identified, Instrument, Simulation):
         collapse, readout, self._field_seed, sensor = np.random.SeedSequence(seed).spawn(4)
         self._follow(self.truth.field)
         self._applied_mean, self._actual_mean = _RunningMean(), _RunningMean()
+        self._recent: deque[tuple[Floats, Floats]] = deque(maxlen=_RECENT_BUFFERS)
         self._levels.seed(collapse)
         self._readout = ResonatorReadout(self.truth, readout)
         self._sensor.seed(sensor, self.clock)

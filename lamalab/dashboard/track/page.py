@@ -176,8 +176,7 @@ class TrackPage(Page[TrackSettings]):
             figures["Drift"] = f"{show(point.drift_hz_per_sqrt_s * slope, unit, 2)}/√s"
         figures["True value"] = _truth(chart, point, scale)
         summary.set_figures(figures)
-        converter, half = chart.started.converter, point.duration_s / 2
-        window = point.time_s - half, point.time_s + half
+        converter, window = chart.started.converter, point.averaging_window()
         field = converter.of_gaussian(point.detuning_hz, point.detuning_std_hz, *window)
         keys = field.keys() | converter.zero_keys()
         if keys["zero_age_s"] is not None:  # it was given for the track's start
@@ -197,7 +196,9 @@ class TrackPage(Page[TrackSettings]):
         if settings is None or connection is None:
             return
         readout = connection.transmon.readout
-        point = settings.shots * (readout.duration + readout.reset_time)
+        pause = readout.restless.pause if readout.restless else 0.0
+        rest = readout.reset_time if settings.reset == "wait" else pause
+        point = settings.point_duration(readout.duration + rest)
         ends = [
             end for end in (settings.points and settings.points * point, settings.duration) if end
         ]

@@ -2,20 +2,25 @@
 
 import copy
 import threading
-from collections import deque
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lamalab.arrays import Floats
-from lamalab.sequencer import Ended, Event, State, StateChanged, Warned
+from lamalab.sequencer import Ended, Event, RowsAdded, State, StateChanged, Warned
 from lamalab.tracking.events import TrackPoint, TrackStarted
 from lamalab.tracking.history import History
 from lamalab.tracking.noise import Allan, SpectralLine, Spectrum
 from lamalab.tracking.summary import noise_keys
 
 RECENT_POINTS = 500
+_STORED_NAMES = (  # of the `ChartColumns`
+    *("time_s", "detuning_hz", "true_detuning_hz", "true_field_t"),
+    *("low_95_hz", "low_95_t", "high_95_hz", "high_95_t", "in_doubt"),
+)
 
 
 class ChartColumns(NamedTuple):
@@ -66,7 +71,8 @@ class TrackBuffer:
         """Replaced whenever something changes."""
         self._lock = threading.Lock()
         self._history = History()
-        self._recent: deque[Floats] = deque(maxlen=RECENT_POINTS)
+        self._recent: Floats = np.zeros((0, len(_STORED_NAMES)))
+        self._points = self._in_doubt = 0
         self._groups: list[Floats] = []
         self._group_size, self._in_last = 1, 1
 
@@ -75,11 +81,13 @@ class TrackBuffer:
         match event:
             case TrackStarted():
                 self.chart = TrackFrame(event)
-            case TrackPoint() if chart:
+            case RowsAdded(columns):
                 with self._lock:
-                    self._add(event)
-                counts = {"points": chart.points + 1, "in_doubt": chart.in_doubt + event.in_doubt}
-                self.chart = replace(chart, latest=event, **counts)  # type: ignore[arg-type]
+                    self._add(columns)
+            case TrackPoint() if chart and event.point + 1 == self._points:  # the last of its rows
+                self.chart = replace(
+                    chart, latest=event, points=self._points, in_doubt=self._in_doubt
+                )
             case StateChanged(state) if chart:
                 self.chart = replace(chart, status=state)
             case Warned(message) if chart:
@@ -113,28 +121,34 @@ class TrackBuffer:
             spectrum["floor_hz_per_sqrt_hz"],
         )
 
-    def _add(self, point: TrackPoint) -> None:
-        self._history.add(point)
-        regions = (point.credible_95_hz, point.credible_95_t or [(np.nan, np.nan)])
-        ends = [region[0][0] for region in regions] + [region[-1][1] for region in regions]
-        means = (point.time_s, point.detuning_hz, point.true_detuning_hz, point.true_field_t)
-        row = np.array([*means, *ends, point.in_doubt], dtype=float)
-        self._recent.append(row)
-        if self._in_last < self._group_size:
-            self._in_last += 1
-            self._groups[-1] = _merged(self._groups[-1], row, 1 / self._in_last)
-            return
+    def _add(self, table: Mapping[str, ArrayLike]) -> None:
+        """Whole blocks at once, since thousands of points may come in a second."""
+        self._history.add(table)
+        rows = np.column_stack([table[name] for name in _STORED_NAMES])
+        self._points += len(rows)
+        self._in_doubt += int(rows[:, -1].sum())
+        self._recent = np.concatenate([self._recent, rows])[-RECENT_POINTS:]
+        while len(rows):
+            if self._in_last == self._group_size:
+                self._begin_group(rows[0])
+                rows = rows[1:]
+                continue
+            part, rows = np.split(rows, [self._group_size - self._in_last])
+            self._in_last += len(part)
+            self._groups[-1] = _merged(self._groups[-1], part, len(part) / self._in_last)
+
+    def _begin_group(self, row: Floats) -> None:
         if len(self._groups) == 2 * RECENT_POINTS:
             pairs = zip(self._groups[::2], self._groups[1::2], strict=True)
-            self._groups = [_merged(first, second, 0.5) for first, second in pairs]
+            self._groups = [_merged(first, second[None], 0.5) for first, second in pairs]
             self._group_size *= 2
-        self._groups.append(row)
+        self._groups.append(row.copy())
         self._in_last = 1
 
 
-def _merged(first: Floats, second: Floats, weight: float) -> Floats:
-    """Means in which ``second`` has this weight, and a band that holds both bands."""
-    merged = first + weight * (second - first)
-    merged[4:6] = np.fmin(first[4:6], second[4:6])
-    merged[6:] = np.fmax(first[6:], second[6:])
+def _merged(first: Floats, others: Floats, weight: float) -> Floats:
+    """Means in which the rows ``others`` together have this weight, and a band that holds all."""
+    merged = first + weight * (others.mean(axis=0) - first)
+    merged[4:6] = np.fmin(first[4:6], np.fmin.reduce(others[:, 4:6]))
+    merged[6:] = np.fmax(first[6:], np.fmax.reduce(others[:, 6:]))
     return merged
