@@ -4,8 +4,10 @@ import math
 from collections.abc import Callable, Sequence
 
 from lamalab.tracking.schedule import LENGTH, Schedule
-from lamalab.tracking.tracker import PHASE_SPREAD, Tracker
+from lamalab.tracking.tracker import Tracker
 
+# The phase's standard deviation (rad) before and after a point. With more, the filter slips fringes.
+_PREDICTED, _UPDATED = 0.55, 0.28
 _MARGIN = 1.3  # on the drift rate, either way, so that a rate near a limit changes nothing
 _SEARCHES = 2  # within one stretch of points, after which the delays are halved
 _STRETCH = 40  # points, or rounds if those are longer
@@ -67,6 +69,7 @@ class ScheduleChooser:
             own = schedule.shot_std**2 / shots
             predicted = step / 2 + math.sqrt(step**2 / 4 + step * own)  # a settled Kalman filter's
             predicted += jitter
-            if 2 * math.pi * schedule.typical_time * math.sqrt(predicted) <= PHASE_SPREAD:
+            updated, turn = 1 / (1 / predicted + 1 / own), 2 * math.pi * schedule.typical_time
+            if turn * predicted**0.5 <= _PREDICTED and turn * updated**0.5 <= _UPDATED:
                 return index
         return len(self._schedules) - 1

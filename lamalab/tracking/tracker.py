@@ -20,8 +20,6 @@ from lamalab.uncertainty.field_estimate import Z95
 
 SEARCH_STD = GaussianPrior().std
 """A lost field is sought at least this widely (Hz), however narrow the first prior was."""
-PHASE_SPREAD = 0.55
-"""The standard deviation (rad) of the predicted phase that a schedule is chosen for."""
 
 _AMBIGUOUS = 0.25  # fringes; with a larger standard deviation, a prediction picks no fringe
 _CONFIRMING_STEPS = {2: 300, 3: 150}  # that must follow a point; a qubit shows a jump more slowly
