@@ -69,7 +69,7 @@ class ScheduleChooser:
             own = schedule.shot_std**2 / shots
             predicted = step / 2 + math.sqrt(step**2 / 4 + step * own)  # a settled Kalman filter's
             predicted += jitter
-            updated, turn = 1 / (1 / predicted + 1 / own), 2 * math.pi * schedule.typical_time
+            updated, turn = predicted * own / (predicted + own), 2 * math.pi * schedule.typical_time
             if turn * predicted**0.5 <= _PREDICTED and turn * updated**0.5 <= _UPDATED:
                 return index
         return len(self._schedules) - 1

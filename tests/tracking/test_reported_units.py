@@ -76,6 +76,8 @@ def test_each_band_spans_95_percent_of_its_gaussian(track):
             assert (value - low, high - value) == pytest.approx((1.96 * std, 1.96 * std), rel=1e-3)
         assert point.field_std_t == pytest.approx(point.flux_std_phi0 * TESLA_PER_PHI0)
     shots = points[-1].detuning_std_hz * phi0_per_hertz() * TESLA_PER_PHI0
-    wander = 4e-6 * TESLA_PER_PHI0 * math.sqrt(math.log(86_400 / points[-1].duration_s))
+    start, end = points[-1].averaging_window()
+    assert 1 <= (end - start) / points[-1].duration_s < 1.5  # this filter hardly averages
+    wander = 4e-6 * TESLA_PER_PHI0 * math.sqrt(math.log(86_400 / (end - start)))
     assert points[-1].field_std_t == pytest.approx(math.hypot(shots, wander), rel=1e-3)
     assert summary.budget_t["wander"] == pytest.approx(wander, rel=1e-3)
