@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -42,7 +43,8 @@ class PointCounter:
     """
 
     def __init__(self, setup: Setup, schedules: Sequence[Sequence[Probe]]) -> None:
-        self._setup, self._schedules = setup, schedules
+        self._setup = setup
+        self._of_schedule = lru_cache(maxsize=1)(lambda index: self._tables(schedules[index]))
         self.models = Models(setup.model, setup.soft_model or setup.model)
         self._restless = setup.settings.reset == "none"
         self._previous = PreviousOutcomes(setup)
@@ -57,27 +59,29 @@ class PointCounter:
         edges = {0, *starts[_POINTS_AT_ONCE::_POINTS_AT_ONCE].tolist(), *changes.tolist()}
         for first, stop in itertools.pairwise(sorted({*edges, len(shots)})):
             part = shots if stop - first == len(shots) else shots.part(slice(first, stop))
-            probes = self._schedules[schedules[first]]
-            yield from self._count(part, probes, part["entry"] % LENGTH)
+            yield from self._count(
+                part, self._of_schedule(schedules[first]), part["entry"] % LENGTH
+            )
 
     def add_whole_point(self, shots: ShotBuffer) -> Iterator[CountedPoint]:
         """One point with probes of its own, as tracks were stored before they had schedules."""
         played, which = np.unique(shots["delay"] + 1j * shots["phase"], return_inverse=True)
         ends = np.arange(len(shots)) == len(shots) - 1
         probes = [Probe(key.real, key.imag) for key in played.tolist()]
-        return self._count(ShotBuffer({**shots.columns, "ends_point": ends}), probes, which)
+        whole = ShotBuffer({**shots.columns, "ends_point": ends})
+        return self._count(whole, self._tables(probes), which)
 
     def _count(
-        self, shots: ShotBuffer, probes: Sequence[Probe], which: Integers
+        self, shots: ShotBuffer, tables: LikelihoodTables, which: Integers
     ) -> Iterator[CountedPoint]:
-        tables, numbers = self._tables(probes), shots["point"]
+        numbers = shots["point"]
         if (begun := self._open) and begun.number != numbers[0]:  # a gap has ended it
             yield begun.closed()
             begun = None
         rows = numbers - numbers[0]
         firsts = np.searchsorted(rows, np.arange(rows[-1] + 1))
         lasts = np.r_[firsts[1:], len(rows)] - 1
-        counts, plain_counts = self._histograms(shots, rows, which, len(probes), tables)
+        counts, plain_counts = self._histograms(shots, rows, which, tables)
         steps = np.add.reduceat(np.diff(which, prepend=self._last_entry) != 0, firsts, dtype=int)
         starts = shots.times[firsts] - shots["delay"][firsts] - self._setup.compiler.overhead
         if begun:
@@ -108,7 +112,6 @@ class PointCounter:
         shots: ShotBuffer,
         rows: Integers,
         which: Integers,
-        length: int,
         tables: LikelihoodTables,
     ) -> tuple[Floats, Floats]:
         """The counts of the fine outcomes and of the plain ones, with a row for each point."""
@@ -116,6 +119,7 @@ class PointCounter:
         places = rows * len(tables.probes) + which
         if self._restless:
             previous = self._previous.of(shots["outcome"], shots["delay"], shots.times)
+            length = len(tables.probes) // (plain.outcomes + 1)
             places += length * np.where(previous < 0, plain.outcomes, previous)
 
         def histogram(seen: Integers, outcomes: int) -> Floats:

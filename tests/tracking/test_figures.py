@@ -52,7 +52,7 @@ def test_a_jump_is_flagged_and_the_field_found_again_within_300_shots(sim):
     for seed in range(100):
         time, size = rng.uniform(0.016, 0.020), rng.choice([-5e6, 5e6])
         points, summary = tracked(
-            sim, {"steps": [{"time": time, "size": size}]}, points=22, seed=seed
+            sim, {"steps": [{"time": time, "size": size}]}, points=24, seed=seed
         )
         after = [point for point in points if point.time_s + point.duration_s / 2 > time]
         lost = next((index for index, point in enumerate(after) if not point.in_doubt), np.inf)

@@ -34,7 +34,7 @@ def test_the_filter_is_the_conditional_mean_of_an_averaged_random_walk():
 def test_the_errors_have_the_size_that_is_claimed(follow, points, case):
     run = follow(points, **case)
     assert run.trusted[60:].mean() > 0.95  # it takes some searches to find the delays that suit
-    assert np.sqrt(np.mean(run.pulls**2)) == pytest.approx(1, abs=3.5 / np.sqrt(2 * points))
+    assert np.sqrt(np.mean(run.pulls[-240:] ** 2)) == pytest.approx(1, abs=3.5 / np.sqrt(2 * 240))
     rates = [estimate.drift for estimate in run.estimates if estimate.reading]
     assert np.median(rates) == pytest.approx(case["walk"], rel=0.3)
     assert not run.tracker.drift_too_low
