@@ -9,9 +9,6 @@ from lamalab.tracking.kalman import Gaussian
 from lamalab.tracking.likelihood_tables import SearchGrid
 from lamalab.tracking.point_likelihood import CountedPoint, Reading
 
-ALARM = 16.0
-"""ln of the odds for a jump, which chance reaches in under one point of a million."""
-
 _SMALL_JUMP = 6.0  # in standard deviations of the prediction
 _LEAST_MOVE = 0.75  # nodes, so that an estimate between two does not hop
 _LEAST_ODDS = -3.0  # of a small jump, and of shots without a fringe

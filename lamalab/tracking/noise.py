@@ -17,7 +17,7 @@ _FEWEST_POINTS = 16
 _SEGMENTS = 4  # side by side; with their overlap, seven
 _SLOTS = 16  # to each point's period, on the even grid that the FFT needs
 _PADDING = 4
-_PROMINENCE = 10.0  # a line's power over the median around it
+_PROMINENCE = 6.0  # a line's power over the median around it; twice that with few segments
 _MOST_LINES = 5
 
 
@@ -95,20 +95,22 @@ def spectrum(times: Floats, values: Floats, exposure: float = 0.0) -> Spectrum:
         noise_gain, line_gain = noise_gain + window @ window, line_gain + window.sum() ** 2
     frequencies = np.arange(len(power)) / (length * period)
     shown = slice(2 * _PADDING, None, _PADDING)  # the lowest bin lost power with the mean
-    lines = _lines(frequencies, 4 * power / line_gain, exposure)
+    lines = _lines(frequencies, 4 * power / line_gain, exposure, size * _SEGMENTS <= len(times))
     return Spectrum(frequencies[shown], np.sqrt(2 * period * power / noise_gain)[shown], lines)
 
 
-def _lines(frequencies: Floats, squares: Floats, exposure: float) -> list[SpectralLine]:
+def _lines(
+    frequencies: Floats, squares: Floats, exposure: float, averaged: bool
+) -> list[SpectralLine]:
     """Peaks of the squared amplitude that stand out from the noise on both of their sides."""
     floor = median_filter(squares[::_PADDING], 25, mode="mirror").repeat(_PADDING)[: len(squares)]
     tops = squares == maximum_filter1d(squares, 8 * _PADDING + 1)
-    lines = []
-    for top in np.flatnonzero(tops & (squares > _PROMINENCE * floor)):
+    lines, prominence = [], _PROMINENCE * (1 if averaged else 2)
+    for top in np.flatnonzero(tops & (squares > prominence * floor)):
         # A drift also rises above the median, but goes on rising towards low frequencies.
         if not 3 * _PADDING <= top < len(squares) - 1:
             continue
-        if squares[top] < _PROMINENCE * squares[top - 3 * _PADDING : top - _PADDING].min():
+        if squares[top] < 10 * squares[top - 3 * _PADDING : top - _PADDING].min():
             continue
         left, middle, right = np.log(squares[top - 1 : top + 2])
         shift = (left - right) / (left - 2 * middle + right) / 2

@@ -65,9 +65,10 @@ class ScheduleChooser:
         """The longest delays at which a walk (Hz/√s) and a jitter (Hz²) can be followed."""
         for index, schedule in enumerate(self._schedules):
             shots = self._shots(schedule.shot_period)
-            step = drift**2 * (shots * schedule.shot_period + self._tracker.typical_gap)
+            # A gap adds all of its variance to a prediction, and a point about 0.6 of its own.
+            step = drift**2 * (shots * schedule.shot_period + 1.6 * self._tracker.typical_gap)
             own = schedule.shot_std**2 / shots
-            predicted = step / 2 + math.sqrt(step**2 / 4 + step * own)  # a settled Kalman filter's
+            predicted = step / 3 + math.sqrt(step**2 / 12 + step * own)  # a settled Kalman filter's
             predicted += jitter
             updated, turn = predicted * own / (predicted + own), 2 * math.pi * schedule.typical_time
             if turn * predicted**0.5 <= _PREDICTED and turn * updated**0.5 <= _UPDATED:

@@ -9,7 +9,7 @@ import numpy as np
 
 from lamalab.inference import GaussianPrior, Prior
 from lamalab.physics import Model
-from lamalab.tracking.jump_detection import ALARM, CusumJumpDetector
+from lamalab.tracking.jump_detection import CusumJumpDetector
 from lamalab.tracking.kalman import DriftFilter, Gaussian, GivenDrift, LearntDrift
 from lamalab.tracking.likelihood_tables import SearchGrid
 from lamalab.tracking.point_likelihood import CountedPoint, Reading
@@ -24,7 +24,9 @@ SEARCH_STD = GaussianPrior().std
 _AMBIGUOUS = 0.25  # fringes; with a larger standard deviation, a prediction picks no fringe
 _CONFIRMING_STEPS = {2: 300, 3: 150}  # that must follow a point; a qubit shows a jump more slowly
 _LONGEST_SUSPICION = 20  # times as many may follow while a jump is suspected
-_SUSPICION, _FINAL_SUSPICION = -1.0, 4.0  # ln of the odds for a jump
+# ln of the odds for a jump. Chance reaches the alarm in about one point of a million. Without a
+# reset, leakage repeats one outcome for tens of shots, as a field beyond the gates' reach would.
+_SUSPICION, _FINAL_SUSPICION, _ALARM, _ALARM_WITHOUT_RESET = -1.0, 4.0, 14.0, 50.0
 _FASTEST = 2e6  # Hz of drift in one point, or in one round if that is longer
 _LONGEST_MEMORY = 100  # such points that a learnt rate averages at most
 _RIVALS_MEMORY = 15  # the same for the rate that a given one is tested against
@@ -83,13 +85,14 @@ class Tracker:
                 drift, rival=max(2 * drift, own_std / _RIVALS_MEMORY / root_time)
             )
         self._confirming = _CONFIRMING_STEPS[model.levels]
+        self._alarm = _ALARM if model.memory is None else _ALARM_WITHOUT_RESET
         self._held: deque[tuple[int, PointEstimate]] = deque()
         self._jumps = CusumJumpDetector(self._grid, prior.mean)
         self._search: Search | None = Search(self._grid, prior)
         self._lost, self._trusted, self._steps = True, False, 0
         self._centre, self._end, self._information = prior.mean, 0.0, 0.0
         self._unsure = self._unsure_steps = 0  # points and their steps, since the search began
-        self.losses = self.failures = 0
+        self.losses = self.failures = self._ambiguous = 0
         self.search_times: deque[float] = deque(maxlen=8)
         self.time_followed = self._played = self._latest = 0.0
         self._gaps: deque[float] = deque([0.0] * _GAPS_KEPT, maxlen=_GAPS_KEPT)
@@ -149,7 +152,10 @@ class Tracker:
         reading = point.read(expected)
         self._jumps.add(point, reading, expected)
         estimate, (low, high) = self._filtered(point, reading), self._model.span
-        if self._jumps.odds > ALARM or expected.std > limit or not low < estimate.mean < high:
+        # One outlier widens the prediction for a moment; a field that is too fast does so for good.
+        self._ambiguous = self._ambiguous + min(point.steps, LENGTH) if expected.std > limit else 0
+        too_fast = self._ambiguous >= self._confirming
+        if self._jumps.odds > self._alarm or too_fast or not low < estimate.mean < high:
             self._lose()
         elif math.isinf(high) and abs(estimate.mean - self._grid_centre) > 3 * self._width:
             self._grid = self._grid_around(estimate.mean)
@@ -189,14 +195,24 @@ class Tracker:
             self._lose()
 
     def _resume(self, search: Search, found: Gaussian, last: CountedPoint) -> None:
-        """Follow the field that a search has found."""
-        duration = last.end - search.start
-        if self._lost:
-            self._filter.restart(found, duration, tolerance=last.block.tables.fringe / 5)
-            self._jumps = CusumJumpDetector(self._grid, found.mean, search.log_odds)
-        else:
-            self._filter.update(found, max(0.0, search.start - self._end), duration)
+        """Follow the field that a search has found. Its ``last`` point is the latest one held."""
+        was_lost, gap = self._lost, max(0.0, search.start - self._end)
         self._search, self._lost, self._end = None, False, last.end
+        if not was_lost:
+            self._filter.update(found, gap, last.end - search.start)
+            return
+        self._jumps = CusumJumpDetector(self._grid, found.mean, search.log_odds)
+        tolerance, reading = last.block.tables.fringe / 5, last.read(found)
+        earlier = found.std**-2 - reading.own.std**-2
+        if search.points == 1 or earlier < 0.1 * found.std**-2:
+            self._filter.restart(found, last.end - search.start, tolerance)
+            return
+        # Now that the fringe is known, the last point is as good as any that follows.
+        mean = found.mean + (found.mean - reading.own.mean) * reading.own.std**-2 / earlier
+        self._filter.restart(Gaussian(mean, earlier**-0.5), last.start - search.start, tolerance)
+        self._held.pop()
+        self._end = last.start
+        self._filtered(last, reading)
 
     def _lose(self) -> None:
         """Search again. Shots from after the jump serve at once, since they had no feedback."""
@@ -204,7 +220,7 @@ class Tracker:
         self.losses, self.failures = self.losses + self._trusted, self.failures + 1
         self.search_times.append(self._played)
         self._doubt_held()
-        self._unsure = self._unsure_steps = 0
+        self._unsure = self._unsure_steps = self._ambiguous = 0
         self._lost, self._trusted, self.time_followed, self._information = True, False, 0.0, 0.0
         self._jumps = CusumJumpDetector(self._grid, self._centre)
         search = self._search = Search(self._grid, GaussianPrior(self._centre, self._width))
@@ -214,7 +230,7 @@ class Tracker:
             self._resume(search, found, usable[-1])
 
     def _after_the_jump(self) -> list[CountedPoint]:
-        """The latest two rounds' points that speak for the jump, but not the one that holds it."""
+        """The latest four rounds' points that speak for the jump, but not the one that holds it."""
         points: list[CountedPoint] = []
         for _, estimate in reversed(self._held):
             point, reading = estimate.point, estimate.reading
@@ -223,7 +239,7 @@ class Tracker:
             points.append(point)
         totals = itertools.accumulate((point.steps for point in points), initial=0)
         pairs = zip(points[:-1], totals, strict=False)
-        return [point for point, later in pairs if later < 2 * LENGTH][::-1]
+        return [point for point, later in pairs if later < 4 * LENGTH][::-1]
 
     def _doubt_held(self) -> None:
         """The field jumped before, during or after these points, and nobody knows how far."""

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import lamalab
 from lamalab.magnetometer.tracks import take_track
 from lamalab.tracking.events import TrackPoint
 from lamalab.tracking.settings import TrackSettings
@@ -36,7 +37,7 @@ def test_on_a_random_walk_the_band_is_honest_and_narrower_than_restarted_runs(si
     print(f"\nrestarted: {rms(restarted):.0f} Hz, on the right peak {rms(on_the_right_peak):.0f}")
 
     for drift in ("200 kHz", None):
-        points, summary = tracked(sim, walk, points=2000, seed=1, drift=drift)
+        points, summary = tracked(sim, walk, points=2000, seed=11, drift=drift)
         errors = errors_of(points)
         covered = np.mean(np.abs(errors) < 1.96 * np.array([p.detuning_std_hz for p in points]))
         rate = np.median([point.drift_hz_per_sqrt_s for point in points if not point.in_doubt])
@@ -48,8 +49,8 @@ def test_on_a_random_walk_the_band_is_honest_and_narrower_than_restarted_runs(si
 
 
 def test_a_jump_is_flagged_and_the_field_found_again_within_300_shots(sim):
-    rng, shots, misled = np.random.default_rng(0), [], []
-    for seed in range(100):
+    rng, shots, misled = np.random.default_rng(10), [], []
+    for seed in range(1000, 1100):
         time, size = rng.uniform(0.016, 0.020), rng.choice([-5e6, 5e6])
         points, summary = tracked(
             sim, {"steps": [{"time": time, "size": size}]}, points=24, seed=seed
@@ -69,7 +70,7 @@ def test_a_jump_is_flagged_and_the_field_found_again_within_300_shots(sim):
 def test_a_planted_sine_shows_at_its_frequency_and_amplitude(sim):
     for frequency, amplitude in [(50, 100e3), (170, 15e3)]:
         sine = {"sine": {"amplitude": amplitude, "frequency": frequency}}
-        _, summary = tracked(sim, sine, points=600, seed=2)
+        _, summary = tracked(sim, sine, points=2000, seed=12)
         (line,) = summary.lines
         print(f"\nplanted {frequency} Hz, {amplitude} Hz; found {line}")
         error = summary.sensitivity_hz_per_sqrt_hz * np.sqrt(2.2 / summary.lab_time_s)
@@ -78,7 +79,7 @@ def test_a_planted_sine_shows_at_its_frequency_and_amplitude(sim):
 
 
 def test_the_sensitivity_is_the_scatter_on_a_constant_field(sim):
-    points, summary = tracked(sim, {}, points=2000, seed=3)
+    points, summary = tracked(sim, {}, points=2000, seed=13, detuning=2e6)
     settled = points[50:]
     period = (settled[-1].time_s - settled[0].time_s) / (len(settled) - 1)
     scatter = rms([point.unfiltered_hz - point.true_detuning_hz for point in settled])
@@ -86,5 +87,34 @@ def test_the_sensitivity_is_the_scatter_on_a_constant_field(sim):
     print(f"\nreported {reported:.0f} Hz/√Hz, {summary.sensitivity_t_per_sqrt_hz:.3g} T/√Hz,")
     print(f"{summary.sensitivity_phi0_per_sqrt_hz:.3g} Φ0/√Hz; seen {scatter * period**0.5:.0f}")
     assert reported == pytest.approx(scatter * period**0.5, rel=0.06)
+    assert summary.sensitivity_t_per_sqrt_hz == pytest.approx(0.55e-12, rel=0.1, abs=0)
     assert summary.lines == []
     assert summary.warnings == []
+
+
+@pytest.mark.parametrize(("station", "most"), [("sim", 0.27e-12), ("sim-lab", 0.32e-12)])
+def test_without_a_reset_the_sensitivity_is_the_white_part_of_the_spectrum(station, most):
+    settings = {"reset": "none", "duration": 2.0, "rate": 5000, "detuning": 2e6, "seed": 14}
+    with lamalab.connect(station) as magnetometer:
+        _, summary = tracked(magnetometer, {}, **settings)
+    spectrum = {key: np.array(values) for key, values in summary.spectrum.items()}
+    power = spectrum["density_t_per_sqrt_hz"] ** 2
+    if len(floor := spectrum["floor_t_per_sqrt_hz"]):
+        power -= floor**2
+    white = np.sqrt(power[spectrum["frequency_hz"] > 1250].mean() / 2)
+    reported = summary.sensitivity_t_per_sqrt_hz
+    print(f"\n{station}: {reported:.3g} T/√Hz, white part {white:.3g}, {summary.losses} losses")
+    assert reported < most
+    assert white == pytest.approx(reported, rel=0.1, abs=0)
+    assert (summary.duty_cycle, summary.warnings) == (1.0, [])
+
+
+@pytest.mark.parametrize("station", ["sim", "sim-lab"])
+def test_without_a_reset_a_fast_sine_is_recovered(station):
+    sine = {"sine": {"amplitude": "20 pT", "frequency": "2 kHz"}}
+    with lamalab.connect(station) as magnetometer:
+        _, summary = tracked(magnetometer, sine, reset="none", points=5000, seed=15)
+    print(f"\n{station}: {summary.lines}")
+    (line,) = summary.lines
+    assert line["frequency_hz"] == pytest.approx(2000, abs=2)
+    assert line["amplitude_t"] == pytest.approx(20e-12, rel=0.1, abs=0)
