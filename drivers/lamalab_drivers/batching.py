@@ -1,17 +1,21 @@
 """Play a program in batches of a fraction of a second, each checked before it is handed on.
 
-A fault then costs one batch, and none of that batch's points is ever returned.
+A fault then costs one batch, and none of that batch's points is ever returned. The next
+batch plays while the host works on the last one. If the host is slower, the rack waits for it.
 """
 
+import math
 import time
 from abc import abstractmethod
 from collections import deque
-from typing import Any
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from qcodes.parameters import Parameter
 
-from lamalab.arrays import Complexes
+from lamalab.arrays import Complexes, Floats
 from lamalab.control import Awg, Digitizer, Program
 from lamalab.errors import InputError, InstrumentError
 from lamalab.units import show
@@ -23,6 +27,7 @@ BATCH_TIME = 0.1
 _LONGEST_ROUND = 2.0  # s; a round that is looped over is never cut, so a batch may last this long
 _LONGEST_WAIT = 0.15
 _POLL = 1e-3
+_HOST_CLOCK_ERROR = 0.1  # s; a digitizer that differs by more has had its counter overflow
 
 
 def round_fits(program: Program, most_triggers: int) -> bool:
@@ -38,6 +43,28 @@ def written_out(program: Program) -> Program:
     return Program(program.shots * program.rounds, program.repeats * program.rounds)
 
 
+def equal_batches(program: Program, most_triggers: int) -> list[Program]:
+    """Whole rounds, or repeats of a single shot, in batches that are all the same.
+
+    One upload then serves them all. A stream has a single batch, which is played again and again.
+    """
+    single = len(program.shots) == 1
+    units = program.triggers if single else program.rounds
+    most = max(1, most_triggers // (program.triggers // units))
+    count = math.ceil(units / most)
+    size = min(most, units) if program.is_stream else math.ceil(units / count)
+    batch = Program(program.shots, (size,)) if single else replace(program, rounds=size)
+    return [batch] * (1 if program.is_stream else count)
+
+
+class _RunningBatch(NamedTuple):
+    """When it began, how long it plays, and how long the rack had paused before it; in seconds."""
+
+    began: float
+    duration: float
+    pause: float
+
+
 class BatchedAwg(Identified, Awg):
     """Pauses after each batch until its digitizer asks for the next.
 
@@ -51,19 +78,23 @@ class BatchedAwg(Identified, Awg):
         self._timeout = timeout
         self._uploaded: list[Program] = []
         self._waiting: deque[Program] = deque()
-        self._playing: tuple[float, float] | None = None
-        self._dead_time = 0.0
+        self._playing: _RunningBatch | None = None
+        self._dead_time = self._pause = 0.0
+        self._repeating = False
 
     @abstractmethod
     def batches(self, program: Program) -> list[Program]:
-        """The program in pieces. The last may be padded with shots that nobody wants."""
+        """The program in pieces. The last may be padded with shots that nobody wants.
+
+        The pieces of a program that `is_stream` are repeated for as long as points are wanted.
+        """
 
     def upload(self, program: Program) -> None:
         self._uploaded, self._playing = [], None
         self.check(program)
         batches = self.batches(program)
         self._load(batches)
-        self._uploaded = batches
+        self._uploaded, self._repeating = batches, program.is_stream
 
     def start(self) -> None:
         if not self._uploaded:
@@ -84,20 +115,26 @@ class BatchedAwg(Identified, Awg):
         if not self._waiting:
             raise InstrumentError(f"{self.name} was stopped, so no trigger will come")
         batch = self._waiting.popleft()
+        if self._repeating:
+            self._waiting.append(batch)
         self._play(batch)
-        now = time.monotonic()
-        if self._playing is not None:
-            self._dead_time += now - sum(self._playing)
-        self._playing = (now, batch.duration)
+        now, last = time.monotonic(), self._playing
+        pause = now - last.began - last.duration if last else 0.0
+        self._playing = _RunningBatch(now, batch.duration, pause)
 
     def dead_time(self) -> float:
         return self._dead_time
+
+    def correct_pause(self, pause: float) -> None:
+        """Take a digitizer's exact figure (s) for the pause before the batch that last finished."""
+        if abs(pause - self._pause) < _HOST_CLOCK_ERROR:
+            self._dead_time, self._pause = self._dead_time + pause - self._pause, pause
 
     def finished(self) -> bool:
         """Wait a short while for the batch's end. Raises if the AWG is at fault or overdue."""
         if self._playing is None:
             raise InstrumentError(f"no trigger will come: arm first, then start {self.name}")
-        began, duration = self._playing
+        began, duration, pause = self._playing
         give_up = time.monotonic() + _LONGEST_WAIT
         time.sleep(max(0.0, min(began + duration - time.monotonic(), _LONGEST_WAIT)))
         while (now := time.monotonic()) < began + duration or not self._idle():
@@ -109,6 +146,7 @@ class BatchedAwg(Identified, Awg):
             if now > give_up:
                 return False
             time.sleep(_POLL)
+        self._dead_time, self._pause = self._dead_time + pause, pause
         return True
 
     @abstractmethod
@@ -138,7 +176,8 @@ class BatchedDigitizer(Identified, Digitizer):
         self._batched_awg, self._cable_delay = awg, cable_delay
         self._due: deque[Program] = deque()
         self._wanted = 0
-        self._between_batches = False
+        self._repeating = False
+        self._fault: InstrumentError | None = None
 
     def check(self, program: Program) -> None:
         if min(shot.reset_time for shot in program.shots) < self._cable_delay:
@@ -149,12 +188,15 @@ class BatchedDigitizer(Identified, Digitizer):
         self.check(program)
         batches = self._batched_awg.batches(program)
         self._begin(batches)
-        self._due, self._wanted, self._between_batches = deque(batches), program.triggers, False
+        self._due, self._wanted = deque(batches), program.triggers
+        self._repeating, self._fault = program.is_stream, None
 
     def fetch(self) -> Complexes:
         if not self._due:
             raise InstrumentError(f"{self.name} expects no trigger; arm it, then start the AWG")
         try:
+            if self._fault is not None:
+                raise self._fault
             return self._fetch()
         except BaseException:
             self._due.clear()  # whatever came next could be shifted
@@ -165,16 +207,25 @@ class BatchedDigitizer(Identified, Digitizer):
         self._end()
 
     def _fetch(self) -> Complexes:
-        if self._between_batches:
-            self._between_batches = False
-            self._expect(self._due[0])
-            self._batched_awg.play_next()
         if not self._batched_awg.finished():
             return np.empty(0, dtype=complex)
-        points = self._collect(self._due.popleft())[: self._wanted]
-        self._wanted -= len(points)
-        self._between_batches = True
-        return points
+        batch, wanted = self._due.popleft(), self._wanted
+        points = self._take(batch)
+        self._wanted -= batch.triggers
+        if self._wanted > 0:
+            if self._repeating:
+                self._due.append(batch)
+            try:
+                self._expect(self._due[0])
+                self._batched_awg.play_next()
+            except InstrumentError as fault:
+                self._fault = fault  # it does not spoil the batch in hand
+        return points()[:wanted]
+
+    def _take(self, batch: Program) -> Callable[[], Complexes]:
+        """`_collect` in two steps. The function that is returned runs during the next batch."""
+        points = self._collect(batch)
+        return lambda: points
 
     @abstractmethod
     def _begin(self, batches: list[Program]) -> None:
@@ -196,6 +247,20 @@ class BatchedDigitizer(Identified, Digitizer):
 class MarkerAwg(BatchedAwg):
     """Triggers a digitizer down a cable. Its batches all have the same number of triggers."""
 
+    most_records: Callable[[Program], int] | None = None
+    """Set by a digitizer: how many of a program's triggers it can record in one batch."""
+
     @abstractmethod
     def send_trigger(self) -> None:
         """Between two batches, send one trigger and no pulse."""
+
+    def mark_batches(self) -> bool:
+        """From now on, end each batch with a trigger whose time tells which batch it was.
+
+        A digitizer that records its triggers' times asks for this. False if the AWG cannot.
+        """
+        return False
+
+    def trigger_times(self, batch: Program) -> Floats:
+        """After `mark_batches`: when (s) a loaded batch sends each trigger, the last included."""
+        raise NotImplementedError

@@ -1,7 +1,7 @@
 """A flux bias on any QCoDeS parameter, which only ever ramps, within limits."""
 
 import math
-from typing import Any, Self
+from typing import Any, Literal, Self, cast
 
 from pydantic import Field, model_validator
 from qcodes.parameters import Parameter
@@ -13,11 +13,15 @@ from lamalab.validation import Record
 from lamalab_drivers.faults import reporting
 from lamalab_drivers.identity import Identified
 
+_SWITCHES = ("output", "output_enabled", "output_state", "output_status", "enabled")
+_OFF = ("off", "0", "false", "disabled")
+
 
 class RampOptions(Record):
     limits: tuple[float, float]
     step: float = Field(gt=0)
     rate: float = Field(gt=0)
+    output: str | Literal[False] | None = None
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -30,7 +34,8 @@ class RampedBias(Identified, FluxSource):
     """Moves ``parameter`` by at most ``step`` at a time and ``rate`` a second, in its own unit.
 
     The parameter itself is given the ramp, so that it does not jump if it is set directly.
-    Opening and closing leave the bias where it is.
+    Opening and closing leave the bias where it is. No ramp begins while the source's output is off.
+    ``output`` names the parameter that tells, if it has no usual name; false means that none does.
     """
 
     def __init__(self, name: str, parameter: str | Parameter, **options: Any) -> None:
@@ -43,6 +48,7 @@ class RampedBias(Identified, FluxSource):
                 source.validate(limit)
             except (ValueError, TypeError) as error:
                 raise InputError(f"limits: beyond the source's own: {error.args[0]}") from None
+        self._switch = _output_switch(source, self._options.output)
         super().__init__(name, metadata={"parameter": source.full_name, **options})
         self._present()
         source.step = step = min(self._options.step, float(source.step or math.inf))
@@ -66,6 +72,7 @@ class RampedBias(Identified, FluxSource):
             return float(value)
 
     def _ramp(self, target: float) -> None:
+        self._require_output()
         # QCoDeS ramps from the last value that it knows, which the front panel may have changed.
         if self._present() == target:
             return
@@ -76,3 +83,27 @@ class RampedBias(Identified, FluxSource):
                 f"{self._source.full_name} reads {reached:g} after a ramp to {target:g}; "
                 "check its range and compliance"
             )
+
+    def _require_output(self) -> None:
+        """A source that is off would read back its setting, and jump there when switched on."""
+        if self._switch is not None:
+            with reporting(f"{self.name} cannot read {self._switch.full_name}"):
+                state = self._switch.get()
+            if str(state).strip().lower() in _OFF:
+                raise InstrumentError(
+                    f"{self._switch.full_name} is off, so no bias would reach the transmon. Set "
+                    "the source to 0 and switch its output on by hand"
+                )
+
+
+def _output_switch(source: Parameter, named: str | Literal[False] | None) -> Parameter | None:
+    """What tells whether the output is on: the channel's parameter, or else the instrument's."""
+    if named is not None:
+        return find_parameter("output", named) if named else None
+    for owner in (source.instrument, source.root_instrument):
+        for found in map(getattr(owner, "parameters", {}).get, _SWITCHES):
+            readable = isinstance(found, Parameter) and found.gettable and found is not source
+            # A numeric parameter called "output" is a level, which may well read 0.
+            if readable and not (found.unit or isinstance(found.vals, Numbers)):
+                return cast(Parameter, found)
+    return None

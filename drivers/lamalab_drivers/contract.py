@@ -6,6 +6,7 @@
 They play pulses at the station's own amplitudes, and need its transmon to be calibrated.
 """
 
+import itertools
 import math
 import time
 from collections.abc import Iterator
@@ -18,7 +19,7 @@ from numpy.typing import NDArray
 
 import lamalab
 from lamalab import InputError, InstrumentError, Magnetometer
-from lamalab.arrays import Complexes
+from lamalab.arrays import Complexes, Integers
 from lamalab.control import Compiler, Program, Setup, Shot, discriminate
 from lamalab.physics import Probe
 from lamalab.settings import Settings
@@ -73,6 +74,31 @@ class RackContract:
         assert len(points) == program.triggers, "points are missing"
         wrong = np.flatnonzero(_reflected(magnetometer, points) != expected)
         assert len(wrong) <= 3, f"points {wrong} do not belong to their shots"
+
+    def test_a_stream_keeps_its_order(self, magnetometer: Magnetometer) -> None:
+        """Instruments that do not say that they `streams` get it as many programs."""
+        rack, loud = magnetometer.rack, _ground(magnetometer)
+        loud = loud._replace(reset_time=max(loud.reset_time, 200e-6))
+        program = Program((loud, _muted(loud)), (2, 1), rounds=2**62)
+        rack.check(program)
+        buffers = _buffers(magnetometer, program)
+        for points, entries in itertools.islice(buffers, 3):
+            wrong = _reflected(magnetometer, points) != (entries == 0)
+            # A shift by one would misplace two points in three.
+            assert wrong.sum() <= 3 + len(points) / 5, "points do not belong to their shots"
+        rack.switch_off()
+        assert not rack.awg.output(), "an output is on after a stream"
+        assert len(_acquire(magnetometer, Program((loud,), (3,)))) == 3, "the stream goes on"
+
+    def test_a_program_can_be_played_again(self, magnetometer: Magnetometer) -> None:
+        """It is uploaded again unless the AWG says that it `holds` it."""
+        rack, loud = magnetometer.rack, _ground(magnetometer)
+        first = Program((loud, _muted(loud)), (20, 20))
+        for program in (first, first, Program(first.shots[::-1], first.repeats)):
+            expected = np.repeat([shot == loud for shot in program.shots], 20)
+            wrong = _reflected(magnetometer, _acquire(magnetometer, program)) != expected
+            assert wrong.sum() <= 8, "another program was played"
+            rack.switch_off()
 
     def test_an_abandoned_program_leaves_nothing_behind(self, magnetometer: Magnetometer) -> None:
         rack, loud = magnetometer.rack, _ground(magnetometer)
@@ -158,6 +184,15 @@ def _muted(shot: Shot) -> Shot:
 
 def _acquire(magnetometer: Magnetometer, program: Program) -> Complexes:
     return np.concatenate(list(magnetometer.rack.stream(program)))
+
+
+def _buffers(magnetometer: Magnetometer, program: Program) -> Iterator[tuple[Complexes, Integers]]:
+    """The points of each fetch that brings any, and which of the program's shots they are for."""
+    for part in magnetometer.rack.parts(program):
+        taken = 0
+        for points in filter(len, magnetometer.rack.stream(part.program)):
+            yield points, part.entries[part.program.entries(taken, len(points))]
+            taken += len(points)
 
 
 def _reflected(magnetometer: Magnetometer, points: Complexes) -> NDArray[np.bool_]:

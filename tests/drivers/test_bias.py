@@ -89,3 +89,25 @@ def test_an_oscillator_is_any_parameter_in_any_unit_or_a_frequency(source):
     for given in ("source.volts", 5.5):
         with pytest.raises(InputError, match=r"drive\.lo"):
             Oscillator("drive", given, None)
+
+
+@pytest.mark.parametrize(("off", "on"), [("off", "on"), (False, True), (0, 1), ("OFF", "ON")])
+@pytest.mark.parametrize("name", ["output", "relay"])
+def test_a_source_whose_output_is_off_is_not_ramped(source, name, off, on):
+    switch = source.add_parameter(name, set_cmd=None, initial_value=off)
+    keys = RAMP if name == "output" else RAMP | {"output": "source.relay"}
+    bias = RampedBias("flux", "source.volts", **keys).bias
+    for target in (0.35, 0.3):
+        with pytest.raises(InstrumentError, match=f"source_{name} is off"):
+            bias(target)
+    assert not source.history
+    switch(on)
+    bias(0.35)
+    assert source.level == pytest.approx(0.35, abs=1e-12)
+
+
+@pytest.mark.parametrize(("unit", "keys"), [("V", {}), ("", {"output": False})])
+def test_a_parameter_called_output_need_not_be_the_switch(source, unit, keys):
+    source.add_parameter("output", unit=unit, get_cmd=lambda: 0)
+    RampedBias("flux", "source.volts", **RAMP, **keys).bias(0.35)
+    assert source.level == pytest.approx(0.35, abs=1e-12)

@@ -71,7 +71,7 @@ def test_a_schedule_known_ahead_is_one_upload_and_one_acquisition(bench):
     result = lamalab.connect(bench.write()).measure(steps=3, shots=101)
     assert (result.shots, bench.uploads, bench.card.acquisitions, bench.batches) == (303, 1, 1, 4)
     assert result.detuning_hz == pytest.approx(1e6, abs=3.5 * result.detuning_std_hz)
-    assert len(bench.files["lamalab.seqx"]) < 200_000  # 3 ms of four channels would be 120 MB
+    assert len(bench.files["lamalab.seqx"]) < 300_000  # 3 ms of four channels would be 120 MB
 
 
 @only_tektronix

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import lamalab
-from lamalab.control import Program
+from lamalab.control import Awg, Program
 from lamalab_drivers import simulated
 from lamalab_drivers.contract import RackContract
 from lamalab_drivers.simulated import SimulatedAwg
@@ -72,3 +72,15 @@ def test_the_contract_catches_rounds_that_are_played_as_blocks(sim, monkeypatch)
     monkeypatch.setattr(sim.rack.awg, "upload", in_blocks)
     with pytest.raises(AssertionError, match="do not belong"):
         RackContract().test_rounds_are_played_in_order(sim)
+
+
+def test_the_contract_catches_an_awg_that_claims_to_hold_any_program(sim, monkeypatch):
+    sim.rack.awg.chip.seed(1)
+    monkeypatch.setattr(sim.rack.awg, "holds", lambda _: sim.rack.awg._loaded is not None)
+    with pytest.raises(AssertionError, match="another program"):
+        RackContract().test_a_program_can_be_played_again(sim)
+
+
+def test_a_subclass_with_an_upload_of_its_own_inherits_no_later_ability():
+    assert (FirstReleaseAwg.plays_rounds, FirstReleaseAwg.streams) == (False, False)
+    assert FirstReleaseAwg.holds is Awg.holds

@@ -1,7 +1,5 @@
 """Each fault strikes in the third batch of a run, after two good ones."""
 
-import time
-
 import numpy as np
 import pytest
 
@@ -11,7 +9,6 @@ from lamalab.control import Compiler, Program, Pulse
 from lamalab.measurement import Measured
 from lamalab.settings import Settings
 from lamalab.storage import list_runs
-from lamalab_drivers import batching
 from lamalab_drivers.qblox import awg as qblox_awg
 from lamalab_drivers.tektronix import awg as tektronix_awg
 
@@ -25,6 +22,7 @@ COMMON = {
 FAULTS = {
     "tektronix-alazar": COMMON
     | {
+        "old firmware": "no timestamps",
         "overflow": "ApiBufferOverflow",
         "stopped": "stopped or switched off",
         "dropped connection": "connection to tektronix failed",
@@ -75,7 +73,9 @@ def test_a_station_opens_again_after_it_was_unplugged(bench, station, monkeypatc
     with lamalab.connect(station) as lab:
         impatient(lab, monkeypatch)
         bench.inject("unplugged", batch=3)
-        assert failed_run(lab, "connection to .* outputs may still be on") == 10
+        # A cluster's bins are read while the next batch plays.
+        kept = 5 if bench.template == "qblox" else 10
+        assert failed_run(lab, "connection to .* outputs may still be on") == kept
     assert bench.outputs_on
     bench.plug_in()
     with lamalab.connect(station) as lab:
@@ -94,15 +94,6 @@ def test_saturation_is_a_warning_of_the_run_in_which_it_happened(bench, station)
 
 @pytest.mark.parametrize("bench", ["tektronix"], indirect=True)
 class TestTektronix:
-    def test_the_pauses_between_batches_are_owned_up_to(self, station):
-        lab = lamalab.connect(station)
-        program = Program((Compiler(lab.transmon, None).measured((), 0.0),), (15,))
-        began = time.monotonic()
-        for _ in lab.rack.stream(program):
-            latest = time.monotonic() - began
-            time.sleep(0.05)
-        assert 0.1 <= lab.rack.awg.dead_time() <= latest
-
     def test_the_command_line_names_the_fault_without_a_traceback(self, bench, station, cli):
         bench.inject("lost trigger", batch=3)
         answer = cli("run --json --station", station)
@@ -113,16 +104,21 @@ class TestTektronix:
     def test_time_outs_grow_with_the_acquisition_and_fetch_still_answers(self, bench, monkeypatch):
         lab = lamalab.connect(bench.write())
         monkeypatch.setattr(lab.rack.awg, "_timeout", 1.0)
-        clock = [0.0]
-        monkeypatch.setattr(batching, "time", _Clock(clock))
         shot = Compiler(lab.transmon, None).measured((), 0.0)._replace(reset_time=0.9)
         bench.inject("stall", batch=1)
-        monkeypatch.setattr(bench, "_emit", lambda step: None)
         answered = []
+        bench.on_batch = lambda: answered.append(bench.clock.monotonic())
         with pytest.raises(InstrumentError, match="has not finished"):
-            answered.extend(clock[0] for _ in lab.rack.stream(Program((shot,), (1,))))
-        assert clock[0] == pytest.approx(2 * 0.9 + 1.0, abs=0.06)
-        assert np.diff([0, *answered]).max() <= 0.2
+            answered.extend(
+                bench.clock.monotonic() for _ in lab.rack.stream(Program((shot,), (1,)))
+            )
+        assert bench.clock.monotonic() - answered[0] == pytest.approx(2 * 0.9 + 1.0, abs=0.01)
+        assert np.diff(answered).max() <= 0.2
+
+    def test_the_wait_for_arming_grows_with_the_sequence(self, bench, lab):
+        assert lab.measure().lab_time_s > 8  # and the AWG's timeout is 5 s
+        bench.arming_per_step = 5.0
+        assert failed_run(lab, "has not armed its \\d+ steps.*reference clock") == 0
 
     def test_a_trigger_level_above_the_marker_gives_no_points(self, bench):
         bench.entries["digitizer"]["init"]["trigger_level"] = "1.2 V"
@@ -144,8 +140,9 @@ class TestTektronix:
         long = tuple(measured((), 150e-6 + n * 2e-9) for n in range(200))
         with pytest.raises(InputError, match="memory"):
             lab.rack.awg.upload(Program(long, (1,) * 200))
-        with pytest.raises(InputError, match="between triggers"):
-            lab.rack.check(Program((measured((), 0.0)._replace(reset_time=3e-7),), (2,)))
+        for start, message in ((1e-6, "between triggers"), (0.0, "at least 960 ns")):
+            with pytest.raises(InputError, match=message):
+                lab.rack.check(Program((measured((), start)._replace(reset_time=3e-7),), (2,)))
         assert not bench.uploads
 
     def test_the_stand_in_refuses_a_waveform_beyond_full_scale(self, lab, monkeypatch):
@@ -153,16 +150,3 @@ class TestTektronix:
         make = driver.makeWFMXFile
         monkeypatch.setattr(driver, "makeWFMXFile", lambda data, _: make(data, 0.5))
         assert failed_run(lab, "-222,.*beyond full scale") == 0
-
-
-class _Clock:
-    """Time that passes only while it is slept away, in steps of at least 20 ms."""
-
-    def __init__(self, now):
-        self._now = now
-
-    def monotonic(self):
-        return self._now[0]
-
-    def sleep(self, seconds):
-        self._now[0] += max(seconds, 0.02) if seconds else 0

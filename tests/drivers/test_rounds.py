@@ -37,7 +37,7 @@ def test_200_rounds_are_one_sequence_of_two_steps_a_shot(bench, lab):
     (part,) = lab.rack.parts(Program(sweep(lab, 50), (1,) * 50, rounds=200))
     lab.rack.awg.upload(part.program)
     assert bench.uploads == 1
-    assert sum(map(len, bench.sequences.values())) == 2 + 2 * 50
+    assert sum(map(len, bench.sequences.values())) == 5 + 2 * 50  # five for rounds and marks
 
 
 @pytest.mark.parametrize("bench", ["qblox"], indirect=True)

@@ -14,6 +14,7 @@ from lamalab.station import find_station
 from lamalab_drivers.identity import Identified
 from lamalab_drivers.simulated import SimulatedChip
 from lamalab_drivers.simulated.signals import Signals
+from stand_ins.clock import VirtualClock
 
 MIXER = {"offset_i": 0.012, "offset_q": -0.007, "imbalance": 1.1, "skew": 8.0}
 CABLE_DELAY = 230e-9
@@ -26,7 +27,8 @@ class Bench:
     template = None
 
     def __init__(self):
-        Bench.current = self
+        Bench.current, self.clock = self, VirtualClock()
+        self.busy_until = 0.0
         sim = read_yaml(find_station("sim"))["instruments"]
         self.chip = SimulatedChip("bench_chip", **sim["chip"]["init"])
         self.chip.seed(1)
@@ -39,8 +41,8 @@ class Bench:
         for line in ("drive", "readout"):
             self.entries["awg"]["init"][line]["mixer"] = dict(MIXER)
         self.batches = self.uploads = 0
-        self.fault, self.fault_batch = None, None
-        self.biases, self.played = [], []
+        self.fault, self.fault_batch, self.slip = None, None, (0, 0)
+        self.biases, self.played, self.bias_on = [], [], True
         self.on_batch = self.on_switch = lambda: None
         self._readouts = {}
 
@@ -60,19 +62,36 @@ class Bench:
 
     def begin_batch(self):
         self.batches += 1
+        self.chip.wait(max(0.0, self.clock.monotonic() - self.chip.clock))
         self.on_batch()
 
-    def signals(self, drive, readout, trigger, rate, carriers):
+    def signals(self, drive, readout, trigger, rate, carriers, period):
         """A shot from both lines' I + iQ. Its readout pulse begins at sample ``trigger``."""
         echo = _waveform(readout[trigger:], rate, carriers[1], round_to=6)
         key = (carriers[1], *(burst.samples.tobytes() for burst in echo.bursts))
         assert not readout[:trigger].any(), "the readout pulse comes before its trigger"
         assert not drive[trigger:].any(), "the drive is on during the readout"
         echo = self._readouts.setdefault(key, echo)
-        return Signals(_waveform(drive, rate, carriers[0]), echo, trigger / rate, len(drive) / rate)
+        return Signals(_waveform(drive, rate, carriers[0]), echo, trigger / rate, period)
+
+    def answers(self, shots, rounds, read):
+        """Play rounds of shots. Yields the numbers of some playings, and ``read`` of them.
+
+        ``read`` gets the chip's readout, the levels, the pulse, and the first shot that has it.
+        """
+        self.played += [shot for shot in shots if shot.readout.bursts]
+        for pulse in dict.fromkeys(shot.readout for shot in shots):
+            alike = [n for n, shot in enumerate(shots) if shot.readout is pulse]
+            rows = (np.arange(rounds)[:, None] * len(shots) + alike).ravel()
+            order = np.tile(np.arange(len(alike)), rounds)
+            for first in range(0, len(rows), 4096):
+                part = slice(first, first + 4096)
+                history = self.chip._play([shots[n] for n in alike], order[part])
+                yield rows[part], read(self.chip._readout, history, pulse, alike[0])
 
     def close(self):
         self.chip.close()
+        self.clock.close()
         Bench.current = None
 
 
@@ -103,6 +122,7 @@ class BiasSource(Identified, Instrument):
         self.add_parameter(
             "voltage", unit="V", vals=Numbers(-2, 2), get_cmd=lambda: bench.chip.bias, set_cmd=jump
         )
+        self.add_parameter("output", get_cmd=lambda: "on" if bench.bias_on else "off")
 
 
 class MicrowaveSource(Identified, Instrument):

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 import time
 
 import numpy as np
@@ -9,17 +10,26 @@ import q1simulator
 import qblox_instruments
 from qblox_instruments import ClusterType, DummyBinnedAcquisitionData, SequencerStatusFlags
 
+from lamalab_drivers.simulated.readout import RecordFormat
 from stand_ins.bench import CABLE_DELAY, MIXER, Bench
 
 _QCM, _QRM = 2, 4
 _SETTINGS = ("mod_en_awg", "mixer_corr_gain_ratio", "mixer_corr_phase_offset_degree", "sync_en")
+_ROUNDS = re.compile(r"move (\d+),R3")
+_LONG_REST = 100e-6
 _numbers = itertools.count()
 
 
 class QbloxBench(Bench):
-    """The QCM-RF's first output is wired to the drive line."""
+    """The QCM-RF's first output is wired to the drive line.
+
+    Each command takes ``command_time`` seconds, and each byte of an answer ``byte_time``, as on
+    gigabit Ethernet. Rendering a real reset is slow, so the transmon is described with a short one
+    and the chip rests for ``unplayed_rest`` more, until `use_real_reset` is called.
+    """
 
     template = "qblox"
+    command_time, byte_time = 2e-3, 1e-8
 
     def __init__(self):
         super().__init__()
@@ -28,11 +38,20 @@ class QbloxBench(Bench):
         self.simulator.config("max_render_time", 1e9)
         self.entries["cluster"]["type"] = "stand_ins.qblox.Cluster"
         self.entries["cluster"]["init"]["identifier"] = f"dummy-{os.getpid()}-{next(_numbers)}"
-        self.transmon["readout"]["reset_time"] = 1e-6  # every nanosecond of it is rendered
+        self._real_reset, self.unplayed_rest = self.transmon["readout"]["reset_time"], _LONG_REST
+        self.transmon["readout"]["reset_time"], self.commands = 1e-6, 0
         # Qblox's correction of the skew turns the signal by as much, which a calibration absorbs.
         skew = np.radians(MIXER["skew"])
         self.full_scale = 3.3 * np.sqrt(0.5) * np.cos(skew)
         self.turn = np.exp(-1j * skew)
+
+    def use_real_reset(self):
+        self.transmon["readout"]["reset_time"], self.unplayed_rest = self._real_reset, 0.0
+
+    def charge_command(self):
+        if not self.clock.is_stopped:  # or it is the stand-in itself that asks
+            self.commands += 1
+            self.clock.sleep(self.command_time)
 
     def plug_in(self):
         self.unplugged = False
@@ -47,6 +66,7 @@ class Cluster(qblox_instruments.Cluster):
 
     def __init__(self, name, identifier):
         self._bench, self._programs, self._started, self._flags = Bench.current, {}, set(), {}
+        self._armed, self._rendered = set(), {}
         modules = {_QCM: ClusterType.CLUSTER_QCM_RF, _QRM: ClusterType.CLUSTER_QRM_RF}
         super().__init__(name, identifier, dummy_cfg=modules)  # a dummy resolves no identifier
         write = self._transport.write
@@ -54,7 +74,9 @@ class Cluster(qblox_instruments.Cluster):
         def unless_unplugged(command):
             if self._bench.unplugged:
                 raise ConnectionResetError("Connection reset by peer")
-            write(command)
+            self._bench.charge_command()
+            with self._bench.clock.stopped():
+                write(command)
 
         self._transport.write = unless_unplugged
 
@@ -65,7 +87,7 @@ class Cluster(qblox_instruments.Cluster):
         """Assemble, and keep the sequence for the simulator."""
         super()._set_sequence(slot, sequencer, sequence, validation_enable)
         assert self.get_assembler_status(slot)
-        self._programs[slot, sequencer] = sequence
+        self._programs[slot, sequencer], self._rendered = sequence, {}
         self._bench.uploads += 1
 
     def _set_sequencer_config_val(self, slot, sequencer, param, val):
@@ -76,32 +98,50 @@ class Cluster(qblox_instruments.Cluster):
             self._bench.outputs_on = any(self._switches.values())
             self._bench.on_switch()
 
-    def clear_sequencer_flags(self, slot, sequencer):
+    def clear_sequencer_flags(self, slot=None, sequencer=None):
         """Forget the simulator's flags."""
-        self._flags.pop((slot, sequencer), None)
+        self._bench.charge_command()
+        self._flags = {key: flags for key, flags in self._flags.items() if key[0] != slot}
+
+    def arm_sequencer(self, slot=None, sequencer=None):
+        """Note which are armed."""
+        assert self._bench.clock.monotonic() >= self._bench.busy_until, "armed while it runs"
+        super().arm_sequencer(slot, sequencer)
+        self._armed.add((slot, sequencer))
 
     def stop_sequencer(self, slot=None, sequencer=None):
         """Wait no longer for the others."""
         super().stop_sequencer(slot, sequencer)
         self._started.discard((slot, sequencer))
+        self._armed.discard((slot, sequencer))
+        self._bench.busy_until = 0.0
 
     def start_sequencer(self, slot=None, sequencer=None):
-        """Execute once all that synchronise have been started."""
-        assert self.get_sequencer_status(slot, sequencer).state.name == "ARMED"
-        self._started.add((slot, sequencer))
-        if self._started == {key for key, real in self._channels() if real.sync_en.cache.get()}:
-            self._execute()
-            for key in self._started:
-                super().start_sequencer(*key)
-            self._started = set()
-            self._bench.unplugged = self._bench.strikes("unplugged")
+        """Start a module's armed sequencers, and execute once all that synchronise are started."""
+        assert sequencer is None
+        armed = {key for key in self._armed if key[0] == slot}
+        self._started, self._armed = self._started | armed, self._armed - armed
+        with self._bench.clock.stopped():
+            ready = self._started == {k for k, one in self._channels() if one.sync_en.cache.get()}
+            if ready:
+                self._execute()  # first, since the dummy fills its bins as it starts
+                self._started = set()
+        super().start_sequencer(slot)
+        self._bench.unplugged = ready and self._bench.strikes("unplugged")
 
     def get_sequencer_status(self, slot, sequencer, *timeouts):
         """The dummy's state, with the simulator's flags."""
-        status = super().get_sequencer_status(slot, sequencer)
-        if self._bench.strikes("stall") and status.state.name == "STOPPED":
+        status, bench = super().get_sequencer_status(slot, sequencer), self._bench
+        busy = bench.clock.monotonic() < bench.busy_until or self._started
+        if (busy or bench.strikes("stall")) and status.state.name == "STOPPED":
             return status._replace(state=type(status.state).RUNNING)
         return status._replace(err_flags=self._flags.get((slot, sequencer), []))
+
+    def get_acquisitions(self, slot, sequencer, *, as_numpy=False):
+        """The bins, once they and the two scope traces have crossed the network."""
+        bins = self._programs[slot, sequencer]["acquisitions"]["shots"]["num_bins"]
+        self._bench.clock.sleep((28 * bins + 8 * 2**17) * self._bench.byte_time)
+        return super().get_acquisitions(slot, sequencer, as_numpy=as_numpy)
 
     def _channels(self, cluster=None):
         for slot, index in itertools.product((_QCM, _QRM), range(6)):
@@ -110,7 +150,29 @@ class Cluster(qblox_instruments.Cluster):
     def _execute(self):
         bench = self._bench
         bench.begin_batch()
+        real = dict(self._channels())
+        (key,) = (key for key in self._started if self._programs[key]["acquisitions"])
+        assert real[key].demod_en_acq.cache.get()
+        assert real[key].connect_acq.cache.get() == "in0"
+        length = real[key].integration_length_acq.cache.get()
+        carriers = self.module2.out0_lo_freq.cache.get(), self.module4.out0_in0_lo_freq.cache.get()
+        state = (key, length, carriers, *self._switches.items(), bench.unplayed_rest)
+        if state not in self._rendered:
+            self._rendered[state] = self._render(key, length, carriers)
+        self._acquire(key, length, *self._rendered[state])
+
+    def _render(self, acquiring, length, carriers):
+        """The first round's shots, their oscillators and flags, and the number of rounds.
+
+        At most two rounds are executed, and the second must fill the next bins in the same way.
+        """
+        bench = self._bench
+        (rounds,) = {
+            int(_ROUNDS.search(self._programs[key]["program"])[1]) for key in self._started
+        }
         real, twins = dict(self._channels()), dict(self._channels(bench.simulator))
+        for twin in twins.values():
+            twin.sync_en(False)
         twins = {key: twins[key] for key in self._started}
         references = []
         for key, twin in twins.items():
@@ -118,19 +180,33 @@ class Cluster(qblox_instruments.Cluster):
             twin.config("max_render_time", 1e9)
             for name in (*_SETTINGS, "connect_out0"):
                 twin.parameters[name].set(real[key].parameters[name].cache.get())
-            twin.sequence(self._programs[key])
-            if self._programs[key]["acquisitions"]:
-                acquiring = key
+            text = _ROUNDS.sub(f"move {min(rounds, 2)},R3", self._programs[key]["program"])
+            twin.sequence(self._programs[key] | {"program": text})
+            if key == acquiring:
                 _note_oscillator(twin.rt_renderer, references)
         _run(twins.values())
-        self._flags = {key: twin.get_sequencer_status().err_flags for key, twin in twins.items()}
-        assert real[acquiring].demod_en_acq()
-        assert real[acquiring].connect_acq() == "in0"
-        lines = [self._line(slot, twins) for slot in (_QCM, _QRM)]
+        flags = {key: twin.get_sequencer_status().err_flags for key, twin in twins.items()}
+        drive, readout = (self._line(slot, twins) for slot in (_QCM, _QRM))
         windows = twins[acquiring].rt_renderer.get_acquisition_list()[0]
-        self._acquire(
-            acquiring, lines, windows, references, real[acquiring].integration_length_acq()
-        )
+        assert [index for _, index in windows] == list(range(len(windows)))
+        triggers = [time_ns - round(CABLE_DELAY * 1e9) for time_ns, _ in windows]
+        ends = [trigger + length + 4 for trigger in triggers]
+        # A shot begins with its first drive sample.
+        begins = [
+            after + int(np.append(drive[after:trigger] != 0, True).argmax())
+            for after, trigger in zip([0, *ends], triggers, strict=False)
+        ]
+        count, known, shots = len(windows) // min(rounds, 2), {}, []
+        periods = np.diff([*begins, ends[-1] + 1000]).tolist()
+        for begin, trigger, end, period in zip(begins, triggers, ends, periods, strict=True):
+            lines = drive[begin:end], readout[begin:end]
+            if (same := (lines[0].tobytes(), lines[1].tobytes(), period)) not in known:
+                seconds = period * 1e-9 + bench.unplayed_rest
+                known[same] = bench.signals(*lines, trigger - begin, 1e9, carriers, seconds)
+            shots.append(known[same])
+        if rounds > 1:
+            assert len(set(np.subtract(triggers[count:], triggers[:count]))) == 1
+        return shots[:count], references[:count], flags, rounds
 
     def _line(self, slot, twins):
         """The sum of a module's sequencers, if its output's switch is closed."""
@@ -140,23 +216,25 @@ class Cluster(qblox_instruments.Cluster):
         closed = any(value & switch for key, value in self._switches.items() if key[0] == slot)
         return total * closed / self._bench.full_scale
 
-    def _acquire(self, key, lines, windows, references, length):
-        bench, delay = self._bench, round(CABLE_DELAY * 1e9)
-        carriers = (self.module2.out0_lo_freq(), self.module4.out0_in0_lo_freq())
-        bins = [None] * self._programs[key]["acquisitions"]["shots"]["num_bins"]
-        begin, known = 0, {}
-        for (time_ns, index), (frequency, phase) in zip(windows, references, strict=True):
-            trigger, end = time_ns - delay, time_ns - delay + length + 4
-            drive, readout = (line[begin:end] for line in lines)
-            same = drive.tobytes() + readout.tobytes()
-            if same not in known:
-                known[same] = bench.signals(drive, readout, trigger - begin, 1e9, carriers)
-            bench.played.append(known[same])
-            trace = bench.chip.answer([known[same]], [1], 1e9, length)[0]
-            # The bench's cable is a whole number of the oscillator's turns long.
-            turns = phase + frequency * (np.arange(length) - delay)
-            total = (trace * np.exp(-2j * np.pi * turns)).sum() * bench.turn / 0.5
-            bins[index], begin = DummyBinnedAcquisitionData((total.real, total.imag), 0, 1), end
+    def _acquire(self, key, length, shots, references, flags, rounds):
+        bench, self._flags = self._bench, dict(flags)
+        played = sum(shot.period - bench.unplayed_rest for shot in shots)
+        bench.busy_until = bench.clock.monotonic() + rounds * played
+        frequencies, phases = np.transpose(references)
+
+        def read(readout, history, pulse, first):
+            return readout.points(
+                history, pulse, RecordFormat(1e9, length, 1e9 * frequencies[first])
+            )
+
+        points = np.zeros(rounds * len(shots), complex)
+        for rows, found in bench.answers(shots, rounds, read):
+            points[rows] = found
+        # The bench's cable is a whole number of the oscillator's turns long.
+        turns = np.tile(phases - frequencies * (round(CABLE_DELAY * 1e9) + 0.5), rounds)
+        sums = points * length * np.exp(-2j * np.pi * turns) * bench.turn / 0.5
+        bins = [DummyBinnedAcquisitionData((s.real, s.imag), 0, 1) for s in sums.tolist()]
+        assert len(bins) == self._programs[key]["acquisitions"]["shots"]["num_bins"] <= 2**17
         self.set_dummy_binned_acquisition_data(*key, "shots", self._spoilt(key, bins))
 
     def _spoilt(self, key, bins):
@@ -171,10 +249,11 @@ class Cluster(qblox_instruments.Cluster):
             self._flags[_QCM, 1] = [SequencerStatusFlags.FORCED_STOP]
         if bench.strikes("saturation"):
             self._flags[key] = [SequencerStatusFlags.ACQ_INTEGRATOR_OUT_OF_RANGE_PATH_0]
-        if bench.strikes("lost trigger"):
-            bins[0] = None
-        if bench.strikes("stray trigger"):
-            bins[0].avg_cnt = 2
+        both, (lost, stray) = bench.strikes("lost and stray trigger"), bench.slip
+        if both or bench.strikes("stray trigger"):
+            bins[stray].avg_cnt = 2
+        if both or bench.strikes("lost trigger"):
+            bins[lost] = None
         return bins[:-1] if bench.strikes("short buffer") else bins
 
 
@@ -196,5 +275,7 @@ def _run(twins):
         twin.arm_sequencer()
     for twin in twins:
         twin.start_sequencer()
+    deadline = time.monotonic() + 60
     while any(twin.get_sequencer_status().state.name != "STOPPED" for twin in twins):
+        assert time.monotonic() < deadline, "the simulator's sequencers wait for each other"
         time.sleep(1e-3)

@@ -16,9 +16,10 @@ class Server(socketserver.ThreadingTCPServer):
 
     daemon_threads = True
 
-    def __init__(self, execute):
+    def __init__(self, execute, on_message=lambda: None):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.execute, self.errors, self.messages = execute, [], []
+        self.on_message = on_message
         self.port = self.server_address[1]
         self.unplugged = False
         self.lock = threading.Lock()
@@ -47,6 +48,7 @@ class _Handler(socketserver.StreamRequestHandler):
         with suppress(ConnectionError):
             while not self.server.unplugged and (line := self._line()):
                 with self.server.lock:
+                    self.server.on_message()
                     answers = [a for a in self._answers(line) if a is not None]
                 if answers:
                     self.wfile.write(";".join(answers).encode() + b"\n")

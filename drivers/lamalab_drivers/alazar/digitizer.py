@@ -1,8 +1,10 @@
 """An ATS9360 that records I on channel A and Q on channel B, as lamalab's digitizer."""
 
+import functools
 import itertools
 import math
 import time
+from collections.abc import Callable
 from typing import Any, Literal
 
 import numpy as np
@@ -12,11 +14,12 @@ from qcodes.instrument_drivers.AlazarTech import AlazarTechATS9360
 from qcodes.instrument_drivers.AlazarTech.constants import max_buffer_size
 
 from lamalab.arrays import Complexes
-from lamalab.control import Program, Pulse, demodulate, find_part
+from lamalab.control import Program, Pulse, find_part
 from lamalab.errors import InputError, InstrumentError
 from lamalab.units import Hertz, Seconds, Volts, show
 from lamalab.validation import Record
-from lamalab_drivers.alazar.capture import BYTES_PER_SAMPLE, Capture
+from lamalab_drivers.alazar.alignment import AlignmentCheck, unproven_warning
+from lamalab_drivers.alazar.capture import BYTES_PER_SAMPLE, FOOTER_SAMPLES, Capture, has_footers
 from lamalab_drivers.batching import BatchedDigitizer, MarkerAwg
 from lamalab_drivers.faults import reporting, saturation_warning
 
@@ -26,6 +29,7 @@ _TOP_CODE = 2**12 - 1
 _SHORTEST_RECORD, _RECORD_STEP, _DELAY_STEP = 256, 128, 8
 _REARMING = 256  # samples after a record in which the card may miss a trigger
 _TRANSFER_TIME = 1e-3  # s for the last record to reach the buffer
+_CHUNK = 2**16  # samples at a time, which stay in the processor's cache
 
 
 class AlazarOptions(Record):
@@ -34,17 +38,18 @@ class AlazarOptions(Record):
     trigger_level: Volts = Field(0.5, gt=0, lt=_TRIGGER_RANGE)
     cable_delay: Seconds = Field(0.0, ge=0, le=1e-4)
     timeout: Seconds = Field(1.0, gt=0)
+    timestamps: bool = True
 
 
 class AlazarDigitizer(BatchedDigitizer):
     """Wraps the QCoDeS ``driver`` of an ATS9360, and demodulates in software.
 
-    Records carry no numbers, so one lost or stray trigger would shift all later ones. A buffer
-    therefore has room for a batch and one record more. When the batch is over it must not be
-    full, and after one more trigger it must be.
+    One lost or stray trigger would shift all later records. A buffer therefore has room for a
+    batch's triggers and one more. When the batch is over it must not be full, and after one more
+    trigger it must be. Then every record's timestamp must fit the times at which the AWG sent them.
     """
 
-    plays_rounds = True
+    plays_rounds = streams = True
 
     def __init__(
         self, name: str, driver: str | AlazarTechATS9360, awg: str | MarkerAwg, **options: Any
@@ -67,6 +72,10 @@ class AlazarDigitizer(BatchedDigitizer):
                     f"{self._options.reference} reference; 500 MHz and 1 GHz work with either"
                 ) from None
         self._configure()
+        wanted = self._options.timestamps and has_footers(self._card)
+        self._timed = wanted and self._awg.mark_batches()
+        self._extra = 1 + self._timed  # records without a shot in each buffer
+        self._awg.most_records = self._most_records
 
     def check(self, program: Program) -> None:
         super().check(program)
@@ -85,18 +94,23 @@ class AlazarDigitizer(BatchedDigitizer):
                 raise InputError(
                     f"readout.reset_time: {self.name} needs {show(busy, 's')} between triggers"
                 )
-        if (
-            self._awg.batches(program)[0].triggers + 1
-        ) * samples * BYTES_PER_SAMPLE > max_buffer_size:
+        if self._awg.batches(program)[0].triggers > self._most_records(program):
             raise InputError(f"readout.duration: the records do not fit {self.name}'s buffer")
+
+    def _most_records(self, program: Program) -> int:
+        return int(max_buffer_size) // (self._samples(program) * BYTES_PER_SAMPLE) - self._extra
 
     def _begin(self, batches: list[Program]) -> None:
         card = self._card
         if any(card.parameters[key].cache.get() != value for key, value in self._settings.items()):
             self._configure()
-        self._capture = Capture(card, batches[0].triggers + 1, max(map(self._samples, batches)))
+        if not self._timed:
+            self.warnings.add(unproven_warning(card.name))
+        records, samples = batches[0].triggers + self._extra, max(map(self._samples, batches))
+        self._capture = Capture(card, records, samples, self._timed)
+        self._alignment = AlignmentCheck(card.name, self._options.sample_rate)
         with reporting(f"{card.name} cannot be armed"):
-            self._capture.start(len(batches))
+            self._capture.start()
 
     def _expect(self, batch: Program) -> None:
         assert self._capture is not None
@@ -104,19 +118,31 @@ class AlazarDigitizer(BatchedDigitizer):
             self._capture.post()
 
     def _collect(self, batch: Program) -> Complexes:
+        return self._take(batch)()
+
+    def _take(self, batch: Program) -> Callable[[], Complexes]:
         assert self._capture is not None
         time.sleep(_TRANSFER_TIME)
         with reporting(f"{self._card.name} failed"):
             if self._capture.full():
                 raise InstrumentError(
-                    f"{self._card.name} got a stray trigger: more than the {batch.triggers} sent. "
+                    f"{self._card.name} got a stray trigger: more than the "
+                    f"{batch.triggers + self._timed} sent. "
                     "Check the trigger line for noise and ringing, and trigger_level"
                 )
             self._awg.send_trigger()
             self._capture.wait(self._options.timeout)
+        return functools.partial(self._checked_points, batch, self._capture, self._capture.records)
+
+    def _checked_points(
+        self, batch: Program, capture: Capture, records: NDArray[np.uint16]
+    ) -> Complexes:
+        if self._timed:
+            stamps, sent = capture.timestamps(records)[:-1], self._awg.trigger_times(batch)
+            if (pause := self._alignment.check(stamps, sent, batch.duration)) is not None:
+                self._awg.correct_pause(pause)
         pulses = (shot.readout._replace(start=0.0) for shot in batch.shots)
-        records = self._capture.records[: batch.triggers]
-        rounds = records.reshape(batch.rounds, -1, *records.shape[1:])
+        rounds = records[: batch.triggers].reshape(batch.rounds, -1, *records.shape[1:])
         points, first = [], 0
         for pulse, alike in itertools.groupby(zip(pulses, batch.repeats, strict=True), _pulse):
             count = sum(repeats for _, repeats in alike)
@@ -131,17 +157,29 @@ class AlazarDigitizer(BatchedDigitizer):
             self._capture = None  # only now may its memory go
 
     def _points(self, records: NDArray[np.uint16], pulse: Pulse) -> Complexes:
+        """`demodulate` for words by round, record, sample and channel.
+
+        Without a reset the card delivers 700 MB/s, so it is one real matrix product, in chunks.
+        """
         rate = self._options.sample_rate
-        codes = records[:, :, self._skipped : self._skipped + round(pulse.duration * rate)] >> 4
-        if codes.min() == 0 or codes.max() == _TOP_CODE:
-            self.warnings.add(saturation_warning(self._card.name))
-        volts = (codes.astype(np.float32) - _TOP_CODE / 2) * (2 * _RANGE / _TOP_CODE)
+        length = round(pulse.duration * rate)
         intermediate = pulse.frequency - self._awg.readout_lo.cache.get()
-        return demodulate(volts.view(np.complex64)[..., 0], rate, intermediate)
+        reference = np.exp(-2j * np.pi * intermediate * (np.arange(length) + 0.5) / rate)
+        reference *= 2 * _RANGE / (16 * _TOP_CODE) / length
+        weights = np.outer(reference, [1, 1j]).reshape(-1, 1).view(float).astype(np.float32)
+        rows = records.reshape(-1, 2 * records.shape[2])
+        sums, size = np.empty((len(rows), 2)), max(1, _CHUNK // length)
+        for first in range(0, len(rows), size):
+            words = rows[first : first + size, 2 * self._skipped : 2 * (self._skipped + length)]
+            if words.min() >> 4 == 0 or words.max() >> 4 == _TOP_CODE:
+                self.warnings.add(saturation_warning(self._card.name))
+            sums[first : first + size] = words.astype(np.float32) @ weights
+        sums -= 16 * _TOP_CODE / 2 * weights.sum(axis=0, dtype=float)
+        return sums.view(complex).reshape(records.shape[:2])
 
     def _samples(self, program: Program) -> int:
         longest = max(shot.readout.duration for shot in program.shots)
-        needed = self._skipped + round(longest * self._options.sample_rate)
+        needed = self._skipped + round(longest * self._options.sample_rate) + FOOTER_SAMPLES
         return max(_SHORTEST_RECORD, _RECORD_STEP * math.ceil(needed / _RECORD_STEP))
 
     def _configure(self) -> None:

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -14,7 +13,7 @@ from lamalab.control.program import Tone
 from lamalab.errors import InputError, InstrumentError
 from lamalab.units import Hertz, Seconds
 from lamalab.validation import Record
-from lamalab_drivers.batching import BATCH_TIME, BatchedAwg, round_fits, written_out
+from lamalab_drivers.batching import BatchedAwg, equal_batches, round_fits, written_out
 from lamalab_drivers.mixer import Mixer
 from lamalab_drivers.qblox.sequencer import QbloxSequencer, cluster_errors, find_module
 from lamalab_drivers.qblox.sequences import (
@@ -25,8 +24,9 @@ from lamalab_drivers.qblox.sequences import (
 )
 
 _MOST_SHOTS = 1000
-_LATENCY = 0.1  # s, a guess
-_MOST_PER_BATCH = 16_384  # of the 131,072 bins
+_LATENCY = 0.15  # s to load and start a program, at 2 ms a command
+_BATCH_TIME = 0.5  # s; the commands between two batches take about a tenth of that
+_MOST_PER_BATCH = 131_072  # a sequencer's bins
 _QRM_SWITCH = 0b11  # marker bits close the switch before an RF output
 
 
@@ -51,7 +51,7 @@ class QbloxAwgOptions(Record):
 class QbloxAwg(BatchedAwg):
     """Wraps the vendor's ``Cluster``, named by ``driver``. Each tone has a sequencer of its own."""
 
-    plays_rounds = True
+    plays_rounds = streams = True
 
     def __init__(self, name: str, driver: str | Instrument, **keywords: Any) -> None:
         self._options = options = QbloxAwgOptions.read(keywords)
@@ -69,7 +69,7 @@ class QbloxAwg(BatchedAwg):
         self.drive_lo = self.add_parameter("drive_lo", unit="Hz", get_cmd=drive_lo.get)
         self.readout_lo = self.add_parameter("readout_lo", unit="Hz", get_cmd=readout_lo.get)
         self.output = self.add_parameter("output", label="Outputs on", get_cmd=self._any_output_on)
-        self._on = False
+        self._on, self._modules = False, (qcm, self.qrm)
         with cluster_errors(self.cluster):
             self.cluster.clear_error_queue()
             self._take_over(qcm)
@@ -93,11 +93,13 @@ class QbloxAwg(BatchedAwg):
         return self.plays_rounds and (len(program.shots) == 1 or self._loops(program))
 
     def batches(self, program: Program) -> list[Program]:
+        if len(program.shots) == 1 or (program.rounds > 1 and self._loops(program)):
+            mean = program.round_duration / sum(program.repeats)
+            batches = equal_batches(program, min(int(_BATCH_TIME / mean), _MOST_PER_BATCH))
+            self._sequences(batches[0])
+            return batches
         period = max(shot.period for shot in program.shots)
-        size = max(1, min(int(2 * BATCH_TIME / period), _MOST_PER_BATCH))
-        if program.rounds > 1 and self._loops(program):
-            most, rounds = max(1, size // sum(program.repeats)), program.rounds
-            return [replace(program, rounds=min(most, left)) for left in range(rounds, 0, -most)]
+        size = max(1, min(int(_BATCH_TIME / period), _MOST_PER_BATCH))
         return [
             batch
             for alike in _by_integration_length(written_out(program))
@@ -111,7 +113,7 @@ class QbloxAwg(BatchedAwg):
         if len(program.shots) == 1 or len(lengths) > 1 or not round_fits(program, _MOST_PER_BATCH):
             return False
         try:
-            self._sequences(program)
+            self._sequences(Program(program.shots, program.repeats))
         except TooLargeError:
             return False
         return True
@@ -137,10 +139,15 @@ class QbloxAwg(BatchedAwg):
                 self._sequencers[tone].load(sequence)
 
     def _play(self, batch: Program) -> None:
-        self._load([batch])
-        with cluster_errors(self.cluster):
-            for sequencer in self._sequencers.values():
-                sequencer.start()
+        """Also starts the digitizer's sequencer, if that is armed. `_idle` reads the errors."""
+        with cluster_errors(self.cluster, read_queue=False):
+            for module in self._modules:
+                module.clear_sequencer_flags()
+            for tone, sequence in self._sequences(batch).items():
+                self._sequencers[tone].load(sequence)
+                self._sequencers[tone].channel.arm_sequencer()
+            for module in self._modules:
+                module.start_sequencer()
 
     def _idle(self) -> bool:
         with cluster_errors(self.cluster):
@@ -165,7 +172,7 @@ class QbloxAwg(BatchedAwg):
                 self.cluster.clear_error_queue()
                 for sequencer in self._sequencers.values():
                     sequencer.channel.marker_ovr_value(0)
-                    sequencer.stop()
+                    sequencer.channel.stop_sequencer()
             self._on = False
 
     def _any_output_on(self) -> bool:
@@ -184,7 +191,7 @@ class QbloxAwg(BatchedAwg):
                 channel.marker_ovr_value(0)
                 channel.marker_ovr_en(True)
             # Each run stores a snapshot, most of which would tell of disconnected sequencers.
-            for channel in module.sequencers[2:]:
+            for channel in module.sequencers[2 if module is qcm else 3 :]:
                 for parameter in channel.parameters.values():
                     parameter.snapshot_exclude = True
 

@@ -6,14 +6,16 @@ from typing import NamedTuple
 
 from lamalab.control import Shot
 from lamalab.errors import InputError
+from lamalab.units import show
 
 SHORTEST = 4
 """Nanoseconds from one real-time instruction to the next, at the least."""
+LEAD = 20
+"""Nanoseconds before a shot, for the oscillator to take its frequency and phase."""
 BIN = "R2"
 """The register that counts acquisitions."""
 
 _LONGEST_WAIT = 65_000
-_LEAD = 20  # ns for the oscillator to take its frequency and phase
 _SHORTEST_PERIOD = 1000  # ns; the processor must keep ahead of the real-time queue
 
 
@@ -49,8 +51,8 @@ class Q1asmProgram:
         """Each playing restarts the oscillator at ``intermediate`` Hz, 20 ns ahead of the shot."""
         label = f"shot{len(self.lines)}"
         self.lines += [f"move {repeats},R0", f"set_freq {round(4 * intermediate)}", f"{label}: nop"]
-        timeline = [TimedInstruction(-_LEAD, "upd_param", ("reset_ph",)), *operations]
-        ends = [operation.time for operation in timeline[1:]] + [_period(shot) - _LEAD]
+        timeline = [TimedInstruction(-LEAD, "upd_param", ("reset_ph",)), *operations]
+        ends = [operation.time for operation in timeline[1:]] + [_period(shot) - LEAD]
         for operation, end in zip(timeline, ends, strict=True):
             if end - operation.time < SHORTEST:
                 raise InputError(
@@ -81,9 +83,16 @@ class Q1asmProgram:
 
 def lead_phase(intermediate: float) -> float:
     """What an oscillator at this frequency (Hz) has gained when the shot begins, in radians."""
-    return 2 * math.pi * intermediate * _LEAD * 1e-9
+    return 2 * math.pi * intermediate * LEAD * 1e-9
 
 
 def _period(shot: Shot) -> int:
-    end = max(pulse.end for pulse in (*shot.drive, shot.readout)) + shot.reset_time
-    return max(SHORTEST * math.ceil(nanoseconds(end) / SHORTEST) + 2 * _LEAD, _SHORTEST_PERIOD)
+    """The next shot's lead lies within the reset time."""
+    last = max(pulse.end for pulse in (*shot.drive, shot.readout))
+    least = max(nanoseconds(last) + SHORTEST + LEAD, _SHORTEST_PERIOD)
+    if (period := nanoseconds(shot.period)) < least:
+        raise InputError(
+            f"readout.reset_time: a Qblox sequencer needs this shot to last for at least "
+            f"{show(least * 1e-9, 's')} in all"
+        )
+    return period

@@ -17,26 +17,17 @@ class QbloxSequencer:
 
     def __init__(self, channel: Any) -> None:
         self.channel = channel
-        self.saturated = False
-        self._loaded: SequenceDict | None = None
+        self.saturated = self.acquired = False
 
     def load(self, sequence: SequenceDict) -> None:
-        """Upload the sequence, unless the sequencer holds it already."""
-        if sequence != self._loaded:
-            self._loaded = None
+        """Upload the sequence, unless the sequencer holds it already.
+
+        The vendor's driver remembers it, and so knows of a reset and of a script's own upload.
+        """
+        held = self.channel.sequence.cache
+        if not (held.valid and held.get(get_if_invalid=False) == sequence):
+            held.invalidate()
             self.channel.sequence(sequence)
-            self._loaded = sequence
-
-    def start(self) -> None:
-        """Run up to the point where it waits for the others."""
-        self.channel.clear_sequencer_flags()
-        self.channel.arm_sequencer()
-        self.channel.start_sequencer()
-
-    def stop(self) -> None:
-        """Stop, and upload the next sequence even if it is the same."""
-        self._loaded = None
-        self.channel.stop_sequencer()
 
     def stopped(self) -> bool:
         """Whether the program has run to its end. The status says OKAY even after an underrun."""
@@ -44,6 +35,7 @@ class QbloxSequencer:
         errors = [flag.name for flag in status.err_flags]
         flags = [flag.name for flag in (*status.info_flags, *status.warn_flags)] + errors
         self.saturated = any(flag.startswith(_SATURATION) for flag in flags)
+        self.acquired = "ACQ_BINNING_DONE" in flags
         faults = {f for f in flags if f in (*_FATAL, *errors) and not f.startswith(_SATURATION)}
         if faults:
             raise InstrumentError(f"{self.channel.full_name} reports {', '.join(sorted(faults))}")
@@ -61,12 +53,16 @@ def find_module(cluster: Any, key: str, slot: int, kind: str) -> Any:
 
 
 @contextmanager
-def cluster_errors(cluster: Any) -> Iterator[None]:
-    """Report a lost connection, and whatever is in the cluster's error queue afterwards."""
+def cluster_errors(cluster: Any, *, read_queue: bool = True) -> Iterator[None]:
+    """Report a lost connection, and whatever is in the cluster's error queue afterwards.
+
+    Between two batches each command is dead time, so the queue may be left for a later call.
+    """
     with reporting(f"{cluster.name} reports an error"):
         try:
             yield
-            cluster.check_error_queue()
+            if read_queue:
+                cluster.check_error_queue()
         except OSError as error:
             raise InstrumentError(
                 f"the connection to {cluster.name} failed, and its outputs may still be on; "

@@ -10,11 +10,13 @@ from lamalab.errors import InstrumentError
 from lamalab.units import show
 from lamalab_drivers.faults import reporting
 from lamalab_drivers.tektronix.options import TektronixOptions
-from lamalab_drivers.tektronix.sequence import NAME
+from lamalab_drivers.tektronix.sequence import NAME, SeqxPlace
 
 _TRIGGER = "TRIGger:IMMediate ATRigger"
 _STOPPED, _WAITING = "0", "1"
 _SLOWEST_LOADING = 1e5  # bytes a second; the AWG is slow to unpack many small waveforms
+_SLOWEST_ARMING = 0.5  # s a step; one laboratory measured 0.16 s, on an AWG70002A
+_POLL = 0.01
 
 
 class ScpiConnection:
@@ -63,8 +65,8 @@ class ScpiConnection:
         queries = (f"SOURce{n}:CASSet?" for n in self._options.channels)
         return all(NAME in asset for asset in self._send(*queries))
 
-    def run(self) -> None:
-        """Switch the outputs on, and return once the sequence waits for its first trigger."""
+    def run(self, steps: int) -> None:
+        """Switch the outputs on, and return once a sequence of so many steps waits at its first."""
         name = self._driver.name
         rate, blocked = self._send("CLOCk:SRATe?", "OUTPut:OFF?")
         if abs(float(rate) / self._options.sample_rate - 1) > 1e-9:
@@ -73,17 +75,45 @@ class ScpiConnection:
             )
         if blocked != "0":
             raise InstrumentError(f"{name} has All Outputs Off pressed; release it")
-        self._send(*(f"OUTPut{n}:STATe 1" for n in self._options.channels), "AWGControl:RUN")
-        deadline = time.monotonic() + self._options.timeout
-        while self._send("AWGControl:RSTATe?") != [_WAITING]:
-            if time.monotonic() > deadline:
-                raise InstrumentError(f"{name} does not start; check its reference clock")
-            time.sleep(0.01)
+        allowed = self._options.timeout + steps * _SLOWEST_ARMING
+        deadline = time.monotonic() + allowed
+        # The AWG may hold back its answers while it arms.
+        with self._connected(), self._driver.timeout.set_to(allowed):
+            self._send(*(f"OUTPut{n}:STATe 1" for n in self._options.channels), "AWGControl:RUN")
+            while self._send("AWGControl:RSTATe?") != [_WAITING]:
+                if time.monotonic() > deadline:
+                    raise InstrumentError(
+                        f"{name} has not armed its {steps} steps after {show(allowed, 's')}; "
+                        "check its reference clock, or raise the AWG's timeout"
+                    )
+                time.sleep(_POLL)
 
-    def trigger(self, step: int | None = None) -> None:
-        """Play on from ``step``, or else from where the sequence waits."""
-        channels = () if step is None else self._options.channels
-        self._send(*(f"SOURce{n}:JUMP:FORCe {step}" for n in channels), _TRIGGER)
+    def jump(self, place: SeqxPlace) -> None:
+        """Return once every channel reports that it waits there.
+
+        ``*OPC?`` does not wait for a jump, and a trigger that overtakes one plays the wrong step.
+        Within a subsequence the AWG answers with its name and its own step.
+        """
+        channels, arrived = self._options.channels, {str(place.step), f"{place.subsequence}.1"}
+        self._send(*(f"SOURce{n}:JUMP:FORCe {place.step}" for n in channels))
+        deadline = time.monotonic() + self._options.timeout
+        while True:
+            state, *steps = self._send(
+                "AWGControl:RSTATe?", *(f"SOURce{n}:SCSTep?" for n in channels)
+            )
+            if state == _WAITING and all(step.strip('"') in arrived for step in steps):
+                return
+            if time.monotonic() > deadline:
+                raise InstrumentError(
+                    f"{self._driver.name} has not jumped to step {place.step} after "
+                    f"{show(self._options.timeout, 's')}, and reports {', '.join(steps)}; raise "
+                    "the AWG's timeout, or set its preload to 0"
+                )
+            time.sleep(_POLL)
+
+    def trigger(self) -> None:
+        """Play on from where the sequence waits."""
+        self._send(_TRIGGER)
 
     def waiting(self) -> bool:
         """Whether the sequence waits for a trigger, with all of its outputs still on."""
