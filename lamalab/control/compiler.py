@@ -10,6 +10,8 @@ from lamalab.physics import MEAN_ENVELOPE, Probe, TwoTone
 from lamalab.protocols import PendingStep, Timing
 from lamalab.settings import Reset
 
+_REMEMBERED_SHOTS = 4096
+
 
 class Compiler:
     """Writes one transmon's shots, each followed by the rest that ``reset`` calls for.
@@ -22,6 +24,7 @@ class Compiler:
         self.transmon, self.gates, self._rest = transmon, gates, transmon.readout.rest(reset)
         self._pulses = 2 * transmon.drive.gate_duration + transmon.readout.duration
         self.overhead = self._pulses + self._rest
+        self._shots: dict[Probe, Shot] = {}
 
     def timing(self, limits: AwgLimits) -> Timing:
         """The delays that fit on an AWG with these limits."""
@@ -35,6 +38,13 @@ class Compiler:
 
     def shot(self, probe: Probe) -> Shot:
         """Preparation, delay, readout gate and readout, back to back."""
+        if (shot := self._shots.get(probe)) is None:
+            if len(self._shots) >= _REMEMBERED_SHOTS:
+                self._shots.clear()
+            shot = self._shots[probe] = self._compiled(probe)
+        return shot
+
+    def _compiled(self, probe: Probe) -> Shot:
         duration = self.transmon.drive.gate_duration
         second = duration + probe.delay
         # Turning the readout gate back is the same as turning the state forward.

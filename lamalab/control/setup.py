@@ -49,10 +49,10 @@ class Setup:
         self.prior = self._prior()
         self._tone_spacing = tone_spacing
         played = tuple((pulses or {}).items())
-        self.gates, model, soft_model = _likelihoods(
+        self.compiler, model, soft_model = _likelihoods(
             transmon, settings.levels, self.prior.span, played, tone_spacing, settings.reset
         )
-        self.compiler = Compiler(transmon, self.gates, settings.reset)
+        self.gates = self.compiler.gates
         offset = settings.delay_offset if isinstance(settings.delay_offset, float) else 0.0
         self.model = model.delayed_by(offset)
         self.soft_model = soft_model and soft_model.delayed_by(offset)
@@ -134,11 +134,12 @@ def _likelihoods(
     pulses: tuple[tuple[str, TwoTone], ...],
     tone_spacing: float | None,
     reset: Reset,
-) -> tuple[GateSet, Model, Model | None]:
+) -> tuple[Compiler, Model, Model | None]:
     gates = gates_for(transmon, levels)
     gates.solved.update(pulses)
     build = partial(build_model, transmon, gates, span, tone_spacing=tone_spacing, reset=reset)
-    return gates, build(), build(soft=True) if transmon.readout.regions else None
+    compiler = Compiler(transmon, gates, reset)
+    return compiler, build(), build(soft=True) if transmon.readout.regions else None
 
 
 @lru_cache(maxsize=40)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 
 import numpy as np
 
@@ -24,9 +25,16 @@ def alias_warning(model: Model, prior: Prior, steps: Iterable[PendingStep]) -> C
         shots[step.probe] += step.shots
     if not 0 < len(shots) <= _MOST_PROBES:
         return None
+    return _warning(model, prior, tuple(shots.items()))
+
+
+@lru_cache(maxsize=8)  # a sweep asks about the same schedule at each of its points
+def _warning(
+    model: Model, prior: Prior, shots: tuple[tuple[Probe, int], ...]
+) -> CodedWarning | None:
     expected = {
         probe._replace(previous=previous): share * count
-        for probe, count in shots.items()
+        for probe, count in shots
         for previous, share in model.previous_shares.items()
     }
     shift = _rephasing_shift(model, prior, expected)

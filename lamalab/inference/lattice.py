@@ -29,6 +29,11 @@ class Lattice:
         """All of ``span``, in cells no wider than ``spacing``."""
         divisions = math.ceil((span[1] - span[0]) / spacing)
         _refuse_too_many(divisions, spacing)
+        return cls.whole(span, divisions)
+
+    @classmethod
+    def whole(cls, span: tuple[float, float], divisions: int) -> "Lattice":
+        """All of ``span``, in so many cells."""
         return cls(span, divisions, np.arange(divisions))
 
     def borders(self) -> Floats:

@@ -30,7 +30,8 @@ class OutcomeCounts:
         """The cell width (Hz) that resolves the finest visible fringe."""
         self._seen: dict[Probe, tuple[Fringe, list[int]]] = {}
         self._visibility: dict[float, float] = {}
-        self._power = 1.0
+        self.power = 1.0
+        """What the likelihood is raised to; see `scaled`."""
 
     @property
     def counts(self) -> dict[Probe, Integers]:
@@ -77,7 +78,7 @@ class OutcomeCounts:
     def scaled(self, power: float) -> "OutcomeCounts":
         """A copy for searches, whose likelihood is raised to ``power``. It takes no more shots."""
         other = copy.copy(self)
-        other.curvature, other._power = power * self.curvature, power * self._power
+        other.curvature, other.power = power * self.curvature, power * self.power
         return other
 
     def entries(self) -> list[tuple[Probe, Fringe, int, int]]:
@@ -93,7 +94,7 @@ class OutcomeCounts:
         """ln P(all shots | detuning in Hz), with each detuning's ``added_phases`` (rad)."""
         if not (seen := self.entries()):
             return np.zeros(len(detunings))
-        shots = self._power * np.array([shots for *_, shots in seen], dtype=float)
+        shots = self.power * np.array([shots for *_, shots in seen], dtype=float)
         outcomes = [(fringe, outcome) for _, fringe, outcome, _ in seen]
         return log_likelihoods(self.model, outcomes, shots, detunings, added_phases)
 

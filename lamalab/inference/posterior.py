@@ -9,10 +9,13 @@ from numpy.typing import ArrayLike, NDArray
 from lamalab.arrays import Floats, Integers
 from lamalab.errors import InputError
 from lamalab.inference.distribution import Distribution
+from lamalab.inference.interpolation import halved, in_faint_peaks
 from lamalab.inference.lattice import Lattice
+from lamalab.inference.log_tables import log_likelihood_on
 from lamalab.inference.outcome_counts import LEAST_PROBABILITY, OutcomeCounts, floored_log
 from lamalab.inference.priors import Prior
 from lamalab.physics import Fringe, Grid, Model, Probe
+from lamalab.physics.single_precision import SinglePrecisionGrid
 from lamalab.renamed import deprecate
 
 _FEWEST_CELLS = 512
@@ -21,6 +24,8 @@ _CHEAP_CELLS = 20_000  # the most that are spent on a resolution beyond that
 _MOST_CELLS = 1_000_000
 _NEGLIGIBLE = 1e-10  # a cell with less probability is dropped
 _FAINTEST = 5e-13  # of the highest cell: what a search of the whole prior still keeps
+_FAINT_PEAK = 1e-4  # of the highest; the finest cells of lower peaks are interpolated
+_SMOOTH_FROM = 3  # the resolution from which single shots' weights may be interpolated
 _MOST_AT_BORDERS = 1e-5  # with more probability next to dropped cells, search the prior again
 _LEAST_WEIGHT = 1e-200  # renewed at each pruning; the shots between cannot take it to zero
 _PRUNE_EVERY = 6
@@ -40,7 +45,8 @@ class Posterior:
     """
 
     _lattice: Lattice
-    _grid: Grid
+    _grid: Grid | None
+    _quick_grid: SinglePrecisionGrid | None
     _weights: Floats
     _borders: Floats
 
@@ -49,6 +55,8 @@ class Posterior:
         self.observed = OutcomeCounts(model)
         self._prior_entropy, self._prior_curvature = prior.entropy, prior.std**-2
         self._coarsest = (prior.span[1] - prior.span[0]) / _FEWEST_CELLS
+        # With pulses, the likelihood is most of an update's cost, and worth these shortcuts.
+        self._quick = model.terms > 1 and resolution >= _SMOOTH_FROM
         self._updates = self._searched_at = 0
         self._next_search = _FIRST_SEARCH
         self._set_cells(*self._search(resolution))
@@ -69,6 +77,10 @@ class Posterior:
         if not 0 <= outcome < self.model.outcomes:
             raise InputError(f"outcome {outcome} is not between 0 and {self.model.outcomes - 1}")
         fringe = self.observed.count(probe, outcome)
+        if self._quick and 1 < self._lattice.spacing / self._spacing(self.resolution) < 2:
+            kept = _with_neighbours(self._weights > _NEGLIGIBLE)
+            lattice = self._lattice.keeping(kept)
+            self._set_cells(lattice.split(2), halved(lattice, self._weights[kept]))
         if self._regridded():
             return
         weights = self._likelihood(probe, fringe, outcome)
@@ -88,7 +100,9 @@ class Posterior:
         self.observed.add(probe, seen)
         fringe, outcomes = self.model.fringe(probe), np.flatnonzero(seen)
         shots = np.array(seen, dtype=float)[outcomes]
-        chances = self._grid.evaluate(fringe.numerators[outcomes], fringe.time, fringe.phase)
+        chances = self._exact_grid().evaluate(
+            fringe.numerators[outcomes], fringe.time, fringe.phase
+        )
         logarithm = np.log(self._weights) + shots @ floored_log(chances)
         # How much better than the kept cells any field at all could explain this block.
         surprise = shots @ np.log(shots / shots.sum()) - _log_sum(logarithm)
@@ -168,10 +182,11 @@ class Posterior:
             keep = self._weights > _NEGLIGIBLE
             if np.count_nonzero(keep) < 0.7 * len(keep) - _FEW_CELLS:
                 kept = _with_neighbours(keep)
-                weights = self._weights[kept]
-                self._set_cells(
-                    self._lattice.keeping(kept), weights / weights.sum(), self._grid[kept]
-                )
+                weights, grid, quick = self._weights[kept], self._grid, self._quick_grid
+                self._set_cells(self._lattice.keeping(kept), weights / weights.sum())
+                self._grid, self._quick_grid = grid and grid[kept], quick
+                if quick:
+                    quick.keep(kept)
 
     def _search_again(self) -> None:
         """Look at the whole prior again, in case a dropped peak has come back."""
@@ -200,13 +215,31 @@ class Posterior:
                 return lattice, _normalised(logarithm)
             beta = 1 / max(1.0, self.observed.curvature * lattice.spacing**2)
             keep = beta * (logarithm - logarithm.max()) > math.log(_FAINTEST)
-            lattice = lattice.keeping(_with_neighbours(keep))
+            lattice = lattice.keeping(kept := _with_neighbours(keep))
             if beta == 1:  # the peaks are resolved, so further cells are optional
-                lattice = lattice.split(self._affordable_parts(lattice, wanted))
+                parts = self._affordable_parts(lattice, wanted)
+                if self._quick and resolution > 2 * _SUFFICIENT_RESOLUTION:
+                    return self._split_faint_peaks_quickly(lattice, logarithm[kept], parts)
+                lattice = lattice.split(parts)
                 wanted = max(wanted, lattice.spacing)
             else:  # while many cells are left, smaller steps get to drop them sooner
                 parts = 2 if len(lattice.cells) > 2 * _FEWEST_CELLS else 4
                 lattice = lattice.split(min(math.ceil(lattice.spacing / wanted), parts))
+
+    def _split_faint_peaks_quickly(
+        self, lattice: Lattice, logarithm: Floats, parts: int
+    ) -> tuple[Lattice, Floats]:
+        """Faint aliases hold most cells, and matter only by their probability and position.
+
+        Linear interpolation between resolved cells keeps both.
+        """
+        finer, top = lattice.split(parts), logarithm.max()
+        weights = np.exp(np.maximum(logarithm - top, math.log(_LEAST_WEIGHT)))
+        exact = np.repeat(~in_faint_peaks(lattice, weights, _FAINT_PEAK), parts)
+        weights = np.interp(finer.centres, lattice.centres, weights)
+        found = self._log_density(finer.keeping(exact)) - top
+        weights[exact] = np.exp(np.maximum(found, math.log(_LEAST_WEIGHT)))
+        return finer, weights / weights.sum()
 
     def _affordable_parts(self, lattice: Lattice, wanted: float) -> int:
         """Towards cells of the width ``wanted``, as far as their number allows."""
@@ -218,17 +251,27 @@ class Posterior:
         return max(1, min(math.ceil(lattice.spacing / wanted), affordable))
 
     def _likelihood(self, probe: Probe, fringe: Fringe, outcome: int) -> Floats:
-        chances = self._grid.probability(fringe, outcome)
+        if self._quick:
+            if self._quick_grid is None:
+                model = self.model
+                self._quick_grid = SinglePrecisionGrid(
+                    self._lattice.centres, model.span, model.terms
+                )
+            return self._quick_grid.probability(fringe, outcome)
+        chances = self._exact_grid().probability(fringe, outcome)
         return np.maximum(chances, LEAST_PROBABILITY, out=chances)
 
     def _log_density(self, lattice: Lattice) -> Floats:
-        return self.prior.log_density(lattice.centres) + self.observed.log_likelihood(
-            lattice.centres
-        )
+        return self.prior.log_density(lattice.centres) + log_likelihood_on(self.observed, lattice)
 
-    def _set_cells(self, lattice: Lattice, weights: Floats, grid: Grid | None = None) -> None:
+    def _set_cells(self, lattice: Lattice, weights: Floats) -> None:
         self._lattice, self._weights, self._borders = lattice, weights, lattice.borders()
-        self._grid = grid or self.model.grid(lattice.centres)
+        self._grid = self._quick_grid = None
+
+    def _exact_grid(self) -> Grid:
+        if self._grid is None:
+            self._grid = self.model.grid(self._lattice.centres)
+        return self._grid
 
 
 def _log_sum(logarithm: Floats) -> float:

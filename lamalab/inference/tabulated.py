@@ -58,7 +58,7 @@ class TabulatedPosterior(Posterior):
             if tables.entries > _REMEMBERED_ENTRIES:
                 tables.clear()
                 tables.entries = 0
-            whole = Lattice(lattice.span, lattice.divisions, np.arange(lattice.divisions))
+            whole = Lattice.whole(lattice.span, lattice.divisions)
             chances = self.model.probabilities(probe, whole.centres)
             table = tables[key] = np.maximum(chances, LEAST_PROBABILITY)
             tables.entries += table.size

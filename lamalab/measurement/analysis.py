@@ -34,7 +34,11 @@ class RunAnalysis(ShotAnalysis[Result]):
 
     Attributes:
         previous_outcomes: Readings that follow each other in one stream of shots share it.
+        live: Whether the posterior follows the shots. If not, only `conclusion` knows of them.
+        checked: Whether the `conclusion` includes the checks.
     """
+
+    live = checked = True
 
     def __init__(
         self,
@@ -74,7 +78,7 @@ class RunAnalysis(ShotAnalysis[Result]):
     @cached_property
     def conclusion(self) -> CheckedPosterior:
         """The final posterior and its checks. Ask only once all shots have been flushed."""
-        return self._estimator.conclude()
+        return self._estimator.conclude(self.checked)
 
     def started(self) -> RunStarted:
         """The event that opens the run."""
@@ -141,8 +145,10 @@ class RunAnalysis(ShotAnalysis[Result]):
         last = np.cumsum([len(step) for step in steps]) - 1
         in_order = np.maximum.accumulate(which)[last] == np.arange(len(steps))
         # After the first rounds, the posteriors between one step and the next show nothing new.
-        self._updated_together = self.shots > 0 and not in_order.all()
-        if self._updated_together:
+        self._updated_together = not self.live or (self.shots > 0 and not in_order.all())
+        if not self.live:
+            self._estimator.count(steps)
+        elif self._updated_together:
             self._estimator.update_together(steps)
         self._grouped += zip(steps, in_order.tolist(), strict=True)
 

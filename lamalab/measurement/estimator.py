@@ -25,6 +25,9 @@ from lamalab.inference.delay_offset import OFFSET_PRIOR_STD, OffsetPosterior, se
 from lamalab.measurement.events import StepShots
 from lamalab.physics import Probe
 
+LIVE_RESOLUTION = 3.0
+"""The fewest cells across a peak's standard deviation in the live posterior."""
+
 # The Bayes factor from which a table of shots from elsewhere is suspected of a delay offset.
 _OFFSET_ODDS_WITHOUT_PULSES = 1.5  # real pulses always take time, so this needs little evidence
 _OFFSET_ODDS = 10.0
@@ -57,7 +60,7 @@ class Estimator:
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
         model = setup.soft_model or setup.model
-        self.posterior = Posterior(model, setup.prior)
+        self.posterior = Posterior(model, setup.prior, LIVE_RESOLUTION)
         """The live posterior, which protocols and displays read."""
         self._noise = model.decoherence.noise
         self._timeline = Timeline(model.outcomes, setup.shot_period, self._noise.flicker > 0)
@@ -99,10 +102,17 @@ class Estimator:
             for block in self._counts(s.probe, s.points, s.outcomes, s.previous)
         )
 
-    def conclude(self) -> CheckedPosterior:
+    def count(self, steps: Iterable[StepShots]) -> None:
+        """In place of `update`, if nobody reads the live posterior. It is then out of date."""
+        for s in steps:
+            for block in self._counts(s.probe, s.points, s.outcomes, s.previous):
+                self.posterior.observed.add(*block)
+
+    def conclude(self, check: bool = True) -> CheckedPosterior:
         """The posterior computed afresh over the whole prior, and checked.
 
         Its likelihood takes the detuning as constant over the time that the shots really took.
+        Without ``check`` the posterior is the same, but there are no warnings and p is 1.
         """
         setup, given = self._setup, self._setup.settings.delay_offset
         if not self.posterior.observed.shots:
@@ -113,10 +123,10 @@ class Estimator:
             setup = setup.delayed_by(joint.likeliest_offset())
         observed = self.posterior.observed.under(setup.soft_model or setup.model)
         final = self.posterior.recomputed(observed=observed)
-        evidence = Evidence(observed, setup.prior, final)
+        evidence = Evidence(observed, setup.prior, final) if check else None
         noisy = self._noise.dephases or self._noise.parity_splitting
         healthy = HealthyChip(observed, final.peak, self._timeline) if noisy else None
-        outcome = check_model(setup, evidence, self._timeline, healthy)
+        outcome = evidence and check_model(setup, evidence, self._timeline, healthy)
 
         if joint:
             final = joint.marginal(setup.prior)
@@ -125,6 +135,8 @@ class Estimator:
         elif healthy:
             final = allow_for_correlation(self.posterior, observed, final, healthy)
         offset = joint.offset() if joint else (given if isinstance(given, float) else None, None)
+        if evidence is None or outcome is None:
+            return CheckedPosterior(final, 1.0, [], *offset)
         warnings = self._warnings(setup, evidence, final, outcome)
         return CheckedPosterior(final, outcome.p, warnings, *offset)
 

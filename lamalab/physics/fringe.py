@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import Polynomial
+from numpy.typing import DTypeLike
 
 from lamalab.arrays import Complexes, Floats, Integers
 
@@ -75,9 +76,11 @@ class Grid:
     """The Chebyshev polynomials at the detunings; shape (terms, detunings)."""
 
     @classmethod
-    def at(cls, detunings: Floats, span: tuple[float, float], terms: int) -> "Grid":
+    def at(
+        cls, detunings: Floats, span: tuple[float, float], terms: int, dtype: DTypeLike = float
+    ) -> "Grid":
         """The grid for series of ``terms`` terms over ``span``."""
-        basis = np.empty((terms, len(detunings)))
+        basis = np.empty((terms, len(detunings)), dtype)
         basis[0] = 1.0
         if terms > 1:
             basis[1] = (2 * detunings - sum(span)) / (span[1] - span[0])
@@ -102,7 +105,9 @@ class Grid:
         half_angles = self.detunings * (math.pi * fringe.time)
         if fringe.phase:
             half_angles += fringe.phase / 2
-        return _series(row[:, 0].tolist() if row.shape[1] == 1 else row @ self.basis, half_angles)
+        return half_angle_series(
+            row[:, 0].tolist() if row.shape[1] == 1 else row @ self.basis, half_angles
+        )
 
     def evaluate(self, rows: Floats, time: Floats | float, phase: Floats | float) -> Floats:
         """Sum each row of `Fringe.numerators`, at one time and phase or a column of them."""
@@ -113,10 +118,10 @@ class Grid:
         by_power = rows.swapaxes(0, 1)
         if (terms := len(self.basis)) > 1:
             by_power = (by_power.reshape(-1, terms) @ self.basis).reshape(*by_power.shape[:2], -1)
-        return _series(by_power, half_angles)
+        return half_angle_series(by_power, half_angles)
 
 
-def _series(numerator: Floats | list[float], half_angles: Floats) -> Floats:
+def half_angle_series(numerator: Floats | list[float], half_angles: Floats) -> Floats:
     """N(u)/(1 + u²)^M by Horner's rule. It works in place, and uses up ``half_angles``."""
     u = np.tan(half_angles, out=half_angles)
     total = u * numerator[0]

@@ -17,6 +17,8 @@ BUILT_IN: dict[str, Protocol] = {
     "classical": classical,
     "adaptive": adaptive,
 }
+WITHOUT_FEEDBACK: tuple[Protocol, ...] = (lama, kitaev, classical)
+"""They never look at an outcome or at the posterior."""
 
 
 def find_protocol(name: str) -> Protocol:

@@ -12,6 +12,7 @@ from lamalab.diagnostics import alias_warning
 from lamalab.diagnostics.setup_checks import setup_warnings
 from lamalab.errors import InputError, UnusedSettingError
 from lamalab.protocols import Protocol, protocol_name
+from lamalab.protocols.registry import BUILT_IN, WITHOUT_FEEDBACK
 from lamalab.settings import Settings
 from lamalab.studies.batch import Batch
 from lamalab.studies.case import READ_AHEAD, Case
@@ -21,7 +22,6 @@ PAPER_PROTOCOLS = ("lama", "kitaev", "fourier", "classical")
 
 # An AWG tells its limits only once it is connected, so a study assumes an exact one.
 _EXACT_AWG = AwgLimits(grid=0.0, longest_shot=10e-3, most_shots=READ_AHEAD)
-_BLIND = ("lama", "kitaev", "classical")  # they never look at an outcome
 _OWN_SETTING = re.compile(r"\s+-*([a-z][a-z_-]*)=")
 
 
@@ -152,7 +152,11 @@ def _checked(label: str, settings: Settings, transmon: Transmon, given: Protocol
         raise InputError(f"{key}: it leaves {label} no shot to take")
     if schedule.plans_ahead and (warning := alias_warning(case.model, case.prior, steps)):
         warnings.append(warning)
-    if settings.protocol in _BLIND and case.precision is None and len(steps) < READ_AHEAD:
+    if (
+        BUILT_IN.get(settings.protocol) in WITHOUT_FEEDBACK
+        and case.precision is None
+        and len(steps) < READ_AHEAD
+    ):
         case = replace(case, plan=Batch(case.model, steps))
         warnings += schedule.context.warnings
     return replace(case, warnings=tuple(warnings))

@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from lamalab.arrays import Floats
 from lamalab.inference.delay_offset import search_offset
 from lamalab.inference.distribution import Distribution
+from lamalab.inference.lattice import Lattice
+from lamalab.inference.log_tables import log_likelihood_on
 from lamalab.inference.outcome_counts import OutcomeCounts
 from lamalab.inference.priors import Prior
 from lamalab.physics import Model
@@ -31,14 +34,15 @@ class Evidence:
     can cost it some evidence, but it remains a proper rival.
 
     Attributes:
-        points: That set of detunings (Hz).
+        lattice, points: That set, and its detunings (Hz).
         log_weights: ln of the prior at the points, relative to its mean over them.
     """
 
     def __init__(self, observed: OutcomeCounts, prior: Prior, distribution: Distribution) -> None:
         self.observed, self.prior, self.distribution = observed, prior, distribution
         low, high = prior.span
-        self.points = self._across(low, high)
+        self.lattice = self._across(low, high)
+        self.points = self.lattice.centres
         density = prior.log_density(self.points)
         self.log_weights = density - log_mean(density)
         self._log_area = float(log_mean(density)) + math.log(high - low)
@@ -49,6 +53,10 @@ class Evidence:
 
     def of_the_model(self) -> float:
         """Likelihood × prior / posterior is the same at every detuning."""
+        return self._own
+
+    @cached_property
+    def _own(self) -> float:
         top = [int(self.distribution.weights.argmax())]
         at = self.distribution.detunings[top]
         joint = self.observed.log_likelihood(at) + self.log_prior(at)
@@ -56,12 +64,14 @@ class Evidence:
 
     def of(self, rival: Model) -> Floats:
         """Under another likelihood."""
-        return log_mean(self.observed.under(rival).log_likelihood(self.points) + self.log_weights)
+        return log_mean(
+            log_likelihood_on(self.observed.under(rival), self.lattice) + self.log_weights
+        )
 
     def of_a_field_in(self, spans: Sequence[tuple[float, float]], model: Model) -> float:
         """If it lay anywhere in one of these spans (Hz), which ``model`` covers."""
         observed = self.observed.under(model)
-        each = [log_mean(observed.log_likelihood(self._across(*span))) for span in spans]
+        each = [log_mean(log_likelihood_on(observed, self._across(*span))) for span in spans]
         return float(log_mean(np.array(each)))
 
     def of_a_delay_offset(self) -> tuple[float, float] | None:
@@ -81,9 +91,9 @@ class Evidence:
             return None
         return found.log_integral - self._log_area, found.marginal(self.prior).peak.detuning
 
-    def _across(self, low: float, high: float) -> Floats:
+    def _across(self, low: float, high: float) -> Lattice:
         model, probes = self.observed.model, self.observed.counts
         longest = min(max(probe.delay for probe in probes), model.coherence_time)
         wanted = _POINTS_PER_FRINGE * (high - low) * (longest + model.gate_duration)
         count = int(np.clip(min(wanted, _EVALUATIONS / len(probes)), *_POINTS))
-        return low + (high - low) * (np.arange(count) + 0.5) / count
+        return Lattice.whole((low, high), count)

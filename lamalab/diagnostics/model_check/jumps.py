@@ -7,6 +7,7 @@ import numpy as np
 from lamalab.arrays import Floats
 from lamalab.diagnostics.model_check.evidence import Evidence, log_mean
 from lamalab.diagnostics.model_check.timeline import Timeline
+from lamalab.inference.log_tables import tabulated_log_likelihoods
 from lamalab.inference.outcome_counts import log_likelihoods
 
 _STEP = 0.75
@@ -28,8 +29,7 @@ class JumpEvidence:
         binned, probes = timeline.by_number(), timeline.probes
         codes, columns = np.unique(binned.codes, return_inverse=True)
         self._outcomes = [
-            (self._model.fringe(probes[code // timeline.outcomes]), code % timeline.outcomes)
-            for code in codes.tolist()
+            (probes[code // timeline.outcomes], code % timeline.outcomes) for code in codes.tolist()
         ]
         self._shots = np.zeros((binned.bins.max() + 1, len(codes)))
         self._shots[binned.bins, columns] = binned.shots
@@ -63,8 +63,9 @@ class JumpEvidence:
 
     def of_large_ones(self, power: float = 1.0) -> Floats:
         """If the field was drawn from the prior again. The likelihood is raised to ``power``."""
-        weights = self._evidence.log_weights
-        before, after = self._either_side(self._evidence.points, power)
+        weights, lattice = self._evidence.log_weights, self._evidence.lattice
+        each = tabulated_log_likelihoods(self._model, self._outcomes, self._shots, lattice)
+        before, after = _either_side(power * each)
         return log_mean(before + weights, 1) + log_mean(after + weights, 1)
 
     def of_small_ones(self, std: float, sizes: Floats, power: float = 1.0) -> Floats:
@@ -78,14 +79,17 @@ class JumpEvidence:
         steps, sizes = np.arange(len(detunings)), sizes[..., None] / (std * _STEP)
         chances = (np.exp(-((steps / sizes) ** 2) / 2) / (sizes * math.sqrt(2 * math.pi))).mean(1)
         jumps = chances[:, np.abs(steps[:, None] - steps)]
-        before, after = self._either_side(detunings, power)
+        fringes = [(self._model.fringe(probe), outcome) for probe, outcome in self._outcomes]
+        before, after = _either_side(
+            power * log_likelihoods(self._model, fringes, self._shots, detunings)
+        )
         before += evidence.log_prior(detunings) + math.log(std * _STEP)
         tops = [side.max(axis=1, keepdims=True) for side in (before, after)]
         joint = np.einsum("ci,cij,cj->c", np.exp(before - tops[0]), jumps, np.exp(after - tops[1]))
         return np.log(np.maximum(joint, 1e-300)) + (tops[0] + tops[1])[:, 0]
 
-    def _either_side(self, detunings: Floats, power: float) -> tuple[Floats, Floats]:
-        """The log-likelihoods before and after each cut; shape (cuts, detunings)."""
-        each = log_likelihoods(self._model, self._outcomes, self._shots, detunings)
-        so_far = power * np.cumsum(each, axis=0)
-        return so_far[:-1], so_far[-1] - so_far[:-1]
+
+def _either_side(each: Floats) -> tuple[Floats, Floats]:
+    """From each stretch's log-likelihoods to those before and after each cut."""
+    so_far = np.cumsum(each, axis=0)
+    return so_far[:-1], so_far[-1] - so_far[:-1]

@@ -44,6 +44,8 @@ DIFFERENCE_LAYOUT = Layout(
 
 _FALSE_ALARMS = 0.05  # the share of healthy readings that a check may warn of
 _CHANCE = 1e-3
+_CHECKED_FIRST = 12  # readings
+_CHECKED_EVERY = 7  # of the later ones; an odd number takes those with the source on and off
 _TOO_FEW = CodedWarning(
     "no_whole_cycle", Origin.ANALYSIS, "No cycle was completed, so there is no difference yet."
 )
@@ -115,7 +117,7 @@ class Difference(JsonKeys, Reported):
 
 
 class DifferenceAnalysis(ShotAnalysis[Difference]):
-    """Each reading is analysed as a run of its own.
+    """Each reading is analysed as a run of its own. A sample of them is also checked as one.
 
     ``true_flux`` gives a simulated chip's flux (Φ0) by the reading's number, or else None.
     """
@@ -151,18 +153,18 @@ class DifferenceAnalysis(ShotAnalysis[Difference]):
         for part in shots.split("reading"):
             if part["reading"][0] > len(self._rows):
                 yield from self._close_reading()
-            self._reading = self._reading or RunAnalysis(self.setup, self._gate_names)
+            if self._reading is None:
+                self._reading = RunAnalysis(self.setup, self._gate_names)
+                self._reading.live = False
             self._reading.previous_outcomes = self._previous_outcomes
             for _ in self._reading.add(part):
                 pass
 
     def finish(self) -> Iterator[Event]:
         yield from self._close_reading()
+        checked = sum(map(_is_checked, range(len(self._rows))))
         for warning, count in self._alarms.items():
-            if (
-                count == len(self._rows)
-                or bdtrc(count - 1, len(self._rows), _FALSE_ALARMS) < _CHANCE
-            ):
+            if count == checked or bdtrc(count - 1, checked, _FALSE_ALARMS) < _CHANCE:
                 yield Warned(warning)
         self._keys, p = self._estimate()
         if not self._keys:
@@ -188,6 +190,7 @@ class DifferenceAnalysis(ShotAnalysis[Difference]):
         reading, self._reading = self._reading, None
         if reading is None:
             return
+        reading.checked = _is_checked(len(self._rows))
         alarms = [event.message for event in reading.finish() if isinstance(event, Warned)]
         if not reading.shots:
             return
@@ -243,3 +246,7 @@ class DifferenceAnalysis(ShotAnalysis[Difference]):
         columns = DIFFERENCE_LAYOUT.table
         values = np.array(rows, dtype=float).reshape(-1, len(columns)).T
         return {c.name: each.astype(c.dtype) for c, each in zip(columns, values, strict=True)}
+
+
+def _is_checked(reading: int) -> bool:
+    return reading < _CHECKED_FIRST or reading % _CHECKED_EVERY == 0

@@ -11,6 +11,7 @@ from lamalab.measurement.difference.cycles import READINGS_PER_CYCLE, is_on
 from lamalab.measurement.events import Measured
 from lamalab.measurement.job import RunJob
 from lamalab.protocols import Protocol
+from lamalab.protocols.registry import WITHOUT_FEEDBACK
 from lamalab.sequencer import Event, Job, Laboratory, Play, Request, SetParameter, Warned
 from lamalab.storage import StoredModel
 
@@ -48,6 +49,9 @@ class DifferenceJob(DifferenceAnalysis, Job[Difference]):
                 reading = RunJob(self.setup, self._protocol, self._limits, reading.gate_names)
             if state != (state := bool(is_on(number))):
                 yield SetParameter("source", state)
+            reading.live = (
+                self._protocol not in WITHOUT_FEEDBACK or self.setup.precision is not None
+            )
             self._reading = reading
             for request in reading.plan(laboratory):
                 if isinstance(request, Play):
