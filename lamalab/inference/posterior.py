@@ -11,7 +11,7 @@ from lamalab.errors import InputError
 from lamalab.inference.distribution import Distribution
 from lamalab.inference.interpolation import halved, in_faint_peaks
 from lamalab.inference.lattice import Lattice
-from lamalab.inference.log_tables import log_likelihood_on
+from lamalab.inference.log_tables import rough_log_likelihood
 from lamalab.inference.outcome_counts import LEAST_PROBABILITY, OutcomeCounts, floored_log
 from lamalab.inference.priors import Prior
 from lamalab.physics import Fringe, Grid, Model, Probe
@@ -210,9 +210,10 @@ class Posterior:
             marked[((near - lattice.span[0]) / lattice.spacing).astype(int)] = True
             lattice = lattice.keeping(np.convolve(marked, np.ones(_NEARBY_CELLS), "same") > 0)
         while True:
-            logarithm = self._log_density(lattice)
             if lattice.spacing <= wanted:
-                return lattice, _normalised(logarithm)
+                return lattice, _normalised(self._log_density(lattice))
+            logarithm = self.prior.log_density(lattice.centres)
+            logarithm = logarithm + rough_log_likelihood(self.observed, lattice)
             beta = 1 / max(1.0, self.observed.curvature * lattice.spacing**2)
             keep = beta * (logarithm - logarithm.max()) > math.log(_FAINTEST)
             lattice = lattice.keeping(kept := _with_neighbours(keep))
@@ -262,7 +263,8 @@ class Posterior:
         return np.maximum(chances, LEAST_PROBABILITY, out=chances)
 
     def _log_density(self, lattice: Lattice) -> Floats:
-        return self.prior.log_density(lattice.centres) + log_likelihood_on(self.observed, lattice)
+        centres = lattice.centres
+        return self.prior.log_density(centres) + self.observed.log_likelihood(centres)
 
     def _set_cells(self, lattice: Lattice, weights: Floats) -> None:
         self._lattice, self._weights, self._borders = lattice, weights, lattice.borders()

@@ -9,7 +9,7 @@ from importlib.metadata import version
 
 from benchmarks.timing import HEADING
 
-PARTS = ("inference", "simulation", "blocks", "tracks", "start")
+PARTS = ("inference", "simulation", "blocks", "runs", "tracks", "start")
 
 
 def main() -> None:

@@ -7,11 +7,11 @@ from itertools import chain
 from pathlib import Path
 
 import numpy as np
-from lamalab.calibration.file import read_calibration
 
 import lamalab
 from coverage_study import trials
 from coverage_study.trials import AGES, Coverage, TrialResult
+from lamalab.calibration.output.calibration_file import read_calibration
 from lamalab.units import show
 from lamalab_drivers.simulated import variants
 from lamalab_drivers.simulated.parameters import ChipParameters
@@ -29,10 +29,10 @@ def random_chips(folder: Path, seeds: Sequence[int], each: int) -> Iterator[Row]
             "Zero": age,
             "Measurement": what,
             "Trials": str(found.trials),
-            "Covered": _percent(found.covered),
+            "Covered": percent(found.covered),
             "Width over needed": f"{found.width_ratio:.2f}",
             "Median ±": show(found.std, "T", 2),
-            "Failed check": _percent(found.failed_check),
+            "Failed check": percent(found.failed_check),
         }
 
 
@@ -81,9 +81,9 @@ def effects(folder: Path, seeds: Sequence[int], each: int, names: Sequence[str])
         yield {
             "Effect": name,
             "Calibrated": f"{completed} of {len(seeds)}",
-            "Covered, 1 and 200 a step": ", ".join(_percent(each.covered) for each in found),
+            "Covered, 1 and 200 a step": ", ".join(percent(each.covered) for each in found),
             "Calibrations warn": ", ".join(f"{code} {n}" for code, n in warned.most_common()),
-            "Runs warn": ", ".join(f"{c} {_percent(s)}" for c, s in of_runs.items() if s >= 0.03),
+            "Runs warn": ", ".join(f"{c} {percent(s)}" for c, s in of_runs.items() if s >= 0.03),
         }
 
 
@@ -100,7 +100,7 @@ def differences(folder: Path, seed: int, each: int, cycles: Sequence[int]) -> It
                 "Trials": str(found.trials),
                 "Median ±": show(found.std, "T", 3),
                 "R.m.s. error": show(found.rms_error, "T", 3),
-                "Covered": _percent(found.covered),
+                "Covered": percent(found.covered),
             }
 
 
@@ -131,5 +131,6 @@ def _move_the_bias(magnetometer: lamalab.Magnetometer, rng: np.random.Generator)
     magnetometer.go_to_operating_point()
 
 
-def _percent(share: float) -> str:
+def percent(share: float) -> str:
+    """A share as a table shows it."""
     return f"{100 * share:.1f} %"

@@ -10,7 +10,7 @@ from lamalab.arrays import Floats
 from lamalab.inference.delay_offset import search_offset
 from lamalab.inference.distribution import Distribution
 from lamalab.inference.lattice import Lattice
-from lamalab.inference.log_tables import log_likelihood_on
+from lamalab.inference.log_tables import rough_log_likelihood
 from lamalab.inference.outcome_counts import OutcomeCounts
 from lamalab.inference.priors import Prior
 from lamalab.physics import Model
@@ -65,13 +65,13 @@ class Evidence:
     def of(self, rival: Model) -> Floats:
         """Under another likelihood."""
         return log_mean(
-            log_likelihood_on(self.observed.under(rival), self.lattice) + self.log_weights
+            rough_log_likelihood(self.observed.under(rival), self.lattice) + self.log_weights
         )
 
     def of_a_field_in(self, spans: Sequence[tuple[float, float]], model: Model) -> float:
         """If it lay anywhere in one of these spans (Hz), which ``model`` covers."""
         observed = self.observed.under(model)
-        each = [log_mean(log_likelihood_on(observed, self._across(*span))) for span in spans]
+        each = [log_mean(rough_log_likelihood(observed, self._across(*span))) for span in spans]
         return float(log_mean(np.array(each)))
 
     def of_a_delay_offset(self) -> tuple[float, float] | None:

@@ -7,7 +7,7 @@ import numpy as np
 from lamalab.arrays import Floats
 from lamalab.diagnostics.model_check.evidence import Evidence, log_mean
 from lamalab.diagnostics.model_check.timeline import Timeline
-from lamalab.inference.log_tables import tabulated_log_likelihoods
+from lamalab.inference.log_tables import rough_log_likelihoods
 from lamalab.inference.outcome_counts import log_likelihoods
 
 _STEP = 0.75
@@ -64,7 +64,7 @@ class JumpEvidence:
     def of_large_ones(self, power: float = 1.0) -> Floats:
         """If the field was drawn from the prior again. The likelihood is raised to ``power``."""
         weights, lattice = self._evidence.log_weights, self._evidence.lattice
-        each = tabulated_log_likelihoods(self._model, self._outcomes, self._shots, lattice)
+        each = rough_log_likelihoods(self._model, self._outcomes, self._shots, lattice)
         before, after = _either_side(power * each)
         return log_mean(before + weights, 1) + log_mean(after + weights, 1)
 
