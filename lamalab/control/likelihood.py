@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lamalab.arrays import Floats
 from lamalab.control.discrimination import assignment_matrix, region_matrix
 from lamalab.control.gates import GateSet
 from lamalab.control.transmon import Transmon
@@ -40,6 +41,8 @@ def build_model(
     decoherence, readout = transmon.decoherence(), transmon.readout
     assignment = region_matrix(readout) if soft else assignment_matrix(readout, gates.levels)
     memory = readout_memory(transmon, gates.levels) if reset == "none" else None
+    if memory is not None and (mixture := _level_3_reads_as(transmon)) is not None:
+        assignment = np.vstack([assignment, mixture @ assignment])
     model: Model
     if gates.drive is None:
         model = IdealModel(gates.levels, decoherence, assignment, gates=gates, memory=memory)
@@ -70,4 +73,12 @@ def readout_memory(transmon: Transmon, levels: int) -> ReadoutMemory:
         transmon.decoherence(),
         transmon.thermal_population,
         restless.pause,
+        _level_3_reads_as(transmon),
     )
+
+
+def _level_3_reads_as(transmon: Transmon) -> Floats | None:
+    if len(transmon.readout.centres) < 3:
+        return None
+    mixture = np.array(transmon.readout.without_reset().level_3_reads_as)
+    return mixture / mixture.sum()

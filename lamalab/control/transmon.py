@@ -70,17 +70,21 @@ class Restless(Record):
     ``shortest_pause``, photons that are left in the resonator disturb it.
     ``transitions[level][later]`` is the chance that the readout pulse takes the transmon from
     ``level`` to the level ``later``, from 0 to 3. It covers decay, excitation and leakage.
+    ``level_3_reads_as`` tells how often level 3 passes for each of the other three.
     """
 
     pause: Seconds = Field(ge=0, le=1e-3)
     shortest_pause: Seconds = Field(0.0, ge=0)
     transitions: tuple[tuple[float, float, float, float], ...] = Field(min_length=2, max_length=3)
+    level_3_reads_as: tuple[float, float, float] = (0.0, 0.0, 1.0)
 
     @model_validator(mode="after")
     def _probabilities(self) -> Self:
         rows = np.array(self.transitions)
         if rows.min() < 0 or np.abs(rows.sum(axis=1) - 1).max() > 5e-3:
             raise ValueError("transitions: each row holds probabilities that add up to 1")
+        if min(self.level_3_reads_as) < 0 or abs(sum(self.level_3_reads_as) - 1) > 5e-3:
+            raise ValueError("level_3_reads_as: it holds probabilities that add up to 1")
         if rows.diagonal().min() < 0.5:
             raise ValueError("transitions: the readout must keep each level more often than not")
         return self

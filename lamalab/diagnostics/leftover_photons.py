@@ -1,6 +1,7 @@
-"""Look for the phase that photons from the previous readout add to shots without a reset.
+"""Look for the effect of the previous readout's photons on shots without a reset.
 
-That phase is the same at every delay and depends on the previous outcome, unlike a field's.
+They shift and weaken the fringes equally at every delay, by amounts that depend on the previous
+outcome. Neither a field nor lost coherence does that.
 """
 
 import numpy as np
@@ -24,11 +25,13 @@ _CHANCE = 1e-4
 _FEWEST_SHOTS = 200
 _MOST_PROBES = 3000
 _OWN_PHASE = 0.015  # rad; what a healthy chip's gates may add after each outcome
+_OWN_CONTRAST = 0.02  # relative
+_REFITTED = 3  # the detuning, and an exponential and a Gaussian decay
 _SHARED_PHASE = 0.1  # rad; what 1/f noise may seem to add to all shots
 
 
 def shows_photons(observed: OutcomeCounts, detuning: float, fault: Fault | None) -> bool:
-    """A score test for a phase after each outcome, with the ``detuning`` (Hz) fitted again.
+    """A score test for a phase and a contrast after each outcome, near the ``detuning`` (Hz).
 
     Many photons destroy the fringes instead, so a ``fault`` of that kind counts too.
     """
@@ -43,16 +46,24 @@ def shows_photons(observed: OutcomeCounts, detuning: float, fault: Fault | None)
     probes = sorted(counts, key=lambda probe: (-counts[probe].sum(), probe.order))[:_MOST_PROBES]
     seen, fringes = np.array([counts[probe] for probe in probes]), Fringes(model, probes)
     terms = fringes.harmonics([detuning])[..., 0]
-    chances = np.maximum(terms.real.sum(axis=2), 1e-3)
-    slopes = terms.imag @ np.arange(terms.shape[2])
-    scores = (seen * slopes / chances).sum(axis=1)
-    information = seen.sum(axis=1) * (slopes**2 / chances).sum(axis=1)
+    order, chances = np.arange(terms.shape[2]), np.maximum(terms.real.sum(axis=2), 1e-3)
+    turned, faded = terms.imag @ order, terms.real @ order**2
+    after = [np.array([[p.previous == n] for p in probes]) for n in range(model.levels)]
+    times = fringes.times[:, None] / max(fringes.times.max(), 1e-12)
+    directions = np.array(
+        [turned * times, faded * times, faded * times**2]
+        + [change * own for change in (turned, faded) for own in after]
+    ).reshape(_REFITTED + 2 * model.levels, -1)
+    score = directions @ (seen / chances).ravel()
+    fisher = directions * (seen.sum(axis=1, keepdims=True) / chances).ravel() @ directions.T
 
-    after = np.array([[probe.previous == n for n in range(model.levels)] for probe in probes])
-    weighted = information * fringes.times
-    design = after - np.outer(fringes.times, weighted @ after / (weighted @ fringes.times + 1e-300))
-    score, fisher = scores @ design, design.T @ (information[:, None] * design)
-    healthy = _OWN_PHASE**2 * np.eye(model.levels)
-    healthy += _SHARED_PHASE**2 * bool(model.decoherence.noise.flicker)
-    covariance = fisher + fisher @ healthy @ fisher + np.eye(model.levels)
-    return bool(chdtrc(model.levels, score @ np.linalg.solve(covariance, score)) < _CHANCE)
+    # What another detuning or another coherence time can explain does not count.
+    shared = np.linalg.solve(fisher[:_REFITTED, :_REFITTED] + np.eye(_REFITTED), fisher[:_REFITTED])
+    score = (score - score[:_REFITTED] @ shared)[_REFITTED:]
+    fisher = (fisher - fisher[:, :_REFITTED] @ shared)[_REFITTED:, _REFITTED:]
+    leaked = model.memory.levels[:, model.levels :].sum(axis=1)
+    healthy = np.diag(np.r_[[_OWN_PHASE] * model.levels, _OWN_CONTRAST + leaked / 2] ** 2)
+    if model.decoherence.noise.flicker:
+        healthy[: model.levels, : model.levels] += _SHARED_PHASE**2
+    covariance = fisher + fisher @ healthy @ fisher + np.eye(len(score))
+    return bool(chdtrc(len(score), score @ np.linalg.solve(covariance, score)) < _CHANCE)

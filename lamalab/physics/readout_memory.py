@@ -32,18 +32,20 @@ class ReadoutMemory(NamedTuple):
         decoherence: Decoherence,
         thermal_population: float,
         pause: float,
+        level_3_reads_as: Floats | None = None,
     ) -> Self:
         """For a readout with these ``transitions`` and ``assignment``, and then a ``pause`` (s).
 
         Both matrices have a row for each level at the readout's start. The columns are the level
         at its end, and the outcome. The gates drive as many levels as there are outcomes.
+        ``level_3_reads_as`` is as in `outcome_and_level`.
 
         Bayes' rule needs each level's probability before the readout. Gates are unitary, so in
         a long series they fill the driven levels evenly, whatever the field is. Only relaxation
         and leakage change that.
         """
         driven = assignment.shape[1]
-        joint = outcome_and_level(transitions, assignment)
+        joint = outcome_and_level(transitions, assignment, level_3_reads_as)
         joint = joint @ relaxation(decoherence, thermal_population, pause)
         mixing = np.eye(TRANSMON_LEVELS)
         mixing[:driven, :driven] = 1 / driven
@@ -55,12 +57,15 @@ class ReadoutMemory(NamedTuple):
         return cls(left / shares[:, None], shares / shares.sum())
 
 
-def outcome_and_level(transitions: Floats, assignment: Floats) -> Floats:
+def outcome_and_level(
+    transitions: Floats, assignment: Floats, level_3_reads_as: Floats | None = None
+) -> Floats:
     """P(outcome, level at the readout's end | level at its start); shape (4, outcomes, 4).
 
     A level that decays early in the readout is read as the lower one, and one that decays late
     is not. So the readout is split into early transitions, a look at the level with the errors
     of overlapping clouds, and late transitions. Leakage counts as early.
+    ``level_3_reads_as`` gives level 3's outcomes as a mixture of those of the assignment's rows.
     """
     known, size = len(assignment), TRANSMON_LEVELS
     whole = np.eye(size)
@@ -74,8 +79,10 @@ def outcome_and_level(transitions: Floats, assignment: Floats) -> Floats:
     early[:, _LEAKED] = whole[:, _LEAKED]
     np.fill_diagonal(early, 0.0)
     early += np.diag(1 - early.sum(axis=1))
-    # A level that the readout was not calibrated on reads like the highest that it was.
+    # By default, a level that the readout was not calibrated on reads like the highest one.
     reads_as = np.eye(known)[np.minimum(np.arange(size), known - 1)]
+    if level_3_reads_as is not None:
+        reads_as[_LEAKED] = level_3_reads_as
     look = reads_as @ _stochastic(np.linalg.pinv(early[:known] @ reads_as) @ assignment)
     late = _stochastic(np.linalg.pinv(early) @ whole)
     return np.einsum("lm,mo,ms->los", early, look, late)

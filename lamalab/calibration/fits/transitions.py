@@ -11,15 +11,18 @@ from lamalab.physics.readout_memory import outcome_and_level
 _PERCENT = 0.01  # the fit's unit, so that its parameters are about 1
 _MOST = 15.0
 _MOST_DECAY = 30.0
+_MISREAD_PRIOR = 15.0
 
 
 class TransitionFit(NamedTuple):
     """``curve`` has the chances of leakage, 1 → 0, 0 → 1 and, for a qutrit, 2 → 1 and 1 → 2, in %.
 
+    For a qutrit it ends with the first two of ``level_3_reads_as``, in % too.
     ``measured`` and ``fitted`` hold P(outcome | shot, previous outcome) for the judged shots.
     """
 
     transitions: Floats
+    level_3_reads_as: Floats | None
     curve: CurveFit
     measured: Floats
     fitted: Floats
@@ -43,7 +46,7 @@ def fit_transitions(
     totals = np.maximum(seen.sum(axis=2, keepdims=True), 1)
 
     def predicted(values: Floats) -> Floats:
-        joint = outcome_and_level(_matrix(values, levels), assignment)
+        joint = outcome_and_level(_matrix(values, levels), assignment, _level_3(values))
         chain = np.einsum("ab,ls,bsm->albm", follows, joint.sum(axis=1), moves)
         # Half a step at a time, so that a cycle of shots converges too.
         lazy = (chain.reshape(4 * shots, -1) + np.eye(4 * shots)) / 2
@@ -54,20 +57,33 @@ def fit_transitions(
 
     def residuals(values: Floats) -> Floats:
         # The square root of a count has the same variance whatever its mean.
-        return 2 * (np.sqrt(seen + 0.375) - np.sqrt(totals * predicted(values) + 0.375)).ravel()
+        misses = 2 * (np.sqrt(seen + 0.375) - np.sqrt(totals * predicted(values) + 0.375))
+        # Without leakage the shots say nothing of level 3, which then reads like level 2.
+        return np.r_[misses.ravel(), values[5:] / _MISREAD_PRIOR]
 
-    size = 5 if levels == 3 else 3
-    upper = [_MOST, _MOST_DECAY, _MOST, _MOST_DECAY, _MOST][:size]
-    curve = fit_curve(residuals, [0.5, 3, 0.2, 3, 0.2][:size], (0, upper), weighted=True)
+    size = 7 if levels == 3 else 3
+    upper = [_MOST, _MOST_DECAY, _MOST, _MOST_DECAY, _MOST, 100, 100][:size]
+    curve = fit_curve(residuals, [0.5, 3, 0.2, 3, 0.2, 1, 1][:size], (0, upper), weighted=True)
     return TransitionFit(
-        _matrix(curve.values, levels), curve, seen / totals, predicted(curve.values)
+        _matrix(curve.values, levels),
+        _level_3(curve.values),
+        curve,
+        seen / totals,
+        predicted(curve.values),
     )
+
+
+def _level_3(values: Floats) -> Floats | None:
+    if not len(others := _PERCENT * values[5:]):
+        return None
+    mixture: Floats = np.r_[others, max(1 - others.sum(), 0.0)]
+    return mixture / mixture.sum()
 
 
 def _matrix(values: Floats, levels: int) -> Floats:
     """Levels 1 and 2 leak equally, since the outcomes show only the sum."""
     matrix = np.zeros((levels, 4))
-    matrix[1:, 3], matrix[1, 0], matrix[0, 1], *of_level_2 = _PERCENT * values
+    matrix[1:, 3], matrix[1, 0], matrix[0, 1], *of_level_2 = _PERCENT * values[:5]
     if of_level_2:
         matrix[2, 1], matrix[1, 2] = of_level_2
         matrix[2, 0] = matrix[2, 1] * matrix[1, 0] / 2  # two decays in one readout

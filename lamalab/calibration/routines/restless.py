@@ -70,6 +70,8 @@ def restless(context: RoutineContext) -> Acquiring[Finding]:
     }
     transitions = fit.transitions.round(5).tolist()
     section = {"pause": pause, "shortest_pause": shortest, "transitions": transitions}
+    if fit.level_3_reads_as is not None:
+        section["level_3_reads_as"] = fit.level_3_reads_as.round(4).tolist()
     return Finding(figures, tuple(plots), (), {"readout.restless": section})
 
 

@@ -88,9 +88,9 @@ class Tolerances:
         directions += [_CONTRAST * self._terms[..., m].real for m in harmonics]
         directions += [_PHASE * self._terms[..., m].imag for m in harmonics]
         if model.memory is not None:
-            # The share of shots that start in level 3 changes with the delays before them.
+            # The share of shots that start in a leaked level changes with the delays before them.
             leaked = [
-                0.0 if p.previous is None else model.memory.levels[p.previous, -1]
+                0.0 if p.previous is None else model.memory.levels[p.previous, model.levels :].sum()
                 for p in self._probes
             ]
             change = model.assignment[-1] - self._terms.real.sum(axis=2)
