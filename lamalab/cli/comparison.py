@@ -23,8 +23,7 @@ def print_comparison(result: ComparisonResult, as_json: bool) -> None:
         table.add_column(heading.replace(" ", "\n"), justify="right", no_wrap=True)
     for cells in rows:
         table.add_row(*map(Text, cells))
-    terminal.out.print(Text(report.title, "bold"), table, sep="\n")
-    if report.rows:
-        terminal.out.print("", terminal.facts(report.rows, 0), sep="\n")
+    ranking = [terminal.facts(report.rows, 0)] if report.rows else []
+    terminal.out.print(Text(report.title, "bold"), *ranking, table, sep="\n")
     for warning in report.warnings:
         terminal.warn(warning)

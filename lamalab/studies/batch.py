@@ -30,7 +30,11 @@ class Batch:
         self._times, self._phases = np.array([(f.time, f.phase) for f in fringes]).T
         self._shots = np.array([step.shots for step in steps])
 
-    def draw(
+    def draw(self, detuning: float, rng: np.random.Generator) -> Integers:
+        """Counts per outcome for each step."""
+        return np.array([step.counts for step in self.drawn_steps(detuning, rng)])
+
+    def drawn_steps(
         self, detuning: float, rng: np.random.Generator, before: DrawnStep | None = None
     ) -> Iterator[DrawnStep]:
         """Each step's outcomes. Without a reset they depend on those of the step ``before``.

@@ -59,7 +59,7 @@ def _run(case: Case, index: int) -> Trial:
             warnings.append(_SHORT_OF_PRECISION)
     else:
         posterior, warnings = case.posterior(), []
-        history = _follow(posterior, case.plan.draw(truth, rng))
+        history = _follow(posterior, case.plan.drawn_steps(truth, rng))
 
     final = refined(posterior)
     covered = any(low <= truth <= high for low, high in final.credible_region())
@@ -70,7 +70,7 @@ def _scheduled(schedule: Schedule, truth: float, rng: np.random.Generator) -> It
     """Yield each step. The protocol gets the outcomes after the caller has used them."""
     last = None
     while steps := schedule.upcoming(READ_AHEAD):
-        for drawn in Batch(schedule.context.model, steps).draw(truth, rng, last):
+        for drawn in Batch(schedule.context.model, steps).drawn_steps(truth, rng, last):
             yield (last := drawn)
             schedule.record(np.array(drawn.counts))
 
