@@ -6,12 +6,14 @@ A block is left out if its opening fence has the word ``norun``: it needs a rack
 import re
 import shlex
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 
 from judges import ROOT
+from lamalab.calibration.routines import ROUTINES
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)([^\n]*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
@@ -31,6 +33,7 @@ def examples(page):
 
 
 @pytest.mark.timeout(600)
+@patch.dict(ROUTINES)  # an example adds one
 @pytest.mark.parametrize("page", [p for p in PAGES if any(examples(p))], ids=lambda page: page.stem)
 def test_the_examples_run(cli, page, careless_qcodes):
     names = {}
@@ -53,4 +56,4 @@ def test_every_link_leads_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
-    assert page.name == "README.md" or f"docs/{page.name}" in PAGES[0].read_text(encoding="utf-8")
+    assert page == PAGES[0] or page.relative_to(ROOT).as_posix() in PAGES[0].read_text("utf-8")
