@@ -100,6 +100,7 @@ def coverage(station: Path, runs: int) -> str:
             for seed, field in enumerate(fields):
                 magnetometer.zeros.arrive()  # the chip goes back to how the calibration left it
                 run = magnetometer.measure(detuning=f"{field} T", shots=shots, seed=seed)
+                assert run.true_field_t is not None
                 held += any(low <= run.true_field_t <= high for low, high in run.credible_95_t)
             counts.append(held)
     return f"{counts[0]} and {counts[1]} of {runs}"
@@ -139,9 +140,9 @@ def study(options: argparse.Namespace, folder: Path) -> None:
     print("\n| Figure | Mean error | R.m.s. error | R.m.s. of error over stated error |")
     print("|---|---|---|---|")
     for name, pairs in errors.items():
-        error, std = np.transpose(pairs)
-        rms, pull = np.sqrt(np.mean([error**2, (error / std) ** 2], axis=1))
-        print(f"| {name} | {error.mean():.2g} | {rms:.2g} | {pull:.2f} |")
+        misses, stds = np.transpose(pairs)
+        rms, pull = np.sqrt(np.mean([misses**2, (misses / stds) ** 2], axis=1))
+        print(f"| {name} | {misses.mean():.2g} | {rms:.2g} | {pull:.2f} |")
     if options.reference:
         _, cpu, lab = calibrate("sim-uncalibrated", folder / "sim.cal.yaml", 1)
         print(f"\nsim-uncalibrated: {cpu:.1f} s of processor time, {lab:.0f} s in the laboratory")

@@ -71,7 +71,7 @@ class CalibrationJob(Job[CalibrationResult]):
         # A station file's `levels: 2` is the user's choice, but an earlier finding may not last.
         if settings.routines is None and LEVEL_2_UNUSABLE in self._statuses.warning_codes:
             self._transmon = self._transmon.replace(levels=3)
-            self._statuses.outdate(ROUTINES)
+            self._statuses = RoutineStatuses({}, calibrated=False)
         self._run_id: int | None = None
         self._reports: list[RoutineEnded] = []
         self._current: str | None = None

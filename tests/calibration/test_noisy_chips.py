@@ -100,6 +100,8 @@ def test_a_missing_level_2_skips_its_routines_and_leaves_a_qubit(sim, monkeypatc
     assert [each.status for each in result.routines] == ["skipped"] * 2 + ["ok"] * 4
     assert (result.calibrated, result.warning_codes) == (True, ["level_2_unusable"])
     assert len(result.transmon.readout.centres) == result.transmon.levels == 2
+    again = sim.calibrate(routine="spectroscopy-12").calibration.routines["spectroscopy-12"]
+    assert again["warning_codes"] == ["level_2_unusable"]
     run = sim.measure(detuning="3MHz", seed=1, shots=5)
     assert run.detuning_hz == pytest.approx(3e6, abs=4 * run.detuning_std_hz)
 

@@ -147,7 +147,7 @@ def test_real_fringes(cli, name, frequency, error, warning):
 
 def test_a_real_parity_beat(cli):
     (found,) = cli("fit ramsey --json", outside_data("ramsey_12_parity.csv")).objects
-    assert found["lower_frequency_hz"] == pytest.approx(904.3e3, abs=300)
-    assert found["upper_frequency_hz"] == pytest.approx(1157.6e3, abs=300)
-    assert found["splitting_hz"] == pytest.approx(253.3e3, abs=400)
+    assert found["lower_frequency_hz"] == pytest.approx(904.3e3, abs=100)
+    assert found["upper_frequency_hz"] == pytest.approx(1157.6e3, abs=100)
+    assert found["splitting_hz"] == pytest.approx(253.3e3, abs=200)
     assert found["warning_codes"] == ["two_frequencies"]

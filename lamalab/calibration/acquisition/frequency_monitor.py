@@ -16,7 +16,7 @@ from lamalab.calibration.acquisition.ramsey_shots import (
 )
 from lamalab.calibration.findings import FitError
 from lamalab.calibration.fits.frequency_series import FrequencySeries, frequency_series
-from lamalab.calibration.fits.mains import MainsPickup, find_mains
+from lamalab.calibration.fits.mains import MainsLine, find_mains
 from lamalab.calibration.plots import Axis, Plot, Series
 
 _RATIO = 4  # between one delay and the next
@@ -76,7 +76,7 @@ class FrequencyMonitor:
         except FitError as error:
             raise FitError(str(error), self._view(data.points)) from None
 
-    def mains(self, series: FrequencySeries) -> MainsPickup | None:
+    def mains(self, series: FrequencySeries) -> MainsLine | None:
         """The pickup in the shots behind ``series``, if there is any."""
         rows = slice(-len(PHASES) * self._repeats, None)
         rounds = self._round_time * np.arange(self._points.shape[1])
@@ -87,7 +87,7 @@ class FrequencyMonitor:
 
     def _series(self, points: Complexes) -> FrequencySeries:
         # By the program's own timing: a simulated rack may tell the computer's time instead.
-        times = self._round_time * np.arange(points.shape[1])
+        times = np.arange(points.shape[1], dtype=np.float64) * self._round_time
         return frequency_series(self._delays, complex_fringes(points), times)
 
     def _view(self, points: Complexes) -> Plot:

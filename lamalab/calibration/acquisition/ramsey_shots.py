@@ -66,7 +66,7 @@ def complex_fringes(points: Complexes) -> Complexes:
     It turns as exp(2πi·detuning·t). Opposite phases cancel the baseline that relaxation leaves.
     """
     whole = signals(points)[: len(points) // 4 * 4].reshape(-1, 4, points.shape[1])
-    return np.exp(1j * PHASES) @ whole / 2
+    return np.asarray(np.exp(1j * PHASES) @ whole / 2, dtype=complex)
 
 
 def standard_error(fringes: Complexes) -> float:

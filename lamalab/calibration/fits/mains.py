@@ -16,7 +16,7 @@ _SIGNIFICANT = 6.0  # standard errors
 _SWINGS = np.linspace(0, 2.3, 200)  # rad; up to where J0 vanishes
 
 
-class MainsPickup(NamedTuple):
+class MainsLine(NamedTuple):
     """A sine of this ``frequency`` (Hz) that moves f01 by ±``amplitude``."""
 
     frequency: float
@@ -25,7 +25,7 @@ class MainsPickup(NamedTuple):
 
 def find_mains(
     times: Floats, signals: Floats, phases: Floats, delay: float, contrast: float
-) -> MainsPickup | None:
+) -> MainsLine | None:
     """The stronger of 50 and 60 Hz, if it stands out of the noise beside it.
 
     Args:
@@ -54,5 +54,5 @@ def find_mains(
             swing = np.interp(math.sqrt(excess), 2 * j1(_SWINGS) / j0(_SWINGS), _SWINGS)
             size = float(swing) / (2 * np.pi * delay)
             relative = std / (2 * excess) * math.sqrt(1 + 2 * excess / background)
-            found.append(MainsPickup(frequency, MeasuredValue(size, size * relative, "Hz")))
+            found.append(MainsLine(frequency, MeasuredValue(size, size * relative, "Hz")))
     return max(found, key=lambda pickup: pickup.amplitude.value, default=None)

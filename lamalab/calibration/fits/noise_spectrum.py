@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.fft import dct, fft, idct, rfft
+from scipy.fft import dct, fft, rfft
 from scipy.special import softmax
 
 from lamalab.arrays import Floats
@@ -117,11 +117,6 @@ class NoiseSpectrum:
             deviance, sizes, _ = self._regress(_modes(np.exp((times[0] - times) / time))[None])
             fits.append(Creep(float(sizes[0]), float(time), self._plain - deviance))
         return max(fits, key=lambda fit: fit.evidence)
-
-    def smoothed(self, fit: FlickerFit) -> Floats:
-        """The values with their white noise filtered out (Wiener), less their mean."""
-        kept = 1 - fit.white**2 / self.variances(fit)
-        return np.asarray(idct(np.r_[0, kept * self.modes], norm="ortho"))
 
     def _likeliest_step(self, modes: Floats, variances: Floats) -> int:
         """A matched filter for all `_steps` at once, whose sums of sines are Fourier transforms."""

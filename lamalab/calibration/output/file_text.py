@@ -27,7 +27,7 @@ _QUANTITIES = {
 }
 _DIGITS = {
     **dict.fromkeys(("asymmetry", "sweet_spot_bias", "bias_per_flux_quantum"), 7),
-    **dict.fromkeys(("thermal_population", "slope_error"), 3),
+    **dict.fromkeys(("thermal_population", "slope_error", "flux"), 3),
 }
 
 

@@ -1,6 +1,7 @@
 """Watch f01 for minutes: the 1/f flux noise, anything that it does not explain, and the zero."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from lamalab.calibration.acquisition.context import Acquiring, RoutineContext
 from lamalab.calibration.acquisition.frequency_monitor import FrequencyMonitor, series_plot
 from lamalab.calibration.findings import Finding, MeasuredValue
 from lamalab.calibration.fits.frequency_series import FrequencySeries
-from lamalab.calibration.fits.mains import MainsPickup
+from lamalab.calibration.fits.mains import MainsLine
 from lamalab.calibration.fits.noise_spectrum import SIGNIFICANT, FlickerFit, Jumps, NoiseSpectrum
 from lamalab.calibration.lasting_warnings import lasting_warning
 from lamalab.calibration.plots import Axis, Plot, Series
@@ -58,11 +59,10 @@ def noise(context: RoutineContext) -> Acquiring[Finding]:
     changes["noise.flux"] = flicker * per_hertz
     if flicker and transmon.noise.gaussian_t2 is None and not transmon.noise.flux:
         changes["coherence.t2"] = _exponential_part(transmon, flicker * per_hertz)
-    smooth = series.mean.value + spectrum.smoothed(fit)
-    trend = [Series(series.times, smooth, "line", 1, "without shot noise")] if flicker else []
+    marked = replace(series_plot(series), marks=tuple(series.times[jumps.indices]))
     return Finding(
         figures,
-        (series_plot(series, *trend), _spectrum_plot(series, spectrum, fit)),
+        (marked, _spectrum_plot(series, spectrum, fit)),
         tuple(_warnings(series, jumps, drift, mains, flicker)),
         changes,
         monitor.window,
@@ -84,7 +84,7 @@ def _exponential_part(transmon: Transmon, flux_noise: float) -> float:
 
 
 def _warnings(
-    series: FrequencySeries, jumps: Jumps, drift: float, mains: MainsPickup | None, flicker: float
+    series: FrequencySeries, jumps: Jumps, drift: float, mains: MainsLine | None, flicker: float
 ) -> Iterator[CodedWarning]:
     watched = show(float(np.ptp(series.times)), "s", 2)
     if jumps.indices:

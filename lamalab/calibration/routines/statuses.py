@@ -6,6 +6,7 @@ from typing import Any
 
 from lamalab.calibration.events import RoutineEnded
 from lamalab.calibration.routines import ROUTINES
+from lamalab.calibration.routines.qubit_fallback import LEVEL_2_UNUSABLE
 from lamalab.coded_warning import warning_keys
 
 _SETTLED = ("ok", "skipped", "described")  # the last: the station file vouches for it
@@ -49,12 +50,19 @@ class RoutineStatuses:
 
     def enter(self, report: RoutineEnded) -> None:
         """Record how a routine ended."""
+        warnings = warning_keys(report.finding.warnings)
+        # Why the transmon is a qubit stays on record until a whole calibration tries again.
+        old = self._entries.get(report.name, {})
+        for code, text in zip(old.get("warning_codes", ()), old.get("warnings", ()), strict=False):
+            if code == LEVEL_2_UNUSABLE and code not in warnings["warning_codes"]:
+                warnings["warning_codes"].append(code)
+                warnings["warnings"].append(text)
         entry = {
             "status": report.status,
             "date": datetime.now().astimezone().isoformat(timespec="seconds"),
             "cause": report.cause,
             "run_ids": list(report.run_ids),
-            **warning_keys(report.finding.warnings),
+            **warnings,
         }
         self._entries[report.name] = {
             k: v for k, v in entry.items() if v
