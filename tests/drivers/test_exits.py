@@ -7,9 +7,12 @@ import sys
 from pathlib import Path
 
 import pytest
+from qcodes.instrument import Instrument
 
 import lamalab
+from lamalab.station import read_station
 from lamalab.storage import list_runs
+from stand_ins.bench import BiasSource
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="Windows has no SIGTERM to catch")
 
@@ -103,7 +106,23 @@ def test_a_second_process_is_kept_out_until_the_first_is_killed(bench, cli):
     assert cli("run --steps 1 --station", station).status == 0
 
 
-def test_connecting_again_takes_over_the_racks_locks(bench, lab):
-    again = lamalab.connect(bench.write("copy.yaml"))
-    assert not lamalab.Magnetometer.is_valid(lab)
+def test_connecting_again_takes_over_the_racks_locks_and_spares_the_users_instruments(bench):
+    source, namesake = BiasSource("my_source"), Instrument("awg")
+    first, again = (
+        lamalab.connect(bench.write(name), instruments={"bias_source": source})
+        for name in ("lab.yaml", "copy.yaml")
+    )
+    assert not Instrument.is_valid(first)
     assert again.measure(steps=1).shots == 1
+    again.close()
+    assert Instrument.is_valid(namesake)
+    assert source.voltage() == pytest.approx(-0.35)
+
+
+@pytest.mark.parametrize("bench", ["tektronix"], indirect=True)
+def test_an_instrument_that_the_user_has_open_is_not_opened_twice(bench):
+    path = bench.write()
+    namesake = Instrument("tektronix")
+    namesake._address = read_station(path).instruments["tektronix"]["address"]
+    with pytest.raises(lamalab.InputError, match=r"instruments=\[tektronix\]"):
+        lamalab.connect(path)
