@@ -6,6 +6,8 @@ from scipy.stats import chi2
 
 import lamalab
 from lamalab.measurement.difference.cycles import is_on, mean_difference
+from lamalab.storage import load_dataset
+from lamalab.uncertainty import flicker
 
 PHI0_PER_TESLA = 4.8e-10 / 2.067833848e-15
 
@@ -97,3 +99,33 @@ def test_what_cannot_be_switched_is_refused_before_anything_is_stored(sim, coil,
         with pytest.raises(lamalab.InputError, match=cause):
             sim.difference(*arguments)
     assert not (tmp_path / "lamalab.db").exists()
+
+
+def test_the_wander_is_that_of_all_readings_together():
+    times, signs = 3.0 * np.arange(24), np.where(is_on(np.arange(24)), 1, -1) / 12
+    covariance = flicker.covariance(times[:, None] - times, 2.0, 2.0)
+    found = mean_difference(np.zeros(24), np.ones(24), times, np.full(24, 2.0), 0.5)
+    assert found.wander == pytest.approx(0.5 * np.sqrt(signs @ covariance @ signs), rel=1e-3)
+
+
+def test_the_widened_error_is_the_standard_error_of_the_cycles():
+    differences = np.array([0.0, 3.0, -3.0, 0.5, 1.0])
+    values = is_on(np.arange(20)) * differences.repeat(4)
+    found = mean_difference(values, np.ones(20), np.arange(20.0), np.ones(20), 0.0)
+    error = differences.std(ddof=1) / np.sqrt(5)
+    assert (found.value, np.hypot(found.shots, found.scatter)) == pytest.approx((0.3, error))
+
+
+def test_the_budget_holds_the_sensors_noise_and_the_scale():
+    magnetometer = lamalab.connect("sim-lab")
+    flux = magnetometer.transmon.flux.replace(slope_error=0.01, loop_area_error=0.05)
+    magnetometer.transmon = magnetometer.transmon.replace(flux=flux)
+    result = magnetometer.difference("chip.applied_flux", 2e-9 * PHI0_PER_TESLA, cycles=1, seed=1)
+    table, budget = load_dataset(magnetometer.db, 1).columns, result.budget_t
+    times, durations, signs = table["time_s"], table["duration_s"], table["source_on"] - 0.5
+    covariance = flicker.covariance(times[:, None] - times, durations[:, None], durations)
+    wander = 4e-6 / PHI0_PER_TESLA * np.sqrt(signs @ covariance @ signs)
+    expected = (wander, 0.01 * result.field_t, 0.05 * result.field_t)
+    assert (budget["wander"], budget["scale"], budget["area"]) == pytest.approx(expected)
+    assert result.field_std_t == pytest.approx(np.linalg.norm([budget["shots"], *expected[:2]]))
+    assert result.field_systematic_t == pytest.approx(np.hypot(*expected[1:]))

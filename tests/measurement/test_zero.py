@@ -3,10 +3,13 @@ import sqlite3
 from contextlib import closing
 from datetime import datetime, timedelta
 
+import numpy as np
 import pytest
 
 import lamalab
+from lamalab.measurement import load_run, replay_run, with_transmon
 from lamalab.station import described_transmon
+from lamalab.storage import stored_shots
 from lamalab_drivers.simulated import SimulatedAwg
 
 OFF_BY_1_MHZ = ("frequency: 5.401027972 GHz", "frequency: 5.400027972 GHz")
@@ -147,3 +150,34 @@ def test_a_zero_that_is_not_there_is_refused(cli, choice, cause):
     cli("run --steps 1")
     answer = cli("run --zero", choice)
     assert (answer.status, "--zero:" in answer.err, cause in answer.err) == (2, True, True)
+
+
+def test_a_zero_that_failed_the_model_check_is_used_with_a_warning(edited_station):
+    magnetometer = lamalab.connect(
+        edited_station(("t2: 5 us}\n      reso", "t2: 2 us}\n      reso"))
+    )
+    assert "short_coherence" in magnetometer.zero(shots=30, seed=1).warning_codes
+    result = magnetometer.measure(seed=1)
+    assert (result.zero_run_id, "doubtful_zero" in result.warning_codes) == (1, True)
+
+
+def test_the_zero_stays_under_a_later_calibration(edited_station):
+    magnetometer = lamalab.connect(edited_station(OFF_BY_1_MHZ))
+    magnetometer.zero(shots=20, seed=1)
+    taken = magnetometer.measure(detuning="2nT", shots=20, seed=2)
+    mended = replay_run(with_transmon(load_run("lamalab.db", 2), described_transmon("sim")))
+    assert mended.detuning_hz == pytest.approx(taken.detuning_hz - 1e6, abs=1e4)
+    assert mended.field_t == pytest.approx(taken.field_t, abs=taken.field_std_t)
+
+
+def test_a_calibration_is_a_zero_with_its_own_error_and_age(sim):
+    found = sim.calibrate(routines=["spectroscopy-01"], averaging=0.2, seed=1)
+    times = np.concatenate([buffer.times for buffer in stored_shots(sim.db, found.run_id)])
+    sim.rack.awg.chip.wait(5.0)
+    result = sim.measure(shots=5, seed=1)
+    assert (result.zero_source, result.zero_run_id) == ("calibration", found.run_id)
+    assert result.zero_age_s == pytest.approx(5 + (times[-1] - times[0]) / 2)
+    per_hertz = found.transmon.operating_point.slope("T")
+    assert result.budget_t["zero"] == pytest.approx(
+        found.transmon.frequency_std * per_hertz, rel=0.01
+    )

@@ -131,6 +131,7 @@ def test_repeated_shots_are_played_in_rounds_from_one_upload(station, monkeypatc
     columns = load_run(magnetometer.db, 1).columns
     assert (len(calls), result.steps) == (1, 7)
     assert columns["step"].tolist() == list(range(7)) * 900
+    assert result.phase_time_s == pytest.approx(columns["delay"].sum())
     readout = magnetometer.transmon.readout
     periods = columns["delay"][1:] + 48e-9 + readout.duration + readout.reset_time
     assert np.diff(columns["time"]) == pytest.approx(periods)

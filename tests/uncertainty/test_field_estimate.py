@@ -96,3 +96,9 @@ def test_a_gaussian_reading_has_the_same_error_bar_as_its_posterior():
 def test_no_field_lies_beyond_the_sweet_spot():
     keys = FieldConverter(CHIP).of_gaussian(700e6, 30e3, 0.0, 1.0).keys()
     assert (keys["field_t"], keys["budget_t"], keys["credible_95_t"]) == (None, None, [])
+
+
+def test_the_wander_goes_by_the_middles_of_both_readings():
+    zero = Zero(source="zero", duration_s=2.0, age_s=1.0)
+    estimate = FieldConverter(CHIP, zero).of_gaussian(0.0, 1e3, 0.0, 2.0)
+    assert estimate.budget.wander == pytest.approx(4e-6 * math.sqrt(4 * math.log(2)))
