@@ -9,8 +9,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lamalab.arrays import Complexes
 from lamalab.calibration.acquisition.context import Acquiring, RoutineContext
 from lamalab.calibration.acquisition.ramsey_shots import (
+    PHASES,
     RamseyTrace,
     complex_fringes,
     ramsey_sweep,
@@ -108,10 +110,22 @@ def _measure(
 ) -> Acquiring[_MeasuredPair]:
     """Drive at ``f01`` and ``f01 + alpha``, and look for the 1-2 tones within ±``reach`` (Hz)."""
     coherence, delays = context.transmon.coherence, spread_delays(context, span, _DELAYS, 2)
-    traces = [RamseyTrace(1, f01 + alpha, delays), RamseyTrace(0, f01, delays)]
-    times, view = delays + context.transmon.drive.gate_duration, fringe_view(delays, "1-2")
+    # The two take turns at each delay, since flux noise changes even within a round.
+    traces = [
+        RamseyTrace(transition, f01 + transition * alpha, delay)
+        for delay in delays[:, None]
+        for transition in (0, 1)
+    ]
+    times = delays + context.transmon.drive.gate_duration
+
+    def of_transition(transition: int, points: Complexes) -> Complexes:
+        return points[np.arange(len(points)) // len(PHASES) % 2 == transition]
+
+    def view(points: Complexes, transition: int = 1) -> Plot:
+        return fringe_view(delays, ("0-1", "1-2")[transition])(of_transition(transition, points))
+
     data = yield from context.acquire_with_times(ramsey_sweep(context, traces, rounds, view))
-    upper, lower = map(complex_fringes, np.split(data.points, 2))
+    lower, upper = (complex_fringes(of_transition(each, data.points)) for each in (0, 1))
     try:
         moves = max(4 / span, 2 * LARGEST_MOVE)
         reference = fit_wandering_fringe(
@@ -119,7 +133,7 @@ def _measure(
         )
     except FitError as error:
         cause = f"on the 0-1 transition, {error}"
-        raise FitError(cause, fringe_view(delays, "0-1")(data.points[len(delays) * 4 :])) from None
+        raise FitError(cause, view(data.points, 0)) from None
 
     # Beyond the 0-1 fringe's decay, the 1-2 fringe has only that of level 2.
     fit, faster = reference.fit, 0.5 / coherence.t1_21

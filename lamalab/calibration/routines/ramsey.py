@@ -121,10 +121,10 @@ def _measure(
 
 
 def fringe_view(delays: Floats, name: str) -> Callable[[Complexes], Plot]:
-    """How a trace looks while it is taken. It is the first of its sweep."""
+    """How a trace looks while it is taken."""
 
     def view(points: Complexes) -> Plot:
-        fringe = complex_fringes(points[: 4 * len(delays)]).mean(axis=1)
+        fringe = complex_fringes(points).mean(axis=1)
         turned = fringe * np.exp(-1j * np.angle(fringe[:1].sum()))
         return fringe_plot(delays[: len(fringe)], turned, name)
 
