@@ -1,6 +1,7 @@
 """Compute a result from shots that were taken before: a stored job's, or a table's."""
 
 import dataclasses
+import functools
 import math
 from array import array
 from collections.abc import Mapping, Sequence
@@ -10,20 +11,23 @@ from typing import Any
 
 import numpy as np
 
-from lamalab.coded_warning import CodedWarning, Origin
+from lamalab.coded_warning import PYTHON, CodedWarning, Origin, Wording
 from lamalab.errors import InputError
-from lamalab.files import Source, as_source
+from lamalab.files import Columns, ReadOptions
+from lamalab.files.groups import group_title
 from lamalab.job_progress import JobProgress
 from lamalab.measurement import (
     Result,
     StoredRun,
-    import_run,
+    import_groups,
     load_run,
     replay_run,
     with_changes,
     with_transmon,
 )
 from lamalab.measurement.difference.replay import replay_difference
+from lamalab.presentation import Report
+from lamalab.presentation.grouped import GroupResults
 from lamalab.sequencer import Event, Listener
 from lamalab.settings import DEFAULT_DATABASE, Settings
 from lamalab.station import Calibration, described_transmon, optional_calibration
@@ -42,6 +46,23 @@ _STATION_ASSUMED = CodedWarning(
     "the station sim.",
     "Unless they come from it, give the station file of their transmon as {option:station}.",
 )
+_ONE_DESCRIPTION = CodedWarning(
+    "qubits_share_station",
+    Origin.PLAN,
+    "All qubits of this table were analysed with the description of one transmon.",
+    "Choose each with {option:select}, and give it its own {option:station}.",
+)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
+class ResultOfGroup(Result):
+    """The result for some of a table's rows. ``group`` names them, as ``{"qubit": 0}`` does."""
+
+    group: dict[str, Any]
+
+    def to_report(self, wording: Wording = PYTHON) -> Report:
+        report = super().to_report(wording)
+        return report._replace(title=f"{report.title}, {group_title(self.group)}")
 
 
 def replay(
@@ -87,9 +108,11 @@ def analyse(
     *more: object,
     station: str | PathLike[str] | None = None,
     calibration: str | PathLike[str] | None = None,
-    columns: Mapping[str, str] | None = None,
+    columns: Columns | None = None,
+    select: Mapping[str, object] | None = None,
+    run: int | None = None,
     **settings: Any,
-) -> Result:
+) -> Any:
     """Compute the posterior from shots recorded anywhere, as ``lamalab analyse`` does.
 
     Args:
@@ -99,16 +122,22 @@ def analyse(
         station: Describes the transmon; nothing is connected. lamalab's own data bring theirs.
         calibration: A calibration file that replaces that description.
         columns: The names that the data have for them, such as ``{"outcome": "state"}``.
+        select: Take only these rows, such as ``{"qubit": 1}``.
+        run: The run's number, if ``data`` is the path of a QCoDeS database.
         settings: ``protocol`` and ``levels``, and the prior and ``delay_offset`` as for `replay`.
+
+    Returns:
+        A `Result`; for data of several groups, such as qubits, a list with one for each.
     """
     if unknown := settings.keys() - _ANALYSE_SETTINGS:
         raise InputError(f"{min(unknown)}: analyse takes only {', '.join(_ANALYSE_SETTINGS)}")
     paths = isinstance(data, list | tuple) and all(isinstance(d, str | PathLike) for d in data)
     tables = [*data, *more] if paths and data else [data, *more]  # type: ignore[misc]
-    sources = [as_source(table, ("delay_s", "outcome", "phase_rad"), columns) for table in tables]
+    options = ReadOptions.of(columns, select, run)
     changes = Settings.read({k: v for k, v in settings.items() if v is not None}).given()
     with JobProgress() as progress:
-        return analyse_tables(sources, changes, station, calibration, progress)
+        results = analyse_tables(tables, changes, station, calibration, options, progress)
+    return results[0] if len(results) == 1 else GroupResults(results)
 
 
 def replay_job(
@@ -137,14 +166,30 @@ def replay_job(
 
 
 def analyse_tables(
-    tables: Sequence[Source],
+    tables: Sequence[object],
     changes: Mapping[str, object],
     station: str | PathLike[str] | None,
     calibration: str | PathLike[str] | None,
+    options: ReadOptions,
     *listeners: Listener,
-) -> Result:
-    """`analyse` with ``changes`` to the settings. ``listeners`` get the events of a run."""
-    return replay_run(run_from_files(tables, changes, station, calibration), *listeners)
+) -> list[Result]:
+    """`analyse` with ``changes`` to the settings. ``listeners`` get the events of each run.
+
+    An export brings its own transmon, unless a ``station`` or a ``calibration`` is named.
+    """
+    found = optional_calibration(calibration)
+    transmon = functools.cache(lambda: described_transmon(station, found))
+    groups = import_groups(tables, changes, transmon, options)
+    several_qubits = len({v for g, _ in groups for k, v in g.items() if "qubit" in k.lower()}) > 1
+    results = []
+    for group, run in groups:
+        if several_qubits:
+            warnings = [*run.warnings, _ONE_DESCRIPTION]
+            run = dataclasses.replace(run, metadata=run.metadata.replace(warnings=warnings))
+        result = replay_run(_described(run, station, found), *listeners)
+        values = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
+        results.append(ResultOfGroup(**values, group=group) if group else result)
+    return results
 
 
 def whole_run_id(given: object) -> int:
@@ -154,18 +199,10 @@ def whole_run_id(given: object) -> int:
     return math.floor(given)
 
 
-def run_from_files(
-    files: Sequence[Source],
-    changes: Mapping[str, object],
-    station: str | PathLike[str] | None = None,
-    calibration: str | PathLike[str] | None = None,
+def _described(
+    run: StoredRun, station: str | PathLike[str] | None, found: Calibration | None
 ) -> StoredRun:
-    """Exports or other programs' tables as one run, with ``changes`` to its settings.
-
-    An export brings its own transmon, unless a ``station`` or a ``calibration`` is named.
-    """
-    found = optional_calibration(calibration)
-    run = import_run(files, changes, lambda: described_transmon(station, found))
+    """An imported run under the station and the calibration that were named."""
     if run.summary.guid is not None and station is None:
         return under_calibration(run, found)
     if run.summary.guid is not None:

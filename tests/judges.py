@@ -14,9 +14,9 @@ PAPER_STD = 1 / 90e-9
 PAPER_DELAYS = [15e-9 + 40e-9 * i for i in range(50)]
 
 
-def outside_data(name):
+def outside_data(name, folder="data"):
     """A data file that is not part of the project. Without it, the test is skipped."""
-    path = ROOT.parent / "shared" / "data" / name
+    path = ROOT.parent / "shared" / folder / name
     if not path.exists():
         pytest.skip(f"the outside data file {name} is not on this machine")
     return path

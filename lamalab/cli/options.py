@@ -29,6 +29,23 @@ CalibrationFile = Annotated[
 ]
 Database = Annotated[Path, typer.Option(metavar="FILE", help="The QCoDeS database.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object a line, and no more.")]
+ColumnNames = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--columns",
+        metavar="HEADING=NAME,...",
+        help="Say which column is which, and its unit: `delay_ns=wait,signal=y0`. For a table "
+        "without headings, list them in order: `delay_s,signal`. `group=NAME` takes a column's "
+        "values apart, and `ignore=NAME` takes them together.",
+    ),
+]
+Selection = Annotated[
+    list[str] | None,
+    typer.Option("--select", metavar="NAME=VALUE", help="Only these rows: `qubit=1`, `sheet=B`."),
+]
+SourceRun = Annotated[
+    int | None, typer.Option("--run", metavar="ID", help="The run, if FILE is a QCoDeS database.")
+]
 Repeat = Annotated[int, typer.Option(min=1, max=1_000_000, metavar="N", help="Independent runs.")]
 RunId = Annotated[int, typer.Argument(metavar="ID", help="The run's number in the database.")]
 

@@ -47,6 +47,7 @@ err = Console(highlight=False, markup=False, emoji=False, stderr=True)
 _OTHER_OPTIONS = (
     *("points", "duration", "drift", "runs", "workers", "coherence_time", "scheduler"),
     *("cycles", "parameter", "on", "off", "averaging", "bias", "out", "plot", "anharmonicity"),
+    *("columns", "select", "run"),
 )
 _OPTIONS = "|".join(["db", "station", "calibration", *Settings.model_fields, *_OTHER_OPTIONS])
 _KEYS = re.compile(rf"(?:^|(?<=; )|(?<= [+×] ))({_OPTIONS})(?=: | [+×] )")

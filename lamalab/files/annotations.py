@@ -1,27 +1,17 @@
-"""A table's metadata: NetCDF attributes, or rows of ``# key,value`` above it."""
+"""A text table's metadata: rows of ``# key,value`` above it."""
 
 import csv
 import re
-from typing import Any
-
-from lamalab.files.in_memory import MemoryTable, Source
-from lamalab.files.netcdf import is_netcdf, opened_netcdf
-from lamalab.files.table import MOST_BYTES
-from lamalab.files.text import read_text
+from collections.abc import Sequence
 
 _KEY = re.compile(r'"?#\s*(\w+)\s*"?([,;\t|])')
 _MOST_LINES = 100
 
 
-def read_annotations(path: Source) -> dict[str, Any]:
+def read_annotations(lines: Sequence[str]) -> dict[str, str]:
     """Read the keys and values, also after a spreadsheet has changed their quoting."""
-    if isinstance(path, MemoryTable):
-        return path.annotations
-    if is_netcdf(path):
-        with opened_netcdf(path) as dataset:
-            return dict(dataset.attrs)
     found = {}
-    for line in read_text(path, MOST_BYTES).split("\n", _MOST_LINES)[:_MOST_LINES]:
+    for line in lines[:_MOST_LINES]:
         if not (match := _KEY.match(line)):
             continue
         if (rest := line[match.end() :].strip(" \t,;|")).startswith("{"):

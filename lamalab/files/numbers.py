@@ -5,12 +5,14 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from lamalab.arrays import Floats
+from lamalab.arrays import Complexes, Floats
 from lamalab.files.headings import fold
 
 _NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)\s*(\D*)")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _SEPARATORS = re.compile(r"[-+]?\d{1,3}([.,' ’]\d{3})+([.,]\d+)?")
+_COMPLEX = re.compile(r"\(?[-+]?(?:[\d.]|nan)[-+\d.ena ]*[ij]\)?")
+_MISSING = frozenset({"", "nan", "-nan", "+nan", "na", "n/a", "<na>", "null", "none", "--"})
 
 
 class CellError(Exception):
@@ -24,6 +26,27 @@ class CellError(Exception):
 def is_number(cell: str) -> bool:
     """Whether a cell starts with a number."""
     return _NUMBER.fullmatch(_plain(cell)) is not None
+
+
+def is_complex(cell: str) -> bool:
+    """Whether a cell is written as Python or MATLAB write a complex number."""
+    return _COMPLEX.fullmatch(_plain(cell)) is not None
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is empty, or says that nothing was measured."""
+    return fold(cell) in _MISSING
+
+
+def read_complex(cells: Sequence[str]) -> Complexes:
+    """The cells as complex numbers, with decimal points."""
+    values = np.empty(len(cells), complex)
+    for row, cell in enumerate(cells):
+        try:
+            values[row] = complex(re.sub(r"i(?=\)?$)", "j", _plain(cell).replace(" ", "")))
+        except ValueError:
+            raise CellError(row, f"{cell!r} is not a complex number") from None
+    return values
 
 
 def decimal_commas(columns: Sequence[Sequence[str]], delimiter: str) -> bool:

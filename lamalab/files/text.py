@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from io import BufferedIOBase
 from pathlib import Path
 
 from lamalab.errors import InputError
@@ -20,11 +21,26 @@ def read_text(path: Path, most_bytes: int) -> str:
     """The file's text with plain line ends. What is not Unicode is read as Windows-1252."""
     try:
         with path.open("rb") as file:
-            data = file.read(most_bytes + 1) if path.stat().st_size <= most_bytes else None
+            data = read_up_to(file, most_bytes) if path.stat().st_size <= most_bytes else None
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}") from None
-    if data is None or len(data) > most_bytes:
+    if data is None:
         raise InputError(f"{path} is larger than the limit of {most_bytes / 1e6:g} MB")
+    return decode(data, path)
+
+
+def read_up_to(file: BufferedIOBase, most_bytes: int) -> bytearray | None:
+    """A stream's bytes, or None if they are more. One large read would reserve all the memory."""
+    data = bytearray()
+    while piece := file.read(1 << 20):
+        if len(data) + len(piece) > most_bytes:
+            return None
+        data += piece
+    return data
+
+
+def decode(data: bytearray, path: Path) -> str:
+    """The text in ``data``, as `read_text` gives it. ``path`` is for an error."""
     for encoding in _encodings(data):
         try:
             text = data.decode(encoding)
@@ -35,7 +51,7 @@ def read_text(path: Path, most_bytes: int) -> str:
     raise InputError(f"{path} is not a text file; save it as UTF-8 text")
 
 
-def _encodings(data: bytes) -> tuple[str, ...]:
+def _encodings(data: bytearray) -> tuple[str, ...]:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return (encoding,)

@@ -2,7 +2,7 @@
 
 from lamalab.measurement.analysis import RunAnalysis
 from lamalab.measurement.events import Measured, RunStarted, StepShots
-from lamalab.measurement.importing import import_run
+from lamalab.measurement.importing import import_groups, import_run
 from lamalab.measurement.job import RunJob, Sequencer
 from lamalab.measurement.reinterpreting import with_changes, with_transmon
 from lamalab.measurement.result import Result
@@ -17,6 +17,7 @@ __all__ = [
     "Sequencer",
     "StepShots",
     "StoredRun",
+    "import_groups",
     "import_run",
     "load_run",
     "replay_run",

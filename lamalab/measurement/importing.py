@@ -9,8 +9,9 @@ import numpy as np
 
 from lamalab.control import Transmon
 from lamalab.errors import InputError
-from lamalab.files import Field, Source, Table, read_annotations, read_table
+from lamalab.files import Field, ReadOptions, Table, read_raw, read_table
 from lamalab.measurement.columns import RUN_LAYOUT
+from lamalab.measurement.foreign_shots import SHOT_FIELDS, read_foreign_shots
 from lamalab.measurement.reinterpreting import with_changes
 from lamalab.measurement.stored_run import StoredRun
 from lamalab.physics.states import READOUTS, STATES
@@ -18,16 +19,9 @@ from lamalab.settings import MAX_STEPS, Settings
 from lamalab.storage import RunMetadata, RunSummary, StoredModel, layout
 from lamalab.storage.metadata import RUN_KINDS
 
-_ANY_TABLE = (
-    Field("delay", "s"),
-    Field("outcome", whole=True),
-    Field("phase", "rad", optional=True),
-    Field("state", text=True, optional=True),
-    Field("readout", text=True, optional=True),
-)
 # In another program's table, these names may mean anything.
 _OWN_TABLE = (
-    *_ANY_TABLE,
+    *SHOT_FIELDS,
     *(Field(name, whole=True, optional=True) for name in ("shot", "step", "gates")),
     *(Field(name, unit, optional=True) for name, unit in (("i", "V"), ("q", "V"), ("time", "s"))),
 )
@@ -42,24 +36,54 @@ _LONGEST_DELAY = 0.1
 
 
 def import_run(
-    paths: Sequence[Source], changes: Mapping[str, object], transmon: Callable[[], Transmon]
+    paths: Sequence[object], changes: Mapping[str, object], transmon: Callable[[], Transmon]
 ) -> StoredRun:
     """The shots of all ``paths`` as one run, with ``changes`` to its settings.
 
     An export brings its own settings and model. For other tables, ``transmon`` is asked.
     """
-    files = [_read(path) for path in paths]
-    if len({metadata.get("guid") for _, metadata in files}) > 1:
-        raise InputError(f"{' and '.join(map(str, paths))} are not parts of the same run")
-    tables, tags = [table for table, _ in files], files[-1][1]
+    (_, run), *others = import_groups(paths, changes, transmon, ReadOptions())
+    if others:
+        raise InputError(f"{paths[0]} holds {1 + len(others)} groups of shots, and not one run")
+    return run
+
+
+def import_groups(
+    sources: Sequence[object],
+    changes: Mapping[str, object],
+    transmon: Callable[[], Transmon],
+    options: ReadOptions,
+) -> list[tuple[dict[str, Any], StoredRun]]:
+    """Like `import_run`, but each qubit, series or run in the tables is a run of its own.
+
+    ``sources`` are paths or data in memory. Each run comes with what names its group.
+    """
+    files = [_read(source, options) for source in sources]
+    if len({tags.get("guid") for _, tags in files}) > 1:
+        names = " and ".join(tables[0].path for tables, _ in files)
+        raise InputError(f"{names} are not parts of the same run")
+    groups: dict[str, list[Table]] = {}
+    for table in (table for tables, _ in files for table in tables):
+        groups.setdefault(repr(table.group).lower(), []).append(table)
+    return [(ts[0].group, _run(ts, files[-1][1], changes, transmon)) for ts in groups.values()]
+
+
+def _run(
+    tables: Sequence[Table],
+    tags: Mapping[str, Any],
+    changes: Mapping[str, object],
+    transmon: Callable[[], Transmon],
+) -> StoredRun:
+    paths = [table.path for table in tables]
     if tags:
-        metadata = RunMetadata.from_tags(tags, str(paths[-1]))
+        metadata = RunMetadata.from_tags(tags, paths[-1])
     else:
         metadata = RunMetadata(
             status="completed",
             settings=Settings.read(changes).model_dump(mode="json"),
             model=StoredModel(transmon=transmon()),
             station="",
+            warnings=[warning for table in tables for warning in table.warnings],
         )
         changes = {
             **changes,
@@ -72,7 +96,7 @@ def import_run(
     shots = len(columns["shot"])
     if all("shot" in table for table in tables):
         if len(np.unique(columns["shot"])) < shots:
-            raise InputError(f"{' and '.join(map(str, paths))}: some shots are there twice")
+            raise InputError(f"{' and '.join(paths)}: some shots are there twice")
         order = np.argsort(columns["shot"])
         columns = {name: column[order] for name, column in columns.items()}
     if not all("step" in table for table in tables):
@@ -86,20 +110,23 @@ def import_run(
     return with_changes(StoredRun(summary, metadata, RUN_LAYOUT.shots, columns), changes)
 
 
-def _read(path: Source) -> tuple[Table, dict[str, Any]]:
-    """The table, and its provenance if lamalab wrote it."""
-    provenance = read_annotations(path)
-    if layout.FORMAT_TAG in provenance:
-        if (kind := _kind(path, provenance)) not in RUN_KINDS:
-            raise InputError(f"{path} holds {kind}, and not a run; replay that from its database")
-        return read_table(path, _OWN_TABLE), provenance
-    return read_table(path, _ANY_TABLE), {}
+def _read(source: object, options: ReadOptions) -> tuple[list[Table], dict[str, Any]]:
+    """A table for each group, and the provenance if lamalab wrote the file."""
+    tables = read_raw(source, SHOT_FIELDS, options, ("delay_s", "outcome", "phase_rad"))
+    table = max(tables, key=lambda each: len(each.columns))
+    if layout.FORMAT_TAG not in table.annotations:
+        return read_foreign_shots(tables, options), {}
+    if (kind := _kind(table.name, table.annotations)) not in RUN_KINDS:
+        raise InputError(f"{table} holds {kind}, and not a run; replay that from its database")
+    if options.named or options.listed or options.select:
+        raise InputError(f"{table} is lamalab's own run, and takes neither columns nor select")
+    return [read_table(table, _OWN_TABLE)], table.annotations
 
 
-def _kind(path: Source, provenance: Mapping[str, Any]) -> str:
+def _kind(path: str, provenance: Mapping[str, Any]) -> str:
     if layout.SHOTS_OF_TAG in provenance:
         return "the shots of a track, a calibration or a difference"
-    kind = RunMetadata.from_tags(provenance, str(path)).kind
+    kind = RunMetadata.from_tags(provenance, path).kind
     return kind if kind in RUN_KINDS else f"a {kind}"
 
 

@@ -60,7 +60,7 @@ def test_bad_input_is_named(cli, words, content, cause):
     [
         (np.array([{}, {}]), "plain numbers"),
         (np.zeros((100, 2)), "shape (100, 2)"),
-        (np.full((2, 50, 2), np.nan), "shot 0 of state 0"),
+        (np.full((2, 50, 2), np.nan), "no row with a value"),
         (np.zeros((2, 0, 2)), "shots"),
     ],
 )

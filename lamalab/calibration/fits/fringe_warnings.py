@@ -20,8 +20,8 @@ _LEAST_GAIN = 1e-3  # of the signal's variance
 
 def stands_out(trace: Trace, wave: Wave, curve: CurveFit, colour: float = 1.0) -> bool:
     """Whether noise alone would hardly give so strong a wave, at any frequency."""
-    baseline = np.polynomial.Polynomial.fit(trace.x, trace.y, wave.drift)(trace.x)
-    chance = curve.chance_against(float(((trace.y - baseline) ** 2).sum()), 4, colour)
+    level = trace.about_baseline(trace.y, wave.drift)
+    chance = curve.chance_against(float((level**2).sum()), 4, colour)
     return chance * len(trace.x) < FALSE_ALARM
 
 
@@ -74,7 +74,8 @@ def shape_warning(
 def find_beat(trace: Trace, wave: Wave, curve: CurveFit) -> tuple[Wave, CurveFit] | None:
     """A pair of waves, if the second is significant and not much weaker than the first."""
     plain = wave._replace(power=None)
-    apart = [plain._replace(second=w.cycles) for w in trace.candidates(curve.residuals, 2)]
+    rest = curve.residuals / trace.weights
+    apart = [plain._replace(second=w.cycles) for w in trace.candidates(rest, 2)]
     close = [
         plain._replace(cycles=wave.cycles - half, second=wave.cycles + half, rate=wave.rate / 3)
         for half in (0.2, 0.6, 1.5)

@@ -41,16 +41,17 @@ class Oscillation:
     tones: TwoToneFit | None = None
 
 
-def find_oscillation(times: Floats, signal: Floats) -> Oscillation:
+def find_oscillation(times: Floats, signal: Floats, counts: Floats | None = None) -> Oscillation:
     """Fit offset + amplitude·envelope·cos(2πft + φ), or raise `FitError`. Times are in seconds.
 
     A stretched envelope and a drifting offset are taken only where the data demand them.
+    ``counts`` are the shots behind each point, which weigh it.
     """
     if (distinct := len(np.unique(times))) < _FEWEST_POINTS:
         raise FitError(f"a fringe needs at least {_FEWEST_POINTS} different delays, not {distinct}")
     if np.ptp(signal) <= 1e-12 * np.abs(signal).max():
         raise FitError("the signal is a flat line, with no fringe in it")
-    trace = Trace.of(times, signal).without_outliers()
+    trace = Trace.of(times, signal, counts).without_outliers()
     fits = sorted(map(trace.fit, trace.candidates()), key=lambda fit: fit[1].squares)
     wave, curve = _refined(trace, fits)
 

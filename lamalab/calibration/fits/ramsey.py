@@ -10,14 +10,15 @@ from lamalab.calibration.plots import Axis, Plot, Series
 from lamalab.coded_warning import CodedWarning, Origin
 
 
-def fit_ramsey(delays: Floats, signal: Floats) -> Finding:
+def fit_ramsey(delays: Floats, signal: Floats, counts: Floats | None = None) -> Finding:
     """The figures ``frequency`` and ``decay_time`` of an averaged fringe against delays (s).
 
     Where two tones beat, ``lower_frequency``, ``upper_frequency`` and ``splitting`` follow.
+    ``counts`` are the shots behind each point, which weigh it.
     """
     axes, points = (Axis("Delay", "s"), Axis("Signal")), Series(delays, signal, label="measured")
     try:
-        fringe = find_oscillation(delays, signal)
+        fringe = find_oscillation(delays, signal, counts)
     except FitError as error:
         raise FitError(str(error), Plot(*axes, (points,))) from None
     figures = {"frequency": fringe.frequency, "decay_time": lifetime(fringe.rate)}

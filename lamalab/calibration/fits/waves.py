@@ -43,10 +43,15 @@ class Trace:
     centre: float
     scale: float
     outliers: int
+    weights: Floats | float = 1.0
+    """Each point's inverse noise, with a mean square of 1."""
 
     @classmethod
-    def of(cls, times: Floats, signal: Floats) -> Self:
-        """Points at the same time are averaged, less any that lie far from their fellows."""
+    def of(cls, times: Floats, signal: Floats, counts: Floats | None = None) -> Self:
+        """Points at the same time are averaged, less any that lie far from their fellows.
+
+        ``counts`` are the shots behind each point, which weigh it.
+        """
         # Delays that were computed may differ in their last digits.
         ticks = np.round((times - times.min()) / np.ptp(times), 7)
         points = pd.DataFrame({"time": times, "signal": signal})
@@ -55,11 +60,16 @@ class Trace:
         far = 1.5 * np.ptp(np.quantile(signal, [0.1, 0.9])) or np.inf
         kept = (misses <= np.maximum(far, 2 * misses.groupby(ticks).transform("median"))).to_numpy()
         x, y = points[kept].groupby(ticks[kept]).mean().to_numpy().T
+        weights: Floats | float = 1.0
+        if counts is not None and np.ptp(counts):
+            which = np.unique(ticks[kept], return_inverse=True)[1]
+            totals = np.bincount(which, counts[kept])
+            y = np.bincount(which, (counts * signal)[kept]) / totals
+            weights = np.sqrt(totals / totals.mean())
         low, centre, high = np.quantile(y, [0.1, 0.5, 0.9])
         scale, span = (high - low) / 2 or np.ptp(y) or 1.0, x[-1] - x[0]
-        return cls(
-            (x - x[0]) / span, (y - centre) / scale, x[0], span, centre, scale, (~kept).sum()
-        )
+        scaled = (x - x[0]) / span, (y - centre) / scale
+        return cls(*scaled, x[0], span, centre, scale, (~kept).sum(), weights)
 
     def unscaled(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         """Points in the units of the recording."""
@@ -77,7 +87,7 @@ class Trace:
         wave, curve = min(fits, key=lambda fit: fit[1].squares)
         wave = wave._replace(power=1.0)  # so that no point is blamed for the envelope's shape
         kept = inliers(
-            lambda values: self.shape(wave, values, self.x) - self.y,
+            lambda values: self._misses(wave, values),
             np.r_[curve.values, 1.0],
             self._bounds(wave),
         )
@@ -85,12 +95,14 @@ class Trace:
         far = np.pad(~kept, 2)
         runs = np.convolve(far, np.ones(3), "same") == 3
         kept |= np.convolve(runs, np.ones(3), "same")[2:-2] > 0
-        return replace(self, x=self.x[kept], y=self.y[kept], outliers=self.outliers + (~kept).sum())
+        weights = np.broadcast_to(self.weights, kept.shape)[kept]
+        outliers = self.outliers + (~kept).sum()
+        return replace(self, x=self.x[kept], y=self.y[kept], outliers=outliers, weights=weights)
 
     def candidates(self, signal: Floats | None = None, count: int = 3) -> list[Wave]:
         """The most promising waves of different frequencies, from spectra under several decays."""
         y = self.y if signal is None else signal
-        level = y - np.polynomial.Polynomial.fit(self.x, y, 1)(self.x)
+        level = self.about_baseline(y, 1) * self.weights
         bins = min(round(8 / self.step), _MOST_BINS)
         places = np.round(self.x * bins).astype(int)
         waves = [Wave(cycles, rate) for cycles in _SLOW_CYCLES for rate in _RATES[:3]]
@@ -106,15 +118,20 @@ class Trace:
                 chosen.append(wave)
         return chosen[:count]
 
+    def about_baseline(self, y: Floats, degree: int) -> Floats:
+        """The weighted distances of ``y`` from its best polynomial."""
+        weights = np.broadcast_to(self.weights, y.shape)
+        return (y - np.polynomial.Polynomial.fit(self.x, y, degree, w=weights)(self.x)) * weights
+
     def squares(self, wave: Wave) -> float:
         """The least sum of squares at just these cycles and this rate."""
-        return float(((self.shape(wave, self._start(wave), self.x) - self.y) ** 2).sum())
+        return float((self._misses(wave, self._start(wave)) ** 2).sum())
 
     def fit(self, wave: Wave) -> tuple[Wave, CurveFit]:
         """The best wave of this kind near ``wave``."""
         start = self._start(wave)
         curve = fit_curve(
-            lambda values: self.shape(wave, values, self.x) - self.y,
+            lambda values: self._misses(wave, values),
             start,
             self._bounds(wave),
         )
@@ -137,6 +154,9 @@ class Trace:
         offset = np.polyval([*values[len(values) - wave.drift :], values[2]], x - 0.5)
         return offset + envelope * swing
 
+    def _misses(self, wave: Wave, values: Floats) -> Floats:
+        return (self.shape(wave, values, self.x) - self.y) * self.weights
+
     def _start(self, wave: Wave) -> Floats:
         """The parameters of ``wave``, with those that enter linearly solved for."""
         second = [] if wave.second is None else [wave.second, np.nan, np.nan]
@@ -144,7 +164,8 @@ class Trace:
         values = np.array([wave.cycles, wave.rate, *[np.nan] * 3, *second, *last])
         linear, fixed = np.isnan(values), np.nan_to_num(values)
         basis = [self.shape(wave, fixed + unit, self.x) for unit in np.eye(len(values))[linear]]
-        values[linear] = np.linalg.lstsq(np.transpose(basis), self.y, rcond=1e-6)[0]
+        weighted = np.transpose(np.array(basis) * self.weights)
+        values[linear] = np.linalg.lstsq(weighted, self.y * self.weights, rcond=1e-6)[0]
         return values
 
     def _bounds(self, wave: Wave) -> Bounds:

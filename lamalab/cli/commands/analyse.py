@@ -5,7 +5,15 @@ from typing import Annotated
 
 import typer
 
-from lamalab.cli.options import REANALYSIS, CalibrationFile, Json, with_settings
+from lamalab.cli.options import (
+    REANALYSIS,
+    CalibrationFile,
+    ColumnNames,
+    Json,
+    Selection,
+    SourceRun,
+    with_settings,
+)
 from lamalab.settings import Settings
 
 
@@ -15,7 +23,9 @@ from lamalab.settings import Settings
 def analyse(
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE...", help="A CSV or NetCDF table; several are joined."),
+        typer.Argument(
+            metavar="FILE...", help="CSV, xlsx, NetCDF, HDF5, NumPy or QCoDeS; several are joined."
+        ),
     ],
     settings: Settings,
     station: Annotated[
@@ -23,17 +33,24 @@ def analyse(
         typer.Option(metavar="NAME|FILE", help="Describes the transmon. Nothing is connected."),
     ] = None,
     calibration: CalibrationFile = None,
+    columns: ColumnNames = None,
+    select: Selection = None,
+    run: SourceRun = None,
     as_json: Json = False,
 ) -> None:
     """Compute the posterior from a table of shots recorded anywhere.
 
-    The table needs `delay_s` and `outcome`, and may have `phase_rad`; --protocol gives the
-    state. A file from `lamalab export` brings its own settings and transmon.
+    The table needs `delay_s` and `outcome`, and may have `phase_rad` and `count`; --protocol
+    gives the state. Each qubit, series or run in it gets a result of its own.
+    A file from `lamalab export` brings its own settings and transmon.
     """
     from lamalab.cli import report, terminal
+    from lamalab.files import ReadOptions
     from lamalab.job_progress import JobProgress
     from lamalab.replaying import analyse_tables
 
+    options = ReadOptions.of(columns, select, run, command_line=True)
     with JobProgress(terminal.err) as progress:
-        result = analyse_tables(files, settings.given(), station, calibration, progress)
-    report.print_result(result, as_json)
+        results = analyse_tables(files, settings.given(), station, calibration, options, progress)
+    for result in results:
+        report.print_result(result, as_json)
