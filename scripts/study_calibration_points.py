@@ -31,11 +31,11 @@ def main(traces: int = 200, seed: int = 1) -> None:
     imagined, errors = 0, []
     for _ in range(traces):
         signal, noise = random_trace(rng)
-        imagined += calibration_rows(np.arange(len(signal)) * 1e-7, signal)[1] > 0
+        imagined += calibration_rows(np.linspace(0, 1e-5, len(signal)), signal)[1] > 0
         pattern = list(map(int, rng.choice(PATTERNS)))
         levels = np.array([0, 1, rng.uniform(-0.5, 2)])[pattern]
         signal = np.r_[signal, levels + rng.normal(0, noise, len(pattern))]
-        found = calibration_rows(np.arange(len(signal)) * 1e-7, signal)[1]
+        found = calibration_rows(np.linspace(0, 1e-5, len(signal)), signal)[1]
         errors.append(found - len(pattern) if found else None)
     wrong = [error for error in errors if error]
     print(f"Without calibration points: some were seen in {imagined} of {traces} traces")
