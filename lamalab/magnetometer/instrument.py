@@ -34,7 +34,7 @@ from lamalab.tracking.events import TrackPoint
 from lamalab.tracking.settings import TrackSettings
 from lamalab.tracking.summary import TrackSummary
 
-_SHARED_WITH_TRACKS = set(TrackSettings.model_fields) - {"shots"}
+_SHARED_WITH_TRACKS = set(TrackSettings.model_fields) - {"shots", "rate"}
 
 
 class Magnetometer(Apparatus):
@@ -142,8 +142,8 @@ class Magnetometer(Apparatus):
     def track_points(self, **settings: Any) -> Iterator[TrackPoint]:
         """`track`, as an iterator over its points. Leaving the loop ends the track.
 
-        The instruments wait while the loop's body runs. A point comes once 150 more shots have
-        shown that the field did not jump. Afterwards `last_result` holds the summary.
+        The rack plays on while the loop's body runs, so keep that short. A point comes once 150
+        more shots have shown that the field did not jump. `last_result` then holds the summary.
         """
         points = self._points(self._track_settings(settings))
         self._open_tracks.add(points)

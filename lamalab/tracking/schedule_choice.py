@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from lamalab.tracking.schedule import LENGTH, Schedule
 from lamalab.tracking.tracker import Tracker
 
-# The phase's standard deviation (rad) before and after a point. With more, the filter slips fringes.
+# The phase's standard deviation (rad) before and after a point, at which fringes seldom slip.
 _PREDICTED, _UPDATED = 0.55, 0.28
 _MARGIN = 1.3  # on the drift rate, either way, so that a rate near a limit changes nothing
 _SEARCHES = 2  # within one stretch of points, after which the delays are halved

@@ -90,10 +90,12 @@ def run(magnetometer: Magnetometer, rng: np.random.Generator, **settings: Any) -
     return TrialResult.of(result, result.model_check_p < FAILING_P, result.warning_codes)
 
 
-def track(magnetometer: Magnetometer, rng: np.random.Generator, zero: str) -> TrialResult:
+def track(
+    magnetometer: Magnetometer, rng: np.random.Generator, zero: str, **settings: Any
+) -> TrialResult:
     """The last point of a short track in a random field. A track's points share their errors."""
     chosen = {"detuning": _field(rng), "seed": _seed(rng), "zero": zero}
-    *_, point = magnetometer.track_points(points=_TRACK_POINTS, **chosen)
+    *_, point = magnetometer.track_points(**{"points": _TRACK_POINTS} | chosen | settings)
     return TrialResult.of(point, point.in_doubt, ())
 
 

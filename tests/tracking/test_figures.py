@@ -94,18 +94,20 @@ def test_the_sensitivity_is_the_scatter_on_a_constant_field(sim):
 
 @pytest.mark.parametrize(("station", "most"), [("sim", 0.27e-12), ("sim-lab", 0.32e-12)])
 def test_without_a_reset_the_sensitivity_is_the_white_part_of_the_spectrum(station, most):
-    settings = {"reset": "none", "duration": 2.0, "rate": 5000, "detuning": 2e6, "seed": 14}
+    settings = {"reset": "none", "duration": 2.5, "rate": 10_000, "detuning": 2e6, "seed": 14}
     with lamalab.connect(station) as magnetometer:
-        _, summary = tracked(magnetometer, {}, **settings)
+        points, summary = tracked(magnetometer, {}, **settings)
     spectrum = {key: np.array(values) for key, values in summary.spectrum.items()}
     power = spectrum["density_t_per_sqrt_hz"] ** 2
     if len(floor := spectrum["floor_t_per_sqrt_hz"]):
         power -= floor**2
-    white = np.sqrt(power[spectrum["frequency_hz"] > 1250].mean() / 2)
+    white = np.sqrt(power[spectrum["frequency_hz"] > 2500].mean() / 2)
     reported = summary.sensitivity_t_per_sqrt_hz
     print(f"\n{station}: {reported:.3g} T/√Hz, white part {white:.3g}, {summary.losses} losses")
     assert reported < most
-    assert white == pytest.approx(reported, rel=0.1, abs=0)
+    # The spectrum does not see the first upload, which a long track would not notice either.
+    first = points[0].time_s / summary.lab_time_s
+    assert white == pytest.approx(reported * np.sqrt(1 - first), rel=0.1, abs=0)
     assert (summary.duty_cycle, summary.warnings) == (1.0, [])
 
 

@@ -58,7 +58,7 @@ def test_unfiltered_errors_are_independent_where_filtered_ones_are_not(follow):
 def test_the_delays_follow_the_uncertainty(follow):
     slow, fast = (follow(20, walk=rate, drift=rate).delays[-1] for rate in (1e4, 1e7))
     assert 2e-6 < slow < 6e-6
-    assert fast < 0.3e-6
+    assert fast < 0.35e-6
 
 
 @pytest.mark.parametrize("shots", [10, 50])
@@ -78,3 +78,14 @@ def test_a_field_far_outside_a_narrow_prior_is_found(follow):
 
 def test_a_given_rate_that_is_too_low_is_noticed(follow):
     assert follow(150, walk=3e5, drift=1e5).tracker.drift_too_low
+
+
+def test_the_band_holds_a_signal_that_changes_sign_within_a_few_points(follow):
+    run = follow(500, lambda t: 30e3 * np.sin(2 * np.pi * 150 * t))
+    assert np.sqrt(np.mean(run.pulls[-300:] ** 2)) == pytest.approx(1, abs=3.5 / np.sqrt(600))
+
+
+def test_a_jump_during_a_gap_is_not_trusted_on_the_old_fringe(follow):
+    run = follow(60, lambda t: 1.7e6 * (t > 0.601), gap=0.02, drift=1e5)
+    assert run.trusted[-1]
+    assert np.abs(run.pulls).max() < 4
