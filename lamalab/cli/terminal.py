@@ -45,7 +45,7 @@ out = _Results(highlight=False, markup=False, emoji=False)
 err = Console(highlight=False, markup=False, emoji=False, stderr=True)
 
 _OTHER_OPTIONS = (
-    *("points", "duration", "drift", "runs", "workers", "coherence_time", "scheduler"),
+    *("points", "duration", "drift", "rate", "runs", "workers", "coherence_time", "scheduler"),
     *("cycles", "parameter", "on", "off", "averaging", "bias", "out", "plot", "anharmonicity"),
     *("columns", "select", "run"),
 )

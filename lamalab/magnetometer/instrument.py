@@ -34,7 +34,7 @@ from lamalab.tracking.events import TrackPoint
 from lamalab.tracking.settings import TrackSettings
 from lamalab.tracking.summary import TrackSummary
 
-_SHARED_WITH_TRACKS = set(TrackSettings.model_fields) - {"shots", "rate"}
+_SHARED_WITH_TRACKS = set(TrackSettings.model_fields) - {"shots"}
 
 
 class Magnetometer(Apparatus):

@@ -10,16 +10,18 @@ from lamalab.tracking.likelihood_tables import SearchGrid
 from lamalab.tracking.point_likelihood import CountedPoint, Reading
 
 _SMALL_JUMP = 6.0  # in standard deviations of the prediction
+_REACH = 10  # quarters of a fringe, by which a field that is too fast may move either way
 _LEAST_MOVE = 0.75  # nodes, so that an estimate between two does not hop
-_LEAST_ODDS = -3.0  # of a small jump, and of shots without a fringe
+_LEAST_ODDS = -3.0  # of the three sums that are not on the grid
 
 
 class CusumJumpDetector:
     """Page's cumulative sums of the log odds that the field has gone elsewhere.
 
     There is one for each distance on the grid, so no alias of the schedule can hide a jump. They
-    move with the estimate, since a filter on a wrong fringe follows a drift just as well. Two more
-    are for a jump within the fringe, and for shots that have lost their fringe.
+    move with the estimate, since a filter on a wrong fringe follows a drift just as well. Three
+    more are for a jump within the fringe, for a field that moves by several fringes in each point,
+    and for shots that have lost their fringe.
 
     Args:
         detuning: Where the field is believed to be, in Hz.
@@ -38,7 +40,7 @@ class CusumJumpDetector:
         self._centre_on(grid.nearest(detuning))
         if log_odds is not None:
             self._sums[:] = log_odds
-        self._small = self._no_fringe = self.odds = _LEAST_ODDS
+        self._small = self._too_fast = self._no_fringe = self.odds = _LEAST_ODDS
 
     def add(self, point: CountedPoint, reading: Reading, expected: Gaussian) -> None:
         """Weigh one more point."""
@@ -55,7 +57,10 @@ class CusumJumpDetector:
 
         self._small = max(self._small, _LEAST_ODDS) + _small_jump(reading.own, expected)
         self._no_fringe = max(self._no_fringe, _LEAST_ODDS) + logs.item(-1) - reading.log_evidence
-        self.odds = max(sums.item(sums.argmax()), self._small, self._no_fringe)
+        around = logs[max(0, here - _REACH * near) : min(here + _REACH * near + 1, grid.size)]
+        anywhere = float(np.logaddexp.reduce(around, dtype=float)) - math.log(len(around))
+        self._too_fast = max(self._too_fast, _LEAST_ODDS) + anywhere - reading.log_evidence
+        self.odds = max(sums.item(sums.argmax()), self._small, self._too_fast, self._no_fringe)
 
     def speaks_for_the_jump(self, point: CountedPoint, reading: Reading) -> bool:
         """Whether the field that now has the best odds explains this point better."""

@@ -21,7 +21,7 @@ from lamalab.uncertainty.field_estimate import Z95
 SEARCH_STD = GaussianPrior().std
 """A lost field is sought at least this widely (Hz), however narrow the first prior was."""
 
-_AMBIGUOUS = 0.25  # fringes; with a larger standard deviation, a prediction picks no fringe
+_AMBIGUOUS = 0.2  # fringes; with a larger standard deviation, a prediction picks no fringe
 _CONFIRMING_STEPS = {2: 300, 3: 150}  # that must follow a point; a qubit shows a jump more slowly
 _LONGEST_SUSPICION = 20  # times as many may follow while a jump is suspected
 # ln of the odds for a jump. Chance reaches the alarm in about one point of a million. Without a
