@@ -57,9 +57,11 @@ class CusumJumpDetector:
 
         self._small = max(self._small, _LEAST_ODDS) + _small_jump(reading.own, expected)
         self._no_fringe = max(self._no_fringe, _LEAST_ODDS) + logs.item(-1) - reading.log_evidence
-        around = logs[max(0, here - _REACH * near) : min(here + _REACH * near + 1, grid.size)]
-        anywhere = float(np.logaddexp.reduce(around, dtype=float)) - math.log(len(around))
-        self._too_fast = max(self._too_fast, _LEAST_ODDS) + anywhere - reading.log_evidence
+        first, stop = max(0, here - _REACH * near), min(here + _REACH * near + 1, grid.size)
+        around = logs[first:stop].astype(float) - reading.log_evidence
+        around[max(0, here - near) - first : here + near + 1 - first] = -1.0  # about as expected
+        anywhere = float(np.logaddexp.reduce(around)) - math.log(len(around))
+        self._too_fast = max(self._too_fast, _LEAST_ODDS) + anywhere
         self.odds = max(sums.item(sums.argmax()), self._small, self._too_fast, self._no_fringe)
 
     def speaks_for_the_jump(self, point: CountedPoint, reading: Reading) -> bool:
