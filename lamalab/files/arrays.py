@@ -37,10 +37,15 @@ def array_tables(
         elif array.values.size > 1:
             heading = "" if re.fullmatch(r"arr_\d+", array.heading) else array.heading
             unit = array.unit or units.get(heading, "")
-            plain.append(replace(array, heading=heading, values=array.values.squeeze(), unit=unit))
+            values = array.values.squeeze()
+            if array.has_word("iq") and values.dtype.kind in "iuf" and values.shape.count(2) == 1:
+                i, q = np.moveaxis(values, values.shape.index(2), 0)
+                values = i + 1j * q
+            plain.append(replace(array, heading=heading, values=np.atleast_1d(values), unit=unit))
 
     grids = list(dict.fromkeys(a.values.shape for a in plain if a.values.ndim > 1))
     lists = [array for array in plain if array.values.ndim == 1]
+    on_grid: set[int] = set()
     for shape in grids:
         same = [array for array in plain if array.values.shape == shape]
         axes = [array for array in lists if len(array.values) in shape]
@@ -49,10 +54,16 @@ def array_tables(
         else:
             budget.check_grid(math.prod(shape), len(same) + len(axes) + len(shape))
             columns = _grid_columns(name, same, axes, options)
-            tables.append(RawTable(name, columns, part={"array": same[0].heading}))
+            # Two lists along one axis may be a trace already, beside which its shots were saved.
+            lengths = [len(array.values) for array in axes]
+            paired = any(lengths.count(length) > shape.count(length) for length in shape)
+            on_grid |= set() if paired else set(lengths)
+            tables.append(RawTable(name, columns, part={"array": same[0].heading}, fallback=paired))
     for length in dict.fromkeys(len(array.values) for array in lists):
         columns = [array for array in lists if len(array.values) == length]
-        tables.append(RawTable(name, columns, part={"array": columns[0].heading}))
+        tables.append(
+            RawTable(name, columns, part={"array": columns[0].heading}, fallback=length in on_grid)
+        )
     if any(len(table.columns) > MOST_COLUMNS for table in tables):
         raise InputError(f"{name} has more than the limit of {MOST_COLUMNS:,} columns")
     whole = len(tables) == 1 and not grids

@@ -7,7 +7,7 @@ import numpy as np
 
 from lamalab.errors import InputError
 from lamalab.files.annotations import read_annotations
-from lamalab.files.headings import UNITS, Field
+from lamalab.files.headings import UNITS, Field, fold
 from lamalab.files.limits import MOST_COLUMNS, MOST_ROWS, MOST_VALUES
 from lamalab.files.numbers import is_complex, is_missing, is_number
 from lamalab.files.raw_table import RawColumn, RawTable
@@ -15,9 +15,12 @@ from lamalab.files.rows import bare_unit, find_layout, read_rows, transposed
 
 _CELLS_AT_ONCE = 200_000
 _MOST_UNIT_ROWS = 5
+_SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
 
 
-def text_table(name: str, text: str, fields: Sequence[Field], row_word: str = "line") -> RawTable:
+def text_table(
+    name: str, text: str, fields: Sequence[Field], row_word: str = "line", delimiter: str = ""
+) -> RawTable:
     """The table in ``text``, without columns if there is none. ``fields`` help to find it."""
     if text.count("\n") > MOST_ROWS:
         raise InputError(f"{name} has more than the limit of {MOST_ROWS:,} rows")
@@ -25,7 +28,7 @@ def text_table(name: str, text: str, fields: Sequence[Field], row_word: str = "l
     annotations = read_annotations(lines)
     if turned := transposed(lines):
         lines, row_word = turned, "column"
-    if (layout := find_layout(lines, fields)) is None:
+    if (layout := find_layout(lines, fields, delimiter)) is None:
         first = next((line.strip()[:80] for line in lines if line.strip()), "")
         unread = (f"text that begins with {first!r}",) if first else ()
         return RawTable(name, [], annotations, unread=unread)
@@ -55,6 +58,10 @@ def text_table(name: str, text: str, fields: Sequence[Field], row_word: str = "l
         RawColumn(heading.strip(), np.concatenate([block[:, n] for block in blocks]), units[n])
         for n, heading in enumerate(layout.headings)
     ]
+    for column in columns:
+        last = fold(column.values[-1]).rstrip(":")
+        if last in _SUMMARIES and np.count_nonzero(column.values == column.values[-1]) == 1:
+            raise InputError(f"{name}, {row_word} {numbers[-1][-1]}: remove this row of {last!r}")
     return RawTable(
         name,
         [column for column in columns if column.heading or (column.values != "").any()],
@@ -73,5 +80,7 @@ def _is_row_of_units(row: list[str], later: list[str]) -> bool:
     if any(bare_unit(cell) in UNITS for cell in above):
         return True
     words = [cell for cell in map(bare_unit, above) if cell]
+    if not words:
+        return any(cell.strip() and not is_missing(cell) for cell in above)  # dashes, for no unit
     gaps = any(is_missing(word) or word in ("inf", "#n/a") for word in words)
-    return bool(words) and not gaps and not any(is_number(w) or is_complex(w) for w in words)
+    return not gaps and not any(is_number(w) or is_complex(w) for w in words)

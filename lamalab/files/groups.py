@@ -15,21 +15,16 @@ from lamalab.files.formats import read_raw
 from lamalab.files.headings import Field, fold
 from lamalab.files.limits import MOST_GROUPS
 from lamalab.files.matching import (
-    GROUP_NAMES,
     REPEAT_NAMES,
-    UNCERTAINTY_WORDS,
     ColumnFinder,
     MissingColumnError,
-    is_auxiliary,
 )
 from lamalab.files.numbers import is_missing
 from lamalab.files.options import ReadOptions
 from lamalab.files.raw_table import RawColumn, RawTable, as_text, as_texts
+from lamalab.files.splitting import is_group, joint_keys, splits_rows
 from lamalab.files.table import Table, converted
 
-_FEWEST_ROWS = 4  # for each of its values, if a column is to count as splitting the rows
-_SETPOINTS = ("delay", "bias", "frequency", "prepared")
-_SHOT_NAMES = "shot shots shotindex shotnumber step point"
 _MOST_LISTED = 6
 
 
@@ -60,8 +55,11 @@ def read_groups(
         choose: Takes the columns that are needed.
         repeats_matter: Whether to warn that the repetitions of a sweep are taken together.
     """
-    finders, refusals = [], []
-    for table in _selected_parts(tables, options):
+    finders: list[ColumnFinder] = []
+    refusals = []
+    for table in sorted(_selected_parts(tables, options), key=lambda table: table.fallback):
+        if table.fallback and finders and not finders[0].table.fallback:
+            break
         try:
             choose(finder := ColumnFinder(table, fields, options))
             finders.append(finder)
@@ -74,6 +72,7 @@ def read_groups(
         CodedWarning("table_skipped", Origin.PLAN, f"A table was not read: {error}.")
         for table, error in refusals
         if len(table.columns) > 1 and len(table.columns[0].values) >= 10
+        if not finders[0].table.fallback
     ]
     parts = [finder.table.part for finder in finders]
     asked = {"qubit", *(fold(name) for name, _ in options.select)}
@@ -135,10 +134,14 @@ def _groups(finder: ColumnFinder, repeats_matter: bool) -> Iterator[Table]:
         chosen &= np.array([label in wanted for label in labels])[which]
         by += [] if column in by else [column]
     if not (rows := np.flatnonzero(chosen & complete)).size:
-        raise InputError(f"{raw} has no row with a value in each of {', '.join(table.columns)}")
+        empty = [n for n, v in table.columns.items() if v.dtype.kind != "U" and np.isnan(v).all()]
+        which_ones = f"; {empty[0]} is empty" if empty else ""
+        raise InputError(
+            f"{raw} has no row with a value in each of {', '.join(table.columns)}{which_ones}"
+        )
 
     others = [c for c in finder.free if c not in by and c.values.shape == complete.shape]
-    by += [column for column in others if _is_group(column, table, rows)]
+    by += [column for column in others if is_group(column, table, rows)]
     others = [column for column in others if column not in by]
     labelled = {raw.title_of(column): _labels(column) for column in by}
     for title, (labels, which) in labelled.items():
@@ -175,48 +178,11 @@ def _groups(finder: ColumnFinder, repeats_matter: bool) -> Iterator[Table]:
         yield part.checked(list(finder.found))
 
 
-def _is_group(column: RawColumn, table: Table, rows: Integers) -> bool:
-    if column.is_called(GROUP_NAMES):
-        count = len(np.unique(column.levels[1][rows]))
-        return 1 < count <= len(rows) / 2 and not _renames_a_setpoint(column, table, rows)
-    if not column.swept or column.has_word(REPEAT_NAMES) or is_auxiliary(column):
-        return False
-    return _splits(column, table, rows) and _is_an_axis(column, table, rows)
-
-
-def _splits(column: RawColumn, table: Table, rows: Integers) -> bool:
-    if column.is_called(_SHOT_NAMES) or column.has_word(UNCERTAINTY_WORDS):
-        return False
-    count = len(np.unique(column.levels[1][rows]))
-    if not 1 < count <= len(rows) / _FEWEST_ROWS or _renames_a_setpoint(column, table, rows):
-        return False
-    # A clock or a counter changes during any sweep. It matters if it tells a few sweeps apart.
-    if (column.heading and is_auxiliary(column)) or column.is_called("time"):
-        return count <= _MOST_LISTED and _is_an_axis(column, table, rows)
-    return True
-
-
-def _is_an_axis(column: RawColumn, table: Table, rows: Integers) -> bool:
-    """Whether the same setpoints come again at its other values."""
-    setpoints = joint_keys([table[name][rows] for name in _SETPOINTS if name in table], len(rows))
-    pairs = joint_keys([setpoints, column.levels[1][rows]], len(rows))
-    return bool(pairs.max() + 1 > 1.3 * (setpoints.max() + 1))
-
-
-def _renames_a_setpoint(column: RawColumn, table: Table, rows: Integers) -> bool:
-    """Whether it has one value for each value of a setpoint, as a step's number has."""
-    own = joint_keys([column.levels[1][rows]], len(rows))
-    setpoints = (joint_keys([table[n][rows]], len(rows)) for n in _SETPOINTS if n in table)
-    return any(
-        each.max() == own.max() == joint_keys([own, each], len(rows)).max() for each in setpoints
-    )
-
-
 def _split_warnings(
     finder: ColumnFinder, others: list[RawColumn], table: Table, rows: Integers, repeats: bool
 ) -> Iterator[CodedWarning]:
     for column in others:
-        if (repeats or not column.has_word(REPEAT_NAMES)) and _splits(column, table, rows):
+        if (repeats or not column.has_word(REPEAT_NAMES)) and splits_rows(column, table, rows):
             labels, which = _labels(column)
             held = [labels[n] if labels[n] != "" else "empty" for n in np.unique(which[rows])]
             yield CodedWarning(
@@ -227,15 +193,6 @@ def _split_warnings(
                 f"Take them apart with {finder.option('group', column)}, or confirm with "
                 f"{finder.option('ignore', column)}.",
             )
-
-
-def joint_keys(columns: Sequence[np.ndarray], rows: int) -> Integers:
-    """For each row, a number from 0 that it shares with the rows that agree in all columns."""
-    keys = np.zeros(rows, np.int64)
-    for values in columns:
-        distinct, which = np.unique(values, return_inverse=True)
-        keys = np.unique(keys * len(distinct) + which, return_inverse=True)[1]
-    return keys
 
 
 def _labels(column: RawColumn) -> tuple[list[Any], Integers]:

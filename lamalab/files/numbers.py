@@ -24,8 +24,9 @@ class CellError(Exception):
 
 
 def is_number(cell: str) -> bool:
-    """Whether a cell starts with a number."""
-    return _NUMBER.fullmatch(_plain(cell)) is not None
+    """Whether a cell starts with a number, if only one that `read_numbers` would refuse."""
+    text = _plain(cell)
+    return bool(_NUMBER.fullmatch(text) or _SEPARATORS.fullmatch(text))
 
 
 def is_complex(cell: str) -> bool:

@@ -47,7 +47,10 @@ class RawColumn:
 
     def has_word(self, words: str) -> bool:
         """Whether one of its names has one of ``words``, maybe with a number after it."""
-        own = {form for name in self.names for w in name for form in (w, w.rstrip("0123456789"))}
+        own = {word for name in self.names for word in name}
+        # Among other words, "q0" is a qubit and no quadrature.
+        qubits = {w for name in self.names for w in name if len(name) > 1 and w[0] == "q"}
+        own |= {word.rstrip("0123456789") for word in own - qubits}
         return not own.isdisjoint(words.split())
 
     @cached_property
@@ -91,6 +94,7 @@ class RawTable:
         lines: Each row's number in a text or a sheet, which ``row_word`` names.
         heading_line, unit_line: The numbers of the rows that hold the headings and the units.
         delimiter: Between the cells of a text.
+        fallback: Whether it is another view of a file's arrays, to be tried only if no other fits.
         unread: What else the file holds, for a refusal to list.
     """
 
@@ -103,6 +107,7 @@ class RawTable:
     heading_line: int | None = None
     unit_line: int | None = None
     delimiter: str = ""
+    fallback: bool = False
     unread: tuple[str, ...] = ()
 
     def __str__(self) -> str:

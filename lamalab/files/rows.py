@@ -17,7 +17,8 @@ _COMMENT = re.compile(rf'\s*"?(?!{_BAD_CELL})(?:#|%|//|```)+\s*')
 _DELIMITERS = ",;\t| "
 _WORD = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?|\S+')
 _LINES_ABOVE_HEADINGS = 500
-_LONGEST_LINE = 10_000
+_LONGEST_LINE = 30_000
+_FEWEST_PIVOT_COLUMNS = 7
 _MOST_TURNED_ROWS, _FEWEST_TURNED_COLUMNS, _LONGEST_TURNED_LINE = 6, 10, 5_000_000
 
 
@@ -29,18 +30,22 @@ class TextLayout(NamedTuple):
     headings: list[str]
 
 
-def find_layout(lines: list[str], fields: Sequence[Field]) -> TextLayout | None:
-    """Where the table begins: by the names of ``fields``, or else by where the numbers begin."""
-    return _by_names(lines, fields) or _by_numbers(lines)
+def find_layout(lines: list[str], fields: Sequence[Field], known: str = "") -> TextLayout | None:
+    """Where the table begins: by the names of ``fields``, or else by where the numbers begin.
+
+    ``known`` is the delimiter, if it need not be found.
+    """
+    return _by_names(lines, fields, known) or _by_numbers(lines, known)
 
 
-def _by_names(lines: list[str], fields: Sequence[Field]) -> TextLayout | None:
+def _by_names(lines: list[str], fields: Sequence[Field], known: str) -> TextLayout | None:
     """The first line that names every required field; failing that, the last such comment."""
     required = [field for field in fields if not field.optional]
     candidates = list(enumerate(lines[:_LINES_ABOVE_HEADINGS]))
     plain = [(i, line) for i, line in candidates if not _COMMENT.match(line)]
     comments = [(i, line) for i, line in candidates if _COMMENT.match(line)]
-    for delimiter in _DELIMITERS:  # spaces come last, or a title could pass for the headings
+    # Spaces come last, or a title could pass for the headings.
+    for delimiter in known or _DELIMITERS:
         for index, line in [*plain, *reversed(comments)]:
             headings = _headings(line, delimiter)
             if all(any(f.unit_in(h) is not None for h in headings) for f in required):
@@ -52,14 +57,14 @@ def _by_names(lines: list[str], fields: Sequence[Field]) -> TextLayout | None:
     return None
 
 
-def _by_numbers(lines: list[str]) -> TextLayout | None:
+def _by_numbers(lines: list[str], known: str = "") -> TextLayout | None:
     """The headings are the nearest line above the numbers that has a word for each column."""
     head = [(i, line[:_LONGEST_LINE]) for i, line in enumerate(lines[: 2 * _LINES_ABOVE_HEADINGS])]
     head = [(i, line) for i, line in head if line.strip(' \t,;|"')]
     body = [(i, line) for i, line in head if not _COMMENT.match(line)]
     sample = [line for _, line in body[len(body) // 2 :][:30]]
     # Commas come late, because they may be decimal ones.
-    delimiter = max("\t;|, ", key=lambda each: _share_of_numbers(sample, each))
+    delimiter = known or max("\t;|, ", key=lambda each: _share_of_numbers(sample, each))
     if not _share_of_numbers(sample, delimiter):
         return None
     rows = [_split(line, delimiter) for line in sample]
@@ -70,22 +75,36 @@ def _by_numbers(lines: list[str]) -> TextLayout | None:
     def is_data(line: str) -> bool:
         row = _split(line, delimiter)
         cells = [row[n] for n in numeric if n < len(row) and not is_missing(row[n])]
-        return len(row) >= min(width, 2) and bool(cells) and all(map(_is_value, cells))
+        # A note such as "averages,1000" has a word, and too few numbers.
+        words = any(not (_is_value(cell) or is_missing(cell)) for cell in row)
+        enough = len(cells) >= (min(2, len(numeric)) if words else 1)
+        return len(row) >= min(width, 2) and enough and all(map(_is_value, cells))
 
     start = next((i for i, line in body if is_data(line)), None)
     if start is None:
         return None
+    # A pivot table's headings are numbers, after a first cell that is a word or empty.
+    for index, line in [each for each in body if each[0] <= start][-2:]:
+        corner, *cells = _split(line, delimiter)
+        is_corner = not _is_value(corner) and (index < start or width > _FEWEST_PIVOT_COLUMNS)
+        if (
+            0 in numeric
+            and is_corner
+            and len(cells) == width - 1 > 1
+            and all(map(_is_value, cells))
+        ):
+            return TextLayout(index, delimiter, [corner, *cells])
     above = []
     for index, line in reversed([each for each in head if each[0] < start]):
         cells = _headings(line, delimiter)
-        words = [cell for cell in cells if cell.strip() and not _is_value(cell)]
-        fits = len(cells) == width if delimiter == " " else not "".join(cells[width:]).strip()
+        words = [cell for cell in cells if bare_unit(cell) and not _is_value(cell)]
+        fits = len(cells) == width or delimiter != " "
         units = not _COMMENT.match(line) and any(bare_unit(word) in UNITS for word in words)
         if fits and len(words) >= max(2, len(numeric) - 1):
             above.append(TextLayout(index, delimiter, cells + [""] * (width - len(cells))))
             if not units:
                 return above[-1]
-        elif above:
+        elif above or (not _COMMENT.match(line) and any(map(_is_value, cells)) and not words):
             break
     if above:
         return above[0]
@@ -123,7 +142,9 @@ def _is_value(cell: str) -> bool:
 def _share_of_numbers(lines: list[str], delimiter: str) -> float:
     rows = [row for row in (_split(line, delimiter) for line in lines) if len(row) > 1]
     cells = [cell for row in rows for cell in row[:50] if not is_missing(cell)]
-    return sum(map(_is_value, cells)) / len(cells) if cells and 2 * len(rows) > len(lines) else 0
+    # Where spaces part the numbers, "1 135" is two of them.
+    values = sum(_is_value(cell) and not re.search(r"\d \d", cell) for cell in cells)
+    return values / len(cells) if cells and 2 * len(rows) > len(lines) else 0
 
 
 def _headings(line: str, delimiter: str) -> list[str]:

@@ -117,6 +117,8 @@ def _numbers(
     values, where = column.values, finder.table.name
     if values.dtype.kind == "m" and wanted.unit == "s":
         return values / np.timedelta64(1, "s")
+    if values.dtype.kind == "c" and not wanted.may_be_complex and not values.imag.any():
+        values = values.real  # saved in one array with a complex signal
     if values.dtype.kind not in "biufOUST" + "c" * wanted.may_be_complex:
         raise InputError(f"{where}: {column.heading} holds {values.dtype}, and not real numbers")
     scale = _scale(finder, wanted, column)
@@ -133,6 +135,8 @@ def _numbers(
     def read(cells: list[str]) -> np.ndarray:
         if wanted.may_be_complex and column.kind == "complex":
             return read_complex(cells)
+        if column.kind == "complex" and scale and not (both := read_complex(cells)).imag.any():
+            return scaled(both.real, scale)
         return read_numbers(cells, scale, SCALES.get(wanted.unit, {}), commas)
 
     cells = as_texts(values)

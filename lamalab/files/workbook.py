@@ -32,7 +32,7 @@ def workbook_tables(path: Path, fields: Sequence[Field]) -> list[RawTable]:
         raise InputError(f"{path} cannot be read as a workbook: {error}") from None
     names = {title: f"{path}, sheet {title}" if len(sheets) > 1 else str(path) for title in sheets}
     return [
-        replace(text_table(names[title], text, fields, "row"), part={"sheet": title})
+        replace(text_table(names[title], text, fields, "row", "\t"), part={"sheet": title})
         for title, text in sheets.items()
     ]
 
@@ -54,14 +54,22 @@ def _sheet_texts(path: Path) -> Iterator[tuple[str, str]]:
             with archive.open(sheet._worksheet_path) as member:
                 xml = member.read(MOST_WORKBOOK_BYTES)
             written = formulas[sheet.title] if _FORMULA.search(xml) else None
-            text = io.StringIO()
-            writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+            rows, width = [], 1
             for row in _rows(sheet, written, xml):
-                cells += max(len(row), 1)
-                characters += sum(len(cell) for cell in row if isinstance(cell, str))
-                if cells > MOST_WORKBOOK_CELLS or characters > MOST_WORKBOOK_BYTES:
+                while row and row[-1] is None:  # cells that have only a format
+                    row.pop()
+                    cells += 1
+                rows.append(["" if cell is None else " ".join(str(cell).split()) for cell in row])
+                width, characters = max(width, len(row)), characters + sum(map(len, rows[-1]))
+                if (
+                    cells + width * len(rows) > MOST_WORKBOOK_CELLS
+                    or characters > MOST_WORKBOOK_BYTES
+                ):
                     raise _too_large(path)
-                writer.writerow("" if c is None else " ".join(str(c).split()) for c in row)
+            cells += width * len(rows)
+            text = io.StringIO()
+            filled = (row + [""] * (width - len(row)) for row in rows)
+            csv.writer(text, delimiter="\t", lineterminator="\n").writerows(filled)
             yield sheet.title, text.getvalue()
 
 

@@ -9,11 +9,11 @@ import numpy as np
 from lamalab.coded_warning import CodedWarning, Origin
 from lamalab.errors import InputError
 from lamalab.files import ColumnFinder, Field, RawColumn, RawTable, ReadOptions, Table, read_groups
-from lamalab.files.groups import joint_keys
 from lamalab.files.headings import DELAY, SCALES
 from lamalab.files.limits import MOST_ROWS
 from lamalab.files.matching import is_running_number, unit_of
 from lamalab.files.raw_table import as_texts
+from lamalab.files.splitting import joint_keys
 
 _OUTCOME = Field(
     "outcome",
@@ -68,7 +68,7 @@ def _choose_count(finder: ColumnFinder, delay: RawColumn, outcome: RawColumn) ->
     if finder.is_named(_COUNT):
         finder.find(_COUNT)
         return
-    free = [c for c in finder.free if c.kind == "real" and not c.swept and not is_running_number(c)]
+    free = [c for c in finder.free if not c.swept and not is_running_number(c)]
     counts = [c for c in free if c.is_called(_COUNT_NAMES)]
     if not counts:
         settings = [c.levels[1] for f, c in finder.found.items() if f.name in _SETTINGS]

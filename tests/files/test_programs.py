@@ -13,7 +13,7 @@ from qcodes.parameters import Parameter
 
 import lamalab
 from judges import outside_data
-from lamalab.calibration.recordings import read_flux_maps
+from lamalab.calibration.recordings import read_flux_maps, read_ramsey_traces
 from lamalab.files import ReadOptions
 from recorded import BIASES, DELAYS, FREQUENCIES, assert_arc, assert_fringe, iq, line, population
 
@@ -215,12 +215,25 @@ def test_loose_arrays():
     with pytest.raises(lamalab.InputError, match="does not name its columns"):
         lamalab.fit("ramsey", "pairs.npy")
     assert_fringe(lamalab.fit("ramsey", "pairs.npy", columns={"delay_us": 1, "signal": 2}))
+    np.savetxt("complex.txt", np.c_[DELAYS, POINTS])
+    np.savez("iq.npz", delay_s=DELAYS, iq=[POINTS.real, POINTS.imag])
+    for name in ("complex.txt", "iq.npz"):
+        (trace,) = read_ramsey_traces(name, ReadOptions.of("delay_s,signal"))
+        assert np.corrcoef(trace.arrays[1], population())[0, 1] ** 2 > 0.99
     np.savez("named.npz", t_us=1e6 * DELAYS, I=POINTS.real, Q=POINTS.imag, notes={"a": 1}, n=5)
     assert_fringe(lamalab.fit("ramsey", "named.npz"))
     with h5py.File("map.h5", "w") as file:
         file["run/s21"], file["run/flux"] = MAP.reshape(15, 71).T, BIASES
         file.create_dataset("run/freqs", data=FREQUENCIES / 1e6).attrs["unit"] = "MHz"
     assert_map("map.h5")
+
+
+def test_a_map_saved_as_a_matrix():
+    matrix = pd.DataFrame(MAP.imag.reshape(15, 71), BIASES, FREQUENCIES / 1e9)
+    matrix.to_csv("map.csv", sep=";", decimal=",")
+    assert_map("map.csv", columns="frequency_ghz=columns")
+    matrix.T.rename_axis("Frequency (GHz)").to_excel("map.xlsx")
+    assert_map("map.xlsx")
 
 
 def test_the_axes_of_a_square_map_are_not_guessed():

@@ -30,7 +30,23 @@ def with_title(path):
     Path(path).write_text(f"Ramsey signal against delay\naverages;1000\n\n{text}", "utf-16")
 
 
+def with_side_notes(path):
+    FRAME.to_excel(path, index=False)
+    book = openpyxl.load_workbook(path)
+    book.active["E4"], book.active["F4"] = "detuning", 1.3
+    book.active["H300"].number_format = "0.0"
+    book.save(path)
+
+
+def with_notes_and_dashes(path):
+    headings, rows = FRAME.assign(spare=None).set_axis(["A"] * 60).to_csv().split("\n", 1)
+    Path(path).write_text(f"averages,1000\nchip{headings}\n-,-,-,-\n{rows}", "utf-8")
+
+
 SAVERS = {
+    "side.xlsx": with_side_notes,
+    "dashes.csv": with_notes_and_dashes,
+    "shots.npz": lambda path: np.savez(path, t_s=DELAYS, mean=SIGNAL, raw=np.ones((60, 300))),
     "index.xlsx": FRAME.to_excel,
     "offset.xlsx": lambda path: FRAME.to_excel(path, startrow=3, startcol=2, index=False),
     "texts.xlsx": lambda path: FRAME.astype(str).to_excel(path, index=False),
@@ -53,6 +69,12 @@ def test_a_trace_reads_the_same_however_it_was_saved(name):
 def test_the_numbers_that_pandas_puts_above_unnamed_columns_are_no_point():
     pd.DataFrame(FRAME.to_numpy()).to_csv("t.csv", index=False)
     assert_read(traces("t.csv", columns="delay_us,signal")[0])
+
+
+def test_a_row_of_totals_is_refused():
+    pd.concat([FRAME, FRAME.mean().to_frame("Mean").T]).to_csv("t.csv")
+    with pytest.raises(lamalab.InputError, match="line 62: remove this row"):
+        traces("t.csv")
 
 
 def test_sheets_and_merged_cells_are_groups():

@@ -23,8 +23,10 @@ SIGNAL = Field(
     synonyms="population pop probability prob p1 pe excited outcome",
     vague_names="state result response value data y voltage s21",
 )
-IN_PHASE = Field("i", optional=True, synonyms="real re inphase idata avgi vi is")
-QUADRATURE = Field("q", optional=True, synonyms="imag im imaginary quadrature qdata avgq vq qs")
+IN_PHASE = Field("i", optional=True, synonyms="real re inphase idata avgi vi", vague_names="is")
+QUADRATURE = Field(
+    "q", optional=True, synonyms="imag im imaginary quadrature qdata avgq vq", vague_names="qs"
+)
 MAGNITUDE = Field("magnitude", optional=True, synonyms="mag magn mags amplitude amp amps abs msr r")
 PHASE = Field("phase", "rad", optional=True, synonyms="phases angle arg theta phi")
 COUNT = Field("count", optional=True)
@@ -84,7 +86,9 @@ def _recognise(finder: ColumnFinder) -> None:
     angles = [column for column in measured if unit_of(column) in SCALES["rad"]]
     phase = phase or (angles[0] if len(angles) == 1 else None)
     if phase is not None and magnitude is None and len(measured) == 2 and angles:
-        magnitude = next(column for column in measured if column is not phase)
+        other = next(column for column in measured if column is not phase)
+        # Beside a population in a plain table, a phase is that of a pulse.
+        magnitude = other if other.swept is False or unit_of(other) else None
     complexes = [column for column in measured if column.kind == "complex"]
     if i is not None and q is not None and i is not q:
         taken = {IN_PHASE: i, QUADRATURE: q}
@@ -96,7 +100,7 @@ def _recognise(finder: ColumnFinder) -> None:
         taken = {IN_PHASE: measured[0], QUADRATURE: measured[1]}
     elif len(measured) == 1:
         taken = {SIGNAL: measured[0]}
-    elif not measured and (counts := [c for c in finder.free if c.is_called("count counts")]):
+    elif not measured and (counts := [c for c in finder.free if c.is_called("count counts shots")]):
         taken = {SIGNAL: counts[0]}
     elif finder.candidates(SIGNAL, _is_measured) or not (single := magnitude or i or q):
         finder.find(SIGNAL, _is_measured)
@@ -128,7 +132,7 @@ def _are_two_channels(first: RawColumn, second: RawColumn) -> bool:
         return True
     if first.is_called("x") and second.is_called("y"):  # a lock-in amplifier's
         return True
-    return first.swept is False and unit_of(first) in SCALES["V"]
+    return first.swept is False and bool(unit_of(first))
 
 
 def by_qubit(table: RawTable) -> list[RawTable]:
@@ -136,7 +140,7 @@ def by_qubit(table: RawTable) -> list[RawTable]:
     tags = {}
     for column in table.columns:
         for name in (column.heading, *column.long_names):
-            if column.kind != "text" and (match := _QUBIT.search(name)):
+            if column.kind != "text" and not column.swept and (match := _QUBIT.search(name)):
                 tags[column] = match[0].lower(), _QUBIT.sub("", name).strip(" _-.") or "signal"
                 break
     # In "i0, q0, i1, q1", the letter q stands for a quadrature.

@@ -1,6 +1,7 @@
 """Read Ramsey traces and flux maps."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,9 +18,19 @@ from lamalab.calibration.recordings.signal_columns import (
     refuse_huge,
 )
 from lamalab.coded_warning import CodedWarning, Origin
-from lamalab.files import ColumnFinder, Field, RawColumn, ReadOptions, Table, read_groups, read_raw
+from lamalab.files import (
+    ColumnFinder,
+    Field,
+    RawColumn,
+    RawTable,
+    ReadOptions,
+    Table,
+    read_groups,
+    read_raw,
+)
 from lamalab.files.headings import DELAY
 from lamalab.files.matching import GROUP_NAMES, REPEAT_NAMES, is_auxiliary
+from lamalab.files.numbers import is_number
 
 _FREQUENCY = Field("frequency", "Hz", synonyms="freq freqs frequencies", vague_names="f")
 _BIAS = Field(
@@ -66,12 +77,32 @@ def _read(
 ) -> list[Table]:
     fields = [*setpoints, *SIGNAL_FIELDS]
     tables = read_raw(data, fields, options, [*(f.example for f in setpoints), "signal"])
+    if _BIAS in setpoints:
+        tables = list(map(_unpivoted, tables))
     if not any(
         each.unit_in(name) is not None for name, _ in options.named for each in SIGNAL_FIELDS
     ):
         tables = [part for table in tables for part in by_qubit(table)]
     groups = read_groups(tables, fields, options, choose, repeats_matter=True)
     return list(map(counted_rows, groups))
+
+
+def _unpivoted(table: RawTable) -> RawTable:
+    """A row for each point of a matrix that has one setpoint in its headings, and one beside."""
+    if len(table.columns) < 3 or not all(is_number(c.heading) for c in table.columns[1:]):
+        return table
+    first, *others = table.columns
+    if is_number(first.heading) or len({column.values.shape for column in table.columns}) > 1:
+        return table
+    headings = np.array([column.heading for column in others], np.dtypes.StringDType())
+    beside = first.values.repeat(len(others))
+    columns = [
+        replace(first, heading=first.heading or "rows", values=beside, swept=True),
+        RawColumn("columns", np.tile(headings, len(first.values)), swept=True),
+        RawColumn("signal", np.stack([c.values for c in others], axis=1).ravel(), swept=False),
+    ]
+    lines = None if table.lines is None else table.lines.repeat(len(others))
+    return replace(table, columns=columns, lines=lines)
 
 
 def _is_an_axis(column: RawColumn) -> bool:
