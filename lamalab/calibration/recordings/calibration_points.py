@@ -70,7 +70,9 @@ def _points_at_end(times: Floats, signal: Floats) -> int:
     noise = curve.squares / curve.freedom + 1e-8
 
     costs, levels = {}, {}
-    for points in range(most, 1, -1):
+    # The first is that of level 0 or 1. A level at the centre is the end of a faded fringe.
+    off_centre = np.abs(y - curve.values[2]) > _LEAST_REACH * np.abs(head.y - curve.values[2]).max()
+    for points in (most - np.flatnonzero(off_centre[:-1])).tolist():
         cost, found = _best_levels(y[-points:], min(noise, 2 * white))
         if cost < _HOPELESS + 10 * points and np.ptp(found) > swing / head.scale / 4:
             costs[points], levels[points] = cost, found
