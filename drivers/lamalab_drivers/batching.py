@@ -17,8 +17,9 @@ from qcodes.parameters import Parameter
 
 from lamalab.arrays import Complexes, Floats
 from lamalab.control import Awg, Digitizer, Program
-from lamalab.errors import InputError, InstrumentError
+from lamalab.errors import InstrumentError
 from lamalab.units import show
+from lamalab_drivers.faults import short_rest_error
 from lamalab_drivers.identity import Identified
 
 BATCH_TIME = 0.1
@@ -181,7 +182,7 @@ class BatchedDigitizer(Identified, Digitizer):
 
     def check(self, program: Program) -> None:
         if min(shot.reset_time for shot in program.shots) < self._cable_delay:
-            raise InputError(f"readout.reset_time: it is shorter than {self.name}'s cable_delay")
+            raise short_rest_error(f"it is shorter than {self.name}'s cable_delay")
 
     def arm(self, program: Program) -> None:
         self.disarm()

@@ -4,7 +4,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from lamalab.coded_warning import CodedWarning, Origin
-from lamalab.errors import InstrumentError, LamalabError
+from lamalab.errors import InputError, InstrumentError, LamalabError
+
+
+def short_rest_error(need: str) -> InputError:
+    """For a shot that follows the last one too soon. ``need`` says what the instrument needs."""
+    return InputError(
+        f"readout.reset_time: {need}. For shots without a reset, raise readout.restless.pause, or "
+        "calibrate on this rack"
+    )
 
 
 def saturation_warning(name: str) -> CodedWarning:

@@ -40,13 +40,16 @@ class Rack:
         """Refuse a program that either instrument cannot handle. Touches no output."""
         self._check_part(next(self.parts(program)).program)
 
-    def parts(self, program: Program) -> Iterator[ProgramPart]:
-        """The uploads that play a program: itself, or as many of its rounds as fit at a time."""
+    def parts(self, program: Program, *, stream: bool = False) -> Iterator[ProgramPart]:
+        """The uploads that play a program: itself, or as many of its rounds as fit at a time.
+
+        With ``stream``, even a short program gets long uploads rather than its exact order.
+        """
         loops = program.rounds > 1 and self.digitizer.plays_rounds and self.awg.can_loop(program)
         endless = self.awg.streams and self.digitizer.streams
         if program.rounds == 1 or (loops and (endless or not program.is_stream)):
             yield ProgramPart(program, np.arange(len(program.shots)))
-        elif program.is_stream:
+        elif stream or program.is_stream:
             yield from self._long_parts(program, loops)
         else:
             limits = self.awg.limits
@@ -107,7 +110,8 @@ class Rack:
         while left:
             latency = max(self.awg.limits.latency, self._measured.seconds)
             wanted = max(_PLAYING_PER_LATENCY * latency / program.round_duration, least)
-            wanted = min(math.ceil(wanted), most, left)
+            # A short remainder is not worth an upload of its own.
+            wanted = min(left if left < 1.5 * wanted else math.ceil(wanted), most)
             # The same part is kept while it is about right, since the AWG may still hold it.
             if part is None or not 0.8 * wanted <= rounds <= left:
                 part = self._part(program, wanted, left, loops)

@@ -136,7 +136,8 @@ class Engine(Generic[ResultType]):
 
     def _buffers(self, request: Play) -> Iterator[int]:
         """Deliver the program's shots, and yield how many after each buffer; now and then, 0."""
-        for program, entries in self._rack.parts(request.program):
+        parts = self._rack.parts(request.program, stream=request.until is not None)
+        for program, entries in parts:
             taken = 0
             for points in self._rack.stream(program, self._note_start):
                 if not (count := len(points)):

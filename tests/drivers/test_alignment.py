@@ -29,10 +29,10 @@ def test_a_stray_trigger_cannot_stand_in_for_a_single_shot(bench, lab):
         lab.measure(steps=1)
 
 
-def test_a_slip_in_a_stream_of_one_shot_keeps_only_the_earlier_batches(bench, lab):
+def test_a_slip_in_a_stream_keeps_only_the_earlier_batches(bench, lab):
     bench.slip = (20, 22)
     bench.inject("lost and stray trigger", batch=2)
-    program = schedule(lab.transmon, 1e-3, size=1 if bench.template != "qblox" else 2)
+    program = schedule(lab.transmon, 200e-6, size=2)
     job = StreamJob(program, 10.0)
     with pytest.raises(InstrumentError, match=SLIPPED):
         Engine(lab.rack, job).run()

@@ -111,3 +111,12 @@ def test_a_parameter_called_output_need_not_be_the_switch(source, unit, keys):
     source.add_parameter("output", unit=unit, get_cmd=lambda: 0)
     RampedBias("flux", "source.volts", **RAMP, **keys).bias(0.35)
     assert source.level == pytest.approx(0.35, abs=1e-12)
+
+
+@pytest.mark.parametrize("bench", ["tektronix"], indirect=True)
+def test_a_run_is_refused_while_the_bias_source_is_off(bench, cli):
+    bench.bias_on = False
+    answer = cli("run --station", bench.write())
+    assert (answer.status, bench.biases, bench.batches) == (1, [], 0)
+    assert "bias_source_output is off" in answer.err
+    assert cli("check --station lab.yaml").status == 0

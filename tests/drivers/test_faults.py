@@ -22,7 +22,6 @@ COMMON = {
 FAULTS = {
     "tektronix-alazar": COMMON
     | {
-        "old firmware": "no timestamps",
         "overflow": "ApiBufferOverflow",
         "stopped": "stopped or switched off",
         "dropped connection": "connection to tektronix failed",
@@ -119,6 +118,10 @@ class TestTektronix:
         assert lab.measure().lab_time_s > 8  # and the AWG's timeout is 5 s
         bench.arming_per_step = 5.0
         assert failed_run(lab, "has not armed its \\d+ steps.*reference clock") == 0
+
+    def test_firmware_without_timestamps_is_named(self, bench, lab):
+        bench.inject("old firmware", batch=1)
+        assert failed_run(lab, "no timestamps.*firmware") == 0
 
     def test_a_trigger_level_above_the_marker_gives_no_points(self, bench):
         bench.entries["digitizer"]["init"]["trigger_level"] = "1.2 V"

@@ -32,7 +32,7 @@ def test_a_stream_is_one_upload_and_keeps_the_transmon_busy(bench, lab, pause):
 
 
 def test_a_host_that_falls_behind_leaves_gaps_in_the_times(bench, lab):
-    program, starts = schedule(lab.transmon, 1e-3, size=2), []
+    program, starts = schedule(lab.transmon, 200e-6, size=2), []
     bench.on_batch = lambda: starts.append(bench.clock.monotonic())
     length = batch_time(lab, program)
     job = stream(lab.rack, program, 2.0 + 4 * length, on_buffer=lambda: bench.clock.sleep(0.7))
@@ -43,8 +43,9 @@ def test_a_host_that_falls_behind_leaves_gaps_in_the_times(bench, lab):
     assert job.gaps.max() > 0.5
 
 
+@pytest.mark.slow
 def test_the_host_works_while_the_next_batch_plays(bench, lab):
-    program = schedule(lab.transmon, 1e-3, size=2)
+    program = schedule(lab.transmon, 200e-6, size=2)
     length = batch_time(lab, program)
     idle, busy = (
         stream(lab.rack, program, 2.5 * length, on_buffer=lambda s=work: bench.clock.sleep(s))

@@ -1,5 +1,7 @@
 import pytest
 
+import lamalab
+
 
 def test_a_track_runs_through_each_vendors_driver_and_counts_its_dead_time(bench, cli):
     station = bench.write()
@@ -13,3 +15,17 @@ def test_a_track_runs_through_each_vendors_driver_and_counts_its_dead_time(bench
     information = sum(p["unfiltered_std_hz"] ** -2 for p in points if not p["in_doubt"])
     expected = (summary["lab_time_s"] / information) ** 0.5
     assert summary["sensitivity_hz_per_sqrt_hz"] == pytest.approx(expected)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("reset", ["wait", "none"])
+def test_a_track_keeps_the_transmon_busy_on_each_rack(bench, reset):
+    bench.use_real_reset()
+    bench.plant(-2e6)
+    points = 80 if bench.template == "qblox" else 35  # three or four batches
+    track = lamalab.connect(bench.write()).track(reset=reset, rate=100, points=points, drift="1kHz")
+    assert 0.8 < track.duty_cycle < 1
+    found = track.to_xarray()
+    last, error = found["detuning_hz"].values[-1], found["detuning_std_hz"].values[-1]
+    assert last == pytest.approx(-2e6, abs=4 * error)
+    assert error < 2e3

@@ -92,6 +92,10 @@ def test_a_long_program_that_ends_gets_exactly_its_shots(sim, released):
     assert np.bincount(job.shots["entry"]).tolist() == [1009] * 12
 
 
+def test_a_stream_of_a_few_seconds_gets_long_programs_too(sim, released):
+    assert stream(released, schedule(sim.transmon, 30e-6, rounds=8000), np.inf).duty_cycle > 0.8
+
+
 def test_an_abort_ends_a_stream_within_a_buffer(sim, released):
     control = RunControl()
     job = stream(released, schedule(sim.transmon, 30e-6), np.inf, control, control.abort)

@@ -34,6 +34,7 @@ class Bench:
         self.chip.seed(1)
         self.entries = read_yaml(find_station(self.template))["instruments"]
         self.transmon = sim["magnetometer"]["init"]["transmon"]
+        self.transmon["readout"]["restless"]["pause"] = 600e-9  # both racks need about 1 µs a shot
         self.entries["magnetometer"]["init"]["transmon"] = self.transmon
         self.entries["bias_source"] = {"type": "stand_ins.bench.BiasSource"}
         self.entries["flux_source"]["init"].update(step=0.1, rate=1e4)
@@ -49,6 +50,9 @@ class Bench:
     def write(self, name="lab.yaml"):
         Path(name).write_text(json.dumps({"instruments": self.entries}), encoding="utf-8")
         return Path(name)
+
+    def use_real_reset(self):
+        """For a bench that shortens the transmon's reset to save time."""
 
     def plant(self, detuning):
         self.chip.apply_field(detuning, self.transmon["flux"]["bias"])
@@ -80,14 +84,15 @@ class Bench:
         ``read`` gets the chip's readout, the levels, the pulse, and the first shot that has it.
         """
         self.played += [shot for shot in shots if shot.readout.bursts]
-        for pulse in dict.fromkeys(shot.readout for shot in shots):
-            alike = [n for n, shot in enumerate(shots) if shot.readout is pulse]
-            rows = (np.arange(rounds)[:, None] * len(shots) + alike).ravel()
-            order = np.tile(np.arange(len(alike)), rounds)
-            for first in range(0, len(rows), 4096):
-                part = slice(first, first + 4096)
-                history = self.chip._play([shots[n] for n in alike], order[part])
-                yield rows[part], read(self.chip._readout, history, pulse, alike[0])
+        pulses = list(dict.fromkeys(shot.readout for shot in shots))
+        kinds = np.array([pulses.index(shot.readout) for shot in shots])
+        for first in range(0, rounds * len(shots), 8192):
+            order = np.arange(first, min(first + 8192, rounds * len(shots))) % len(shots)
+            history = self.chip._play(shots, order)
+            for kind in np.unique(kinds[order]):
+                rows = np.flatnonzero(kinds[order] == kind)
+                own = history._make(each if each is None else each[rows] for each in history)
+                yield first + rows, read(self.chip._readout, own, pulses[kind], order[rows[0]])
 
     def close(self):
         self.chip.close()

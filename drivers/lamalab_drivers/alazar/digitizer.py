@@ -21,7 +21,7 @@ from lamalab.validation import Record
 from lamalab_drivers.alazar.alignment import AlignmentCheck, unproven_warning
 from lamalab_drivers.alazar.capture import BYTES_PER_SAMPLE, FOOTER_SAMPLES, Capture, has_footers
 from lamalab_drivers.batching import BatchedDigitizer, MarkerAwg
-from lamalab_drivers.faults import reporting, saturation_warning
+from lamalab_drivers.faults import reporting, saturation_warning, short_rest_error
 
 _RANGE = 0.4  # V
 _TRIGGER_RANGE = 2.5  # V
@@ -91,9 +91,7 @@ class AlazarDigitizer(BatchedDigitizer):
                     f"local oscillator at {show(carrier, 'Hz')}"
                 )
             if shot.readout.duration + shot.reset_time < busy:
-                raise InputError(
-                    f"readout.reset_time: {self.name} needs {show(busy, 's')} between triggers"
-                )
+                raise short_rest_error(f"{self.name} needs {show(busy, 's')} between triggers")
         if self._awg.batches(program)[0].triggers > self._most_records(program):
             raise InputError(f"readout.duration: the records do not fit {self.name}'s buffer")
 

@@ -14,7 +14,7 @@ from lamalab.errors import InputError, InstrumentError
 from lamalab.units import Seconds
 from lamalab.validation import Record
 from lamalab_drivers.batching import BatchedDigitizer
-from lamalab_drivers.faults import saturation_warning
+from lamalab_drivers.faults import saturation_warning, short_rest_error
 from lamalab_drivers.qblox.awg import QbloxAwg
 from lamalab_drivers.qblox.q1asm import LEAD, nanoseconds
 from lamalab_drivers.qblox.sequencer import QbloxSequencer, cluster_errors
@@ -59,9 +59,7 @@ class QbloxDigitizer(BatchedDigitizer):
             raise InputError("readout.duration: a QRM-RF integrates for 4 ns or more")
         rest = min(shot.reset_time for shot in program.shots) - self._options.cable_delay
         if nanoseconds(rest) < LEAD:
-            raise InputError(
-                f"readout.reset_time: it must be {LEAD} ns longer than {self.name}'s cable_delay"
-            )
+            raise short_rest_error(f"it must be {LEAD} ns longer than {self.name}'s cable_delay")
 
     @property
     def _sequencer(self) -> QbloxSequencer:

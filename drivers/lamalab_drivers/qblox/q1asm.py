@@ -7,6 +7,7 @@ from typing import NamedTuple
 from lamalab.control import Shot
 from lamalab.errors import InputError
 from lamalab.units import show
+from lamalab_drivers.faults import short_rest_error
 
 SHORTEST = 4
 """Nanoseconds from one real-time instruction to the next, at the least."""
@@ -91,8 +92,8 @@ def _period(shot: Shot) -> int:
     last = max(pulse.end for pulse in (*shot.drive, shot.readout))
     least = max(nanoseconds(last) + SHORTEST + LEAD, _SHORTEST_PERIOD)
     if (period := nanoseconds(shot.period)) < least:
-        raise InputError(
-            f"readout.reset_time: a Qblox sequencer needs this shot to last for at least "
+        raise short_rest_error(
+            f"a Qblox sequencer needs this shot to last for at least "
             f"{show(least * 1e-9, 's')} in all"
         )
     return period

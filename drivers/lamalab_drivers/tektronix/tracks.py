@@ -9,6 +9,7 @@ from lamalab.arrays import Complexes, Floats
 from lamalab.control import Burst, Pulse, Shot, render
 from lamalab.errors import InputError
 from lamalab.units import show
+from lamalab_drivers.faults import short_rest_error
 from lamalab_drivers.mixer import Mixer
 
 BLOCK = 2400
@@ -34,8 +35,8 @@ class TrackRenderer:
         """Refuse a shot that is out of band, would be clipped, or lasts too long or too short."""
         self._bursts(shot)
         if self.period(shot) < (least := self._shortest(shot)):
-            raise InputError(
-                f"readout.reset_time: the AWG needs this shot to last for at least "
+            raise short_rest_error(
+                f"the AWG needs this shot to last for at least "
                 f"{show(least / self.sample_rate, 's')} in all"
             )
         if self.rest(shot) > _MOST_REPEATS:

@@ -1,6 +1,5 @@
 """What a routine works with: the present description, pulses made from it, and sweeps."""
 
-import itertools
 import math
 from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -134,15 +133,20 @@ class RoutineContext:
         return data
 
     def _programs(self, shots: Sequence[Shot], rounds: int) -> Iterator[Program]:
-        """Programs that the AWG has room for. A digitizer is set to one readout pulse at a time."""
-        for _, alike in itertools.groupby(shots, lambda shot: shot.readout.frequency):
-            waiting, size = tuple(alike), self.rack.limits.most_shots
-            while waiting:
-                program = Program(waiting[:size], (1,) * len(waiting[:size]), rounds)
-                if (cause := self.rack.refusal(program)) is None:
-                    waiting = waiting[size:]
-                    yield program
-                elif len(program.shots) == 1:
-                    raise InputError(cause)
-                else:
-                    size = len(program.shots) // 2
+        """As few programs as the AWG has room for.
+
+        Some digitizers are slow to change their readout frequency, so a sweep of it takes all
+        shots of a setting in a row.
+        """
+        in_rounds = len({shot.readout.frequency for shot in shots}) == 1
+        repeats, rounds = (1, rounds) if in_rounds else (rounds, 1)
+        waiting, size = tuple(shots), self.rack.limits.most_shots
+        while waiting:
+            program = Program(waiting[:size], (repeats,) * len(waiting[:size]), rounds)
+            if (cause := self.rack.refusal(program)) is None:
+                waiting = waiting[size:]
+                yield program
+            elif len(program.shots) == 1:
+                raise InputError(cause)
+            else:
+                size = len(program.shots) // 2

@@ -51,6 +51,10 @@ def restless(context: RoutineContext) -> Acquiring[Finding]:
     try:
         ring_down = yield from _ring_down(context, plots)
         pause = _on_clock(context, _MARGIN * ring_down.shortest_pause)
+        # Some AWGs have a shortest shot, and a measurement may ask for no delay at all.
+        briefest = context.compiler.shot(Probe(context.on_grid(0.0)))
+        while pause <= _LONGEST_PAUSE and not context.can_play(briefest._replace(reset_time=pause)):
+            pause = _on_clock(context, pause + _PAUSE_STEP)
         if pause > _LONGEST_PAUSE:
             raise FitError(f"the resonator needs {show(pause, 's', 2)} to empty")
         fit = yield from _transitions(context, pause, plots)
