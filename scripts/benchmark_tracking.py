@@ -1,6 +1,7 @@
 """Show that a track's memory and time per point stay flat: ``benchmark_tracking.py [POINTS]``.
 
-It prints the processor time per point and the peak memory for each tenth of one track.
+It prints the processor time per point and the peak memory for each tenth of one track on
+``sim``, without a reset.
 """
 
 import sys
@@ -30,7 +31,7 @@ def peak_memory() -> int:
 
 def main(points: int) -> None:
     tenth, field_control = points // 10, FieldControl()
-    field_control.vary({"random_walk": "200 kHz"})
+    field_control.vary({"random_walk": "1 MHz"})
     since = time.process_time()
 
     def report(event: Event) -> None:
@@ -38,16 +39,15 @@ def main(points: int) -> None:
         if isinstance(event, TrackPoint) and (event.point + 1) % tenth == 0:
             each, since = (time.process_time() - since) / tenth, time.process_time()
             memory = peak_memory()
-            print(f"{event.point + 1:>8} points {1e3 * each:6.1f} ms each {memory / 1e6:7.1f} MB")
+            print(f"{event.point + 1:>8} points {1e6 * each:6.0f} µs each {memory / 1e6:7.1f} MB")
 
     with (
         tempfile.TemporaryDirectory() as folder,
         lamalab.connect("sim", db=Path(folder, "track.db")) as magnetometer,
     ):
-        take_track(
-            magnetometer, TrackSettings(points=points, seed=1), report, field_control=field_control
-        )
+        settings = TrackSettings(points=points, reset="none", seed=1)
+        take_track(magnetometer, settings, report, field_control=field_control)
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 3000)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 100_000)

@@ -25,12 +25,12 @@ def track_report(keys: Keys, warnings: Iterable[CodedWarning], wording: Wording)
 def track_rows(keys: Keys) -> Rows:
     """The points, the time, the sensitivity, the drift and the spectrum's lines."""
     lost = {0: "never lost", 1: "lost once"}.get(keys["losses"], f"lost {keys['losses']} times")
-    busy = keys.get("duty_cycle")
-    duty = "" if busy is None else f"; duty cycle {100 * busy:.0f} % from the first shot on"
     rows = [
         ("Points", f"{keys['points']:,}, of which {keys['points_in_doubt']:,} in doubt; {lost}"),
-        ("Time", f"{show(keys['lab_time_s'], 's', 3)} for {keys['shots']:,} shots{duty}"),
+        ("Time", f"{show(keys['lab_time_s'], 's', 3)} for {keys['shots']:,} shots"),
     ]
+    if (busy := keys.get("duty_cycle")) is not None:
+        rows.append(("Duty cycle", f"{100 * busy:.0f} % from the first shot on"))
     sensitivities = {
         "T": keys["sensitivity_t_per_sqrt_hz"],
         "Φ0": keys["sensitivity_phi0_per_sqrt_hz"],
