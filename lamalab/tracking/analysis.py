@@ -14,6 +14,7 @@ from lamalab.protocols import Timing
 from lamalab.sequencer import DutyCycle, Event, RowsAdded, ShotAnalysis, ShotBuffer, Warned
 from lamalab.storage import StoredModel
 from lamalab.tracking.counting import PointCounter
+from lamalab.tracking.estimates import PointEstimate
 from lamalab.tracking.events import TrackPoint, TrackStarted
 from lamalab.tracking.history import History
 from lamalab.tracking.monitor import TrackMonitor
@@ -22,7 +23,7 @@ from lamalab.tracking.points import points_of, table_of
 from lamalab.tracking.schedule import Schedule, design_schedules
 from lamalab.tracking.settings import TrackSettings
 from lamalab.tracking.summary import TrackSummary, noise_keys
-from lamalab.tracking.tracker import SEARCH_STD, PointEstimate, Tracker
+from lamalab.tracking.tracker import SEARCH_STD, Tracker
 from lamalab.uncertainty import FieldConverter, SimulatedField, Zero, flicker
 from lamalab.units import show
 

@@ -22,8 +22,14 @@ class PointCutter:
 
     def use(self, shots: float, shot_period: float) -> None:
         """Begin a new point. From now on points have this many ``shots`` on average."""
-        self._break()
+        self.begin_point()
         self._size, self._longest_gap = shots, _LONGEST_GAP * shots * shot_period
+
+    def begin_point(self) -> None:
+        """End the present point early, if it has begun."""
+        if self._shots:
+            self._first_point += math.floor((self._shots - 1) / self._size) + 1
+        self._shots = 0
 
     def shots_for(self, points: int) -> int:
         """The shots that will complete this many more points, if no gap comes."""
@@ -36,7 +42,7 @@ class PointCutter:
         self._end, parts = float(times[-1]), []
         for first, stop in itertools.pairwise(sorted({0, *np.flatnonzero(gaps), len(times)})):
             if gaps[first]:
-                self._break()
+                self.begin_point()
             parts.append(self._next(int(stop - first)))
         points, ends = map(np.concatenate, zip(*parts, strict=True))
         return {"point": points, "ends_point": ends}
@@ -45,8 +51,3 @@ class PointCutter:
         numbers = (np.arange(self._shots, self._shots + count + 1) / self._size).astype(np.int64)
         self._shots += count
         return self._first_point + numbers[:-1], numbers[1:] > numbers[:-1]
-
-    def _break(self) -> None:
-        if self._shots:
-            self._first_point += math.floor((self._shots - 1) / self._size) + 1
-        self._shots = 0

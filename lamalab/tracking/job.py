@@ -44,6 +44,8 @@ class TrackJob(TrackAnalysis, Job[TrackSummary]):
         self._chooser = ScheduleChooser(
             self._tracker, self.schedules, settings.shots_per_point, limits.latency
         )
+        self._most_written_out = min(limits.most_shots, 4 * LENGTH)
+        self._playing = self._rounds = self._place = 0
         self._use(self._chooser.index)
 
     def stored_model(self) -> StoredModel:
@@ -95,8 +97,10 @@ class TrackJob(TrackAnalysis, Job[TrackSummary]):
         return min(-(-self._cutter.shots_for(max(1, points)) // LENGTH), _ENDLESS)
 
     def _single_point(self, laboratory: Laboratory) -> Play:
-        """Whole rounds, or the next part of one."""
-        if (shots := self._cutter.shots_for(1)) >= LENGTH:
+        """Exactly one new point. Only a long one is filled up to whole rounds."""
+        self._cutter.begin_point()
+        shots = self._cutter.shots_for(1)
+        if shots % LENGTH == 0 or shots > self._most_written_out:
             return self._play(np.arange(LENGTH), -(-shots // LENGTH), laboratory, stream=False)
         first, self._place = self._place, self._place + shots
         return self._play(np.arange(first, self._place) % LENGTH, 1, laboratory, stream=False)

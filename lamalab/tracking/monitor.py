@@ -11,8 +11,9 @@ from lamalab.control.transmon import Readout
 from lamalab.diagnostics.iq_outliers import IQ_OUTLIERS, IqOutlierCounter
 from lamalab.diagnostics.model_check.faults import Fault, log_ratios
 from lamalab.diagnostics.model_check.misfits import MISFITS
+from lamalab.tracking.estimates import PointEstimate
 from lamalab.tracking.likelihood_tables import LikelihoodTables
-from lamalab.tracking.tracker import PointEstimate, Tracker
+from lamalab.tracking.tracker import Tracker
 
 FIELD_LOST = CodedWarning(
     "field_lost",

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from lamalab.arrays import Floats
+from lamalab.tracking.estimates import PointEstimate
 from lamalab.tracking.events import TrackPoint
-from lamalab.tracking.tracker import PointEstimate
 from lamalab.uncertainty import FieldConverter, SimulatedField
 from lamalab.uncertainty.field_estimate import Z95
 

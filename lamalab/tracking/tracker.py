@@ -1,22 +1,19 @@
 """The estimator: what the counted points say about the field. It does no I/O."""
 
-import itertools
 import math
 from collections import deque
-from typing import NamedTuple
 
 import numpy as np
 
 from lamalab.inference import GaussianPrior, Prior
 from lamalab.physics import Model
+from lamalab.tracking.estimates import HeldEstimates, PointEstimate
 from lamalab.tracking.jump_detection import CusumJumpDetector
 from lamalab.tracking.kalman import DriftFilter, Gaussian, GivenDrift, LearntDrift
 from lamalab.tracking.likelihood_tables import SearchGrid
 from lamalab.tracking.point_likelihood import CountedPoint, Reading
 from lamalab.tracking.schedule import LENGTH, Schedule
 from lamalab.tracking.search import Search
-from lamalab.uncertainty import Intervals
-from lamalab.uncertainty.field_estimate import Z95
 
 SEARCH_STD = GaussianPrior().std
 """A lost field is sought at least this widely (Hz), however narrow the first prior was."""
@@ -33,21 +30,6 @@ _RIVALS_MEMORY = 15  # the same for the rate that a given one is tested against
 _JITTERS = np.array([0.0, 0.6, 1.2, 2.4, 4.8])  # in the error bars of such a point
 _GAPS_KEPT = 5
 _RATE_CHANGE = 2e-3  # the probability of another drift rate, in each of them
-
-
-class PointEstimate(NamedTuple):
-    """The field's mean (Hz) during a point. In doubt, it has a ``region`` and no ``reading``.
-
-    The estimate rests on the shots of about the last ``averaged`` seconds.
-    """
-
-    point: CountedPoint
-    detuning: float
-    std: float
-    averaged: float
-    region: Intervals | None = None
-    drift: float | None = None
-    reading: Reading | None = None
 
 
 class Tracker:
@@ -71,25 +53,13 @@ class Tracker:
         self._model, self.given_drift, self._width = model, drift, max(prior.std, SEARCH_STD)
         self._longest = max(probe.delay for probe in schedule.probes) + model.gate_duration
         self._grid = self._grid_around(prior.mean)
-        long_point = max(shots, LENGTH)
-        root_time = math.sqrt(long_point * schedule.shot_period)
-        own_std = schedule.shot_std / math.sqrt(long_point)
-        self._filter: DriftFilter
-        if drift is None:
-            rates = own_std / _LONGEST_MEMORY / root_time, _FASTEST / root_time
-            self._filter = LearntDrift(
-                *rates, own_std * _JITTERS, _RATE_CHANGE * shots / long_point
-            )
-        else:
-            self._filter = GivenDrift(
-                drift, rival=max(2 * drift, own_std / _RIVALS_MEMORY / root_time)
-            )
+        self._filter = _filter_for(schedule, shots, drift)
         self._confirming = _CONFIRMING_STEPS[model.levels]
         self._alarm = _ALARM if model.memory is None else _ALARM_WITHOUT_RESET
-        self._held: deque[tuple[int, PointEstimate]] = deque()
+        self._held = HeldEstimates()
         self._jumps = CusumJumpDetector(self._grid, prior.mean)
         self._search: Search | None = Search(self._grid, prior)
-        self._lost, self._trusted, self._steps = True, False, 0
+        self._lost, self._trusted = True, False
         self._centre, self._end, self._information = prior.mean, 0.0, 0.0
         self._unsure = self._unsure_steps = 0  # points and their steps, since the search began
         self.losses = self.failures = self._ambiguous = 0
@@ -125,10 +95,9 @@ class Tracker:
             self._follow(point)
         else:
             self._seek(self._search, point)
-        held, final = self._held, []
-        keep = self._confirming * (_LONGEST_SUSPICION if self._jumps.odds > _SUSPICION else 1)
-        while held and (held[0][1].reading is None or self._steps - held[0][0] >= keep):
-            final.append(estimate := held.popleft()[1])
+        suspected = self._jumps.odds > _SUSPICION
+        final = self._held.release(self._confirming * (_LONGEST_SUSPICION if suspected else 1))
+        for estimate in final:
             if estimate.reading is not None:
                 self._centre, self._trusted, self.failures = estimate.detuning, True, 0
         return final
@@ -136,9 +105,8 @@ class Tracker:
     def finish(self) -> list[PointEstimate]:
         """The estimates still held back."""
         if self._jumps.odds > _FINAL_SUSPICION:
-            self._doubt_held()
-        held, self._held = self._held, deque()
-        return [estimate for _, estimate in held]
+            self._held.doubt(self._width)
+        return self._held.release(0)
 
     def _follow(self, point: CountedPoint) -> None:
         duration, limit = point.end - point.start, _AMBIGUOUS * point.block.tables.fringe
@@ -148,12 +116,15 @@ class Tracker:
             self._search = Search(self._grid, GaussianPrior(*expected))
             self._seek(self._search, point)
             return
-        self._search = None
-        reading = point.read(expected)
-        self._jumps.add(point, reading, expected)
-        estimate, (low, high) = self._filtered(point, reading), self._model.span
         # One outlier widens the prediction for a moment; a field that is too fast does so for good.
         self._ambiguous = self._ambiguous + min(point.steps, LENGTH) if expected.std > limit else 0
+        self._read(point, expected)
+
+    def _read(self, point: CountedPoint, expected: Gaussian) -> None:
+        """Take in a point whose fringe is known."""
+        self._search, reading = None, point.read(expected)
+        self._jumps.add(point, reading, expected)
+        estimate, (low, high) = self._filtered(point, reading), self._model.span
         too_fast = self._ambiguous >= self._confirming
         if self._jumps.odds > self._alarm or too_fast or not low < estimate.mean < high:
             self._lose()
@@ -165,33 +136,30 @@ class Tracker:
         """Update the filter, and hold its estimate back."""
         duration = point.end - point.start
         estimate = self._filter.update(reading.own, max(0.0, point.start - self._end), duration)
-        self._end, self._steps = point.end, self._steps + point.steps
+        self._end = point.end
         self._unsure = self._unsure_steps = 0
         self.time_followed += duration
         self._information += reading.own.std**-2
         # A filter of gain K has as little noise as a plain mean over 2/K − 1 points.
         needed = self.time_followed / (self._information * estimate.std**2)
         averaged = max(duration, min(2 * needed - duration, self.time_followed))
-        held = PointEstimate(point, *estimate, averaged, None, self._filter.rate(), reading)
-        self._held.append((self._steps, held))
+        self._held.add(PointEstimate(point, *estimate, averaged, None, self.drift(), reading))
         return estimate
 
     def _seek(self, search: Search, point: CountedPoint) -> None:
         search.add(point)
         found = search.found(LENGTH if self._lost else 1)
         if found is not None and not self._lost and search.points == 1:
-            self._search = None
-            self._filtered(point, Reading(found, math.inf))
+            self._read(point, found)
             return
         self._unsure, self._unsure_steps = self._unsure + 1, self._unsure_steps + point.steps
         peak, region = search.posterior()
         detuning, duration = (found or peak).mean, point.end - point.start
-        self._held.append((0, PointEstimate(point, detuning, peak.std, duration, region)))
+        self._held.add(PointEstimate(point, detuning, peak.std, duration, region))
         if found is not None:
             self._resume(search, found, point)
-        elif (
-            self._unsure > 1 and self._unsure_steps >= 2 * self._confirming
-        ):  # the field may be moving
+        elif self._unsure > 1 and self._unsure_steps >= 2 * self._confirming:
+            # Start afresh, since the field may have moved meanwhile.
             self._lose()
 
     def _resume(self, search: Search, found: Gaussian, last: CountedPoint) -> None:
@@ -210,16 +178,16 @@ class Tracker:
         # Now that the fringe is known, the last point is as good as any that follows.
         mean = found.mean + (found.mean - reading.own.mean) * reading.own.std**-2 / earlier
         self._filter.restart(Gaussian(mean, earlier**-0.5), last.start - search.start, tolerance)
-        self._held.pop()
+        self._held.drop_latest()
         self._end = last.start
         self._filtered(last, reading)
 
     def _lose(self) -> None:
         """Search again. Shots from after the jump serve at once, since they had no feedback."""
-        usable = self._after_the_jump()
+        usable = self._held.after_jump(self._jumps.speaks_for_the_jump, 4 * LENGTH)
         self.losses, self.failures = self.losses + self._trusted, self.failures + 1
         self.search_times.append(self._played)
-        self._doubt_held()
+        self._held.doubt(self._width)
         self._unsure = self._unsure_steps = self._ambiguous = 0
         self._lost, self._trusted, self.time_followed, self._information = True, False, 0.0, 0.0
         self._jumps = CusumJumpDetector(self._grid, self._centre)
@@ -229,29 +197,19 @@ class Tracker:
         if usable and (found := search.found()) is not None:
             self._resume(search, found, usable[-1])
 
-    def _after_the_jump(self) -> list[CountedPoint]:
-        """The latest four rounds' points that speak for the jump, but not the one that holds it."""
-        points: list[CountedPoint] = []
-        for _, estimate in reversed(self._held):
-            point, reading = estimate.point, estimate.reading
-            if reading is None or not self._jumps.speaks_for_the_jump(point, reading):
-                break
-            points.append(point)
-        totals = itertools.accumulate((point.steps for point in points), initial=0)
-        pairs = zip(points[:-1], totals, strict=False)
-        return [point for point, later in pairs if later < 4 * LENGTH][::-1]
-
-    def _doubt_held(self) -> None:
-        """The field jumped before, during or after these points, and nobody knows how far."""
-        half = Z95 * self._width
-        for index, (_, held) in enumerate(list(self._held)):
-            if held.reading is not None:
-                region = [(held.detuning - half, held.detuning + half)]
-                doubted = held._replace(std=self._width, region=region, drift=None, reading=None)
-                self._held[index] = 0, doubted
-
     def _grid_around(self, centre: float) -> SearchGrid:
         """Over the model's span. Ideal gates have none, so there the grid moves with the field."""
         self._grid_centre, (low, high) = centre, self._model.span
         span = GaussianPrior(centre, self._width).span if math.isinf(high) else (low, high)
         return SearchGrid.over(span, self._longest)
+
+
+def _filter_for(schedule: Schedule, shots: float, drift: float | None) -> DriftFilter:
+    """Its rates and jitters are scaled to a point, or to a round if that is longer."""
+    long_point = max(shots, LENGTH)
+    root_time = math.sqrt(long_point * schedule.shot_period)
+    own_std = schedule.shot_std / math.sqrt(long_point)
+    if drift is not None:
+        return GivenDrift(drift, rival=max(2 * drift, own_std / _RIVALS_MEMORY / root_time))
+    rates = own_std / _LONGEST_MEMORY / root_time, _FASTEST / root_time
+    return LearntDrift(*rates, own_std * _JITTERS, _RATE_CHANGE * shots / long_point)

@@ -85,9 +85,9 @@ def test_a_rate_gives_that_many_points_a_second_and_excludes_shots(sim, cli):
         assert (answer.status, "--rate:" in answer.err, cause in answer.err) == (2, True, True)
 
 
-@pytest.mark.parametrize("shots", [7, 50])
-def test_a_single_step_is_one_point(paper, shots):
-    points, summary = tracked(paper, control=RunControl(pace=1e-6), points=9, shots=shots)
+@pytest.mark.parametrize("shots", [7, 50, 70])
+def test_a_single_step_is_one_point(lab, shots):
+    points, summary = tracked(lab, control=RunControl(pace=1e-6), points=9, shots=shots)
     assert (len(points), summary.shots) == (9, 9 * shots)
 
 
