@@ -1,7 +1,7 @@
 """A flux bias on any QCoDeS parameter, which only ever ramps, within limits."""
 
 import math
-from typing import Any, Literal, Self, cast
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 from qcodes.parameters import Parameter
@@ -102,8 +102,9 @@ def _output_switch(source: Parameter, named: str | Literal[False] | None) -> Par
         return find_parameter("output", named) if named else None
     for owner in (source.instrument, source.root_instrument):
         for found in map(getattr(owner, "parameters", {}).get, _SWITCHES):
-            readable = isinstance(found, Parameter) and found.gettable and found is not source
+            if not isinstance(found, Parameter) or found is source:
+                continue
             # A numeric parameter called "output" is a level, which may well read 0.
-            if readable and not (found.unit or isinstance(found.vals, Numbers)):
-                return cast(Parameter, found)
+            if found.gettable and not (found.unit or isinstance(found.vals, Numbers)):
+                return found
     return None

@@ -76,7 +76,7 @@ class Cluster(qblox_instruments.Cluster):
                 raise ConnectionResetError("Connection reset by peer")
             self._bench.charge_command()
             with self._bench.clock.stopped():
-                write(command)
+                return write(command)
 
         self._transport.write = unless_unplugged
 
