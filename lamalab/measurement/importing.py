@@ -135,6 +135,8 @@ def _columns(
 ) -> dict[str, np.ndarray]:
     """The columns of `layout`, with IQ points and times blank where the table has none."""
     levels, delays, outcomes = settings.levels, table["delay"], table["outcome"]
+    if settings.reset == "none" and "count" in table:
+        raise InputError(f"reset: none needs the shots in their order, and {table.path} has counts")
     table.refuse(delays < 0, "delay", "s is negative")
     table.refuse(
         delays > _LONGEST_DELAY, "delay", "s is longer than any transmon lives; check the unit"

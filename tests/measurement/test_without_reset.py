@@ -122,6 +122,8 @@ def test_exports_and_tables_from_elsewhere(sim, cli):
     bare = lamalab.analyse(table, station="sim", reset="none")
     assert (bare.detuning_hz, bare.duty_cycle) == (pytest.approx(result.detuning_hz), None)
     assert lamalab.analyse(table, station="sim").model_check_p < 0.01
+    with pytest.raises(lamalab.InputError, match="in their order"):
+        lamalab.analyse(table | {"count": shots.outcome * 0 + 2}, station="sim", reset="none")
 
 
 def test_a_resumed_run_starts_from_rest_again(sim):

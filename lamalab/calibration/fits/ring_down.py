@@ -13,6 +13,8 @@ SAFE_PHASE = 1e-3
 """What the photons may still add to a fringe's phase (rad) after the shortest safe pause."""
 
 _LIFETIMES = np.geomspace(2e-9, 2e-6, 140)
+# The noise can hide 0.03 rad. A phase that fell that far from 10 rad is safe this much later.
+_UNSEEN = 1.6
 _FEWEST_POINTS = 5
 _SIGNIFICANT = 30.0  # in χ², for an exponential against none
 _PLAUSIBLE = 4.0  # in χ², two standard deviations
@@ -60,8 +62,8 @@ def fit_ring_down(pauses: Floats, fringes: Complexes, stds: Floats) -> RingDown:
     best = int(squares.argmin())
     scatter = max(1.0, squares[best] / (phases.size - 2 * len(phases) - 1))
     if flat[0] - squares[best] < _SIGNIFICANT * scatter:
-        # A phase of some 0.03 rad could hide in the noise, and twice the pause removes it.
-        return RingDown(2 * float(pauses[first]), MeasuredValue(math.nan, unit="s"), flat[2])
+        unknown = MeasuredValue(math.nan, unit="s")
+        return RingDown(_UNSEEN * float(pauses[first]), unknown, flat[2])
     plausible = squares < squares[best] + _PLAUSIBLE * scatter
     lifetimes = _LIFETIMES[plausible]
     waits = lifetimes * np.log(np.maximum(sizes[plausible] / SAFE_PHASE, 1.0))

@@ -56,7 +56,7 @@ def restless(context: RoutineContext) -> Acquiring[Finding]:
         while pause <= _LONGEST_PAUSE and not context.can_play(briefest._replace(reset_time=pause)):
             pause = _on_clock(context, pause + _PAUSE_STEP)
         if pause > _LONGEST_PAUSE:
-            raise FitError(f"the resonator needs {show(pause, 's', 2)} to empty")
+            raise FitError(f"it needs a pause of {show(pause, 's', 2)}")
         fit = yield from _transitions(context, pause, plots)
     except FitError as error:
         cause = f"This transmon cannot be measured without a reset: {error}."
