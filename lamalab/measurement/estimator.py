@@ -123,10 +123,9 @@ class Estimator:
             setup = setup.delayed_by(joint.likeliest_offset())
         observed = self.posterior.observed.under(setup.soft_model or setup.model)
         final = self.posterior.recomputed(observed=observed)
-        evidence = Evidence(observed, setup.prior, final) if check else None
         noisy = self._noise.dephases or self._noise.parity_splitting
         healthy = HealthyChip(observed, final.peak, self._timeline) if noisy else None
-        outcome = evidence and check_model(setup, evidence, self._timeline, healthy)
+        evidence = Evidence(observed, setup.prior, final)
 
         if joint:
             final = joint.marginal(setup.prior)
@@ -135,8 +134,9 @@ class Estimator:
         elif healthy:
             final = allow_for_correlation(self.posterior, observed, final, healthy)
         offset = joint.offset() if joint else (given if isinstance(given, float) else None, None)
-        if evidence is None or outcome is None:
+        if not check:
             return CheckedPosterior(final, 1.0, [], *offset)
+        outcome = check_model(setup, evidence, self._timeline, healthy)
         warnings = self._warnings(setup, evidence, final, outcome)
         return CheckedPosterior(final, outcome.p, warnings, *offset)
 

@@ -31,7 +31,7 @@ class SinglePrecisionGrid:
         if fringe.phase:
             turns += fringe.phase / math.tau
         turns -= np.rint(turns)  # whole turns go while there are still digits to spare
-        half_angles = turns.astype(np.float32)
+        half_angles: np.ndarray = turns.astype(np.float32)
         half_angles *= _NEARLY_PI
         numerator = fringe.numerators[outcome].astype(np.float32) @ self._basis
         chances = half_angle_series(numerator, half_angles)

@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -43,9 +43,9 @@ def measure() -> Iterator[Row]:
         # The median leaves out the first round, in which the caches fill.
         plain, run, chip, dataset, difference, restless = median_cpu_times(
             partial(plain_grid, [0] * len(LAMA)),
-            lambda: [sim.measure(seed=next(seeds), detuning=_FIELD) for _ in range(_RUNS)],
-            lambda: [play("wait", 1) for _ in range(_RUNS)],
-            lambda: [bare_write(shots, Path(folder, "bare.db")) for _ in range(_RUNS)],
+            _repeated(lambda: sim.measure(seed=next(seeds), detuning=_FIELD)),
+            _repeated(partial(play, "wait", 1)),
+            _repeated(partial(bare_write, shots, Path(folder, "bare.db"))),
             lambda: sim.difference("chip.applied_flux", 1e-5, cycles=10, seed=next(seeds)),
             partial(play, "none", _STREAM_ROUNDS),
             rounds=3,
@@ -63,3 +63,7 @@ def measure() -> Iterator[Row]:
     yield Row("A cycle of a `difference` of ten on `sim`", seconds(difference / 10), "", "")
     each = restless / _STREAM_ROUNDS / len(LAMA)
     yield Row("A simulated shot on `sim` without a reset", seconds(each), "", "")
+
+
+def _repeated(work: Callable[[], object]) -> Callable[[], object]:
+    return lambda: [work() for _ in range(_RUNS)]

@@ -111,7 +111,8 @@ class LevelSampler:
             levels = ends(np.arange(len(order)), thermal)
             return LevelHistory(levels, jump_times(levels, lifetimes), frequencies, sensor.iq_phase)
 
-        duration = shots[0].readout_duration
+        read = max(shots, key=lambda shot: shot.readout_duration)
+        duration = read.readout_duration
         begun = starts + np.array([plan.segments[0].start for plan in plans])[order]
         over = starts + np.array([shot.trigger for shot in shots])[order] + duration
         level, since = self._sensor.last_readout or (0, -np.inf)
@@ -119,7 +120,7 @@ class LevelSampler:
         # Every playing is drawn for each level that the one before may have left.
         initial = self._after_reset(rests / sensor.t1_factor, reset)
         if rests.min() < _SHORT_REST:
-            thresholds = self._from_every_level(plans, playings, rests, shots[0].readout)
+            thresholds = self._from_every_level(plans, playings, rests, read.readout)
             found = np.take_along_axis(collapsed(thresholds, slice(None)), initial, axis=1)
         else:  # after a long reset the four nearly always begin alike, and share one solution
             needed = np.ones(initial.shape, dtype=bool)

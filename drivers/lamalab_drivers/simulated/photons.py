@@ -14,7 +14,7 @@ from lamalab_drivers.simulated.propagators import HARMONICS
 @lru_cache(maxsize=64)
 def photons_left(resonator: Resonator, pulse: Waveform) -> Floats:
     """The mean number of photons as the readout ``pulse`` ends, for each level of the transmon."""
-    samples = pulse.dense(max(burst.stop for burst in pulse.bursts))
+    samples = pulse.dense(max((burst.stop for burst in pulse.bursts), default=0))
     ago = (np.arange(len(samples))[::-1] + 0.5) / pulse.sample_rate
     detunings = resonator.frequency + resonator.shift * np.arange(LEVELS) - pulse.carrier
     half_kappa = np.pi * resonator.linewidth
