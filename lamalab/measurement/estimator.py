@@ -25,8 +25,10 @@ from lamalab.inference.delay_offset import OFFSET_PRIOR_STD, OffsetPosterior, se
 from lamalab.measurement.events import StepShots
 from lamalab.physics import Probe
 
-LIVE_RESOLUTION = 3.0
+LIVE_RESOLUTION = 4.0
 """The fewest cells across a peak's standard deviation in the live posterior."""
+SINGLE_SHOT_RESOLUTION = 2.0
+"""The same for single shots with real pulses, where each shot costs a pass over all cells."""
 
 # The Bayes factor from which a table of shots from elsewhere is suspected of a delay offset.
 _OFFSET_ODDS_WITHOUT_PULSES = 1.5  # real pulses always take time, so this needs little evidence
@@ -60,7 +62,9 @@ class Estimator:
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
         model = setup.soft_model or setup.model
-        self.posterior = Posterior(model, setup.prior, LIVE_RESOLUTION)
+        single = setup.settings.shots == 1 and model.gate_duration
+        resolution = SINGLE_SHOT_RESOLUTION if single else LIVE_RESOLUTION
+        self.posterior = Posterior(model, setup.prior, resolution)
         """The live posterior, which protocols and displays read."""
         self._noise = model.decoherence.noise
         self._timeline = Timeline(model.outcomes, setup.shot_period, self._noise.flicker > 0)

@@ -17,7 +17,7 @@ from lamalab.inference import (
     expected_gain,
 )
 from lamalab.inference.gain_table import PHASES
-from lamalab.measurement.estimator import LIVE_RESOLUTION
+from lamalab.measurement.estimator import LIVE_RESOLUTION, SINGLE_SHOT_RESOLUTION
 from lamalab.physics import Decoherence, IdealModel, Model, Probe, fourier_gate, xy_state
 from lamalab.protocols import Context, Schedule, Timing, find_protocol
 from lamalab.protocols.adaptive import choose
@@ -83,7 +83,7 @@ def measure() -> Iterator[Row]:
         each(partial(refining_grid, model), runs),
         each(partial(refining_grid, model, kind=TabulatedPosterior), runs),
         each(partial(refining_grid, model, resolution=LIVE_RESOLUTION), runs),
-        each(partial(refining_grid, pulsed, resolution=LIVE_RESOLUTION), pulsed_runs),
+        each(partial(refining_grid, pulsed, resolution=SINGLE_SHOT_RESOLUTION), pulsed_runs),
         rounds=3,
     )
     plain, cold, warm, shared, live, real = np.array(times) / (RUNS * len(LAMA))
@@ -93,7 +93,7 @@ def measure() -> Iterator[Row]:
     yield faster("… with the tables that a study's runs share", shared, plain, _PLAIN, 50)
     yield within("… largest difference in information", _PLAIN, error, 1e-3, " bit")
     yield faster("… on the finer cells of a live run", live, plain, _PLAIN)
-    yield faster("… and with `sim`'s pulses in the likelihood", real, plain, _PLAIN, 30)
+    yield faster("A live single-shot update on `sim`, with its pulses", real, plain, _PLAIN, 30)
 
     cases = line_up(["lama"], Settings(seed=1), described_transmon("paper"))
     study = cpu_time(lambda: Comparison(cases, 1000).run().curves())

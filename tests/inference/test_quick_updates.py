@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from lamalab.control import Setup
-from lamalab.inference import Posterior
+from lamalab.measurement.estimator import Estimator
 from lamalab.physics import Probe
 from lamalab.settings import Settings
 from lamalab.station import described_transmon
@@ -13,7 +13,7 @@ PROBES = [Probe(round(28e-9 + 40e-9 * step, 15)) for step in range(30)]
 
 
 def observed(setup, seed):
-    rng, posterior = np.random.default_rng(seed), Posterior(setup.model, setup.prior, 3)
+    rng, posterior = np.random.default_rng(seed), Estimator(setup).posterior
     field = setup.prior.draw(rng)
     for probe in PROBES:
         chances = setup.model.probabilities(probe, field)[:, 0]
