@@ -37,6 +37,7 @@ def test_it_finds_the_pause_and_the_leakage(linewidth, levels):
     assert np.array(found.transitions) == pytest.approx(true_rows, abs=0.006)
 
 
+@pytest.mark.slow
 def test_a_resonator_that_is_too_slow_leaves_the_transmon_calibrated():
     slow = {"resonator.linewidth": 1e5, "resonator.shift": -1e5, "resonator.photons": 4000.0}
     _, ended = calibrated(slow | {"resonator.noise_density": 1e-7})

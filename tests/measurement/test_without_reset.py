@@ -17,6 +17,7 @@ from lamalab.settings import Settings
 from lamalab_drivers.simulated import variants
 
 FIELD = 2.1e6
+OTHERS = sorted(set(BUILT_IN) - {"lama", "adaptive"})
 PROBES = [Probe(delay * 1e-9, phase) for delay in (400, 1000, 1600, 2200) for phase in (0.0, 2.0)]
 
 
@@ -73,6 +74,7 @@ def test_leakage_that_lasts_several_shots_is_allowed_for(levels):
     assert aware < min(0.025, unaware / 3)
 
 
+@pytest.mark.slow
 def test_overlapping_clouds_with_their_finer_regions():
     magnetometer = station_with({"resonator.noise_density": 18e-6})
     hard = magnetometer.transmon.readout
@@ -102,7 +104,10 @@ def test_a_gap_starts_from_rest_however_the_shots_are_cut(sim):
     assert set(waiting.of(outcomes, delays, times)) == {-1}
 
 
-@pytest.mark.parametrize("protocol", BUILT_IN)
+@pytest.mark.parametrize(
+    "protocol",
+    ["lama", "adaptive", *(pytest.param(name, marks=pytest.mark.slow) for name in OTHERS)],
+)
 def test_every_protocol_finds_the_field_and_replays(sim, protocol):
     steps = {"steps": 20} if protocol in ("lama", "adaptive", "classical") else {}
     result = sim.measure(protocol=protocol, reset="none", shots=8, detuning=FIELD, seed=2, **steps)
