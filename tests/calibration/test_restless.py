@@ -33,8 +33,8 @@ def test_it_finds_the_pause_and_the_leakage(linewidth, levels):
     # Ten photons are left after level 1, and the fringe's phase is that of 0-1 coherence.
     needed = lifetime * math.log(10 * pull / (1 + pull**2) / SAFE_PHASE)
     assert needed < found.pause < 2 * needed
-    true_rows = np.array(truth.readout.restless.transitions[:levels])
-    assert np.array(found.transitions) == pytest.approx(true_rows, abs=0.006)
+    true_rows = np.array(truth.readout.restless.transitions)
+    assert np.array(found.transitions) == pytest.approx(true_rows, abs=0.01)  # 4 σ of a decay
 
 
 @pytest.mark.slow

@@ -29,7 +29,7 @@ class TransitionFit(NamedTuple):
 
 
 def fit_transitions(
-    counts: Integers, moves: Floats, assignment: Floats, judged: list[int]
+    counts: Integers, moves: Floats, assignment: Floats, judged: list[int], level_2_decay: float
 ) -> TransitionFit:
     """Fit a hidden Markov chain of four levels.
 
@@ -38,6 +38,7 @@ def fit_transitions(
         moves: For each shot, P(level at its readout | level at the end of the readout before).
         assignment: P(outcome | level at the readout's start).
         judged: The shots whose gates are known well enough. The others only mix the levels.
+        level_2_decay: The chance of 2 → 1 in a readout, for a qubit, whose shots cannot tell it.
     """
     shots, levels = len(moves), counts.shape[-1]
     follows = counts.sum(axis=(2, 3)) + 1e-9
@@ -46,7 +47,7 @@ def fit_transitions(
     totals = np.maximum(seen.sum(axis=2, keepdims=True), 1)
 
     def predicted(values: Floats) -> Floats:
-        joint = outcome_and_level(_matrix(values, levels), assignment, _level_3(values))
+        joint = outcome_and_level(_matrix(values, level_2_decay), assignment, _level_3(values))
         chain = np.einsum("ab,ls,bsm->albm", follows, joint.sum(axis=1), moves)
         # Half a step at a time, so that a cycle of shots converges too.
         lazy = (chain.reshape(4 * shots, -1) + np.eye(4 * shots)) / 2
@@ -65,7 +66,7 @@ def fit_transitions(
     upper = [_MOST, _MOST_DECAY, _MOST, _MOST_DECAY, _MOST, 100, 100][:size]
     curve = fit_curve(residuals, [0.5, 3, 0.2, 3, 0.2, 1, 1][:size], (0, upper), weighted=True)
     return TransitionFit(
-        _matrix(curve.values, levels),
+        _matrix(curve.values, level_2_decay),
         _level_3(curve.values),
         curve,
         seen / totals,
@@ -80,11 +81,10 @@ def _level_3(values: Floats) -> Floats | None:
     return mixture / mixture.sum()
 
 
-def _matrix(values: Floats, levels: int) -> Floats:
+def _matrix(values: Floats, level_2_decay: float) -> Floats:
     """Levels 1 and 2 leak equally, since the outcomes show only the sum."""
-    matrix = np.zeros((levels, 4))
+    matrix = np.zeros((3, 4))
     matrix[1:, 3], matrix[1, 0], matrix[0, 1], *of_level_2 = _PERCENT * values[:5]
-    if of_level_2:
-        matrix[2, 1], matrix[1, 2] = of_level_2
-        matrix[2, 0] = matrix[2, 1] * matrix[1, 0] / 2  # two decays in one readout
-    return matrix + np.eye(levels, 4) * (1 - matrix.sum(axis=1, keepdims=True))
+    matrix[2, 1], matrix[1, 2] = of_level_2 or (level_2_decay, 0.0)
+    matrix[2, 0] = matrix[2, 1] * matrix[1, 0] / 2  # two decays in one readout
+    return matrix + np.eye(3, 4) * (1 - matrix.sum(axis=1, keepdims=True))

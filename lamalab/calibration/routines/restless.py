@@ -157,7 +157,8 @@ def _transitions(
     waiting = relaxation(transmon.coherence.decoherence, transmon.thermal_population, pause)
     moves = np.array([waiting @ _moves(context, sequence) for sequence in sequences])
     judged = list(range(1, len(shots), 2))
-    fit = fit_transitions(counts, moves, assignment_matrix(transmon.readout, levels), judged)
+    decay = min(-math.expm1(-transmon.readout.duration / transmon.coherence.t1_21), 0.3)
+    fit = fit_transitions(counts, moves, assignment_matrix(transmon.readout, levels), judged, decay)
     series = [
         Series(fit.fitted[:, n].ravel(), fit.measured[:, n].ravel(), "points", n, f"after {n}")
         for n in range(levels)
