@@ -107,6 +107,7 @@ def _ring_down(context: RoutineContext, plots: list[Plot]) -> Acquiring[RingDown
         for n, row in enumerate(fringes)
     ]
     plots.append(Plot(*axes, tuple(series)))
+    yield context.progress(plots[-1], 0.5)
     found = fit_ring_down(pauses, fringes, stds)
     series += [Series(pauses[-len(row) :], row, "line", n) for n, row in enumerate(found.fitted)]
     plots[-1] = Plot(*axes, tuple(series), marks=(found.shortest_pause,))
