@@ -59,7 +59,7 @@ class History:
     def sampling(self) -> tuple[float, float]:
         """The typical time (s) from one trusted point to the next, and that of a point's shots."""
         times, _ = self._latest()
-        return float(np.median(np.diff(times))), self._exposure / self._count
+        return noise.mean_period(times), self._exposure / self._count
 
     def allan_deviation(self) -> noise.Allan:
         """From the whole track, and from the latest points at times shorter than its averages."""

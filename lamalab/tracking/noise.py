@@ -52,6 +52,12 @@ def sensitivity(stds: Floats, lab_time: float) -> float:
     return math.sqrt(lab_time / float((stds**-2.0).sum())) if len(stds) else math.nan
 
 
+def mean_period(times: Floats) -> float:
+    """From one point to the next, without the gaps. Points of a schedule differ in length."""
+    periods = np.diff(times)
+    return float(periods[periods < 1.75 * np.median(periods)].mean())
+
+
 def allan_deviation(times: Floats, values: Floats) -> Allan:
     """The overlapping estimate, at 1, 2, 4, … points. Averages with large gaps are left out."""
     if len(times) < 4:
@@ -80,7 +86,7 @@ def spectrum(times: Floats, values: Floats, exposure: float = 0.0) -> Spectrum:
     """
     if len(times) < _FEWEST_POINTS:
         return Spectrum(np.zeros(0), np.zeros(0), [])
-    period = float(np.median(np.diff(times)))
+    period = mean_period(times)
     size = max(_FEWEST_POINTS, len(times) // _SEGMENTS)
     length = next_fast_len(size * _PADDING)
     power, noise_gain, line_gain = np.zeros(length // 2), 0.0, 0.0

@@ -93,21 +93,23 @@ def test_the_sensitivity_is_the_scatter_on_a_constant_field(sim):
 
 
 @pytest.mark.parametrize(("station", "most"), [("sim", 0.27e-12), ("sim-lab", 0.32e-12)])
-def test_without_a_reset_the_sensitivity_is_the_white_part_of_the_spectrum(station, most):
+def test_without_a_reset_the_sensitivity_and_the_floor_explain_the_spectrum(station, most):
     settings = {"reset": "none", "duration": 2.5, "rate": 10_000, "detuning": 2e6, "seed": 14}
     with lamalab.connect(station) as magnetometer:
         points, summary = tracked(magnetometer, {}, **settings)
-    spectrum = {key: np.array(values) for key, values in summary.spectrum.items()}
-    power = spectrum["density_t_per_sqrt_hz"] ** 2
-    if len(floor := spectrum["floor_t_per_sqrt_hz"]):
-        power -= floor**2
-    white = np.sqrt(power[spectrum["frequency_hz"] > 2500].mean() / 2)
-    reported = summary.sensitivity_t_per_sqrt_hz
-    print(f"\n{station}: {reported:.3g} T/√Hz, white part {white:.3g}, {summary.losses} losses")
-    assert reported < most
+    top = np.array(summary.spectrum["frequency_hz"]) > 2500
+    seen, floor = (
+        np.mean(np.square(summary.spectrum[key] or np.zeros(len(top)))[top])
+        for key in ("density_t_per_sqrt_hz", "floor_t_per_sqrt_hz")
+    )
     # The spectrum does not see the first upload, which a long track would not notice either.
-    first = points[0].time_s / summary.lab_time_s
-    assert white == pytest.approx(reported * np.sqrt(1 - first), rel=0.1, abs=0)
+    reported = summary.sensitivity_t_per_sqrt_hz
+    streaming = reported * np.sqrt(1 - points[0].time_s / summary.lab_time_s)
+    expected, white = np.sqrt(floor + 2 * streaming**2), np.sqrt((seen - floor) / 2)
+    print(f"\n{station}: {reported:.3g} T/√Hz, {streaming:.3g} without the first upload;")
+    print(f"density {seen**0.5:.3g}, expected {expected:.3g}; less the floor, over √2 {white:.3g}")
+    assert reported < most
+    assert seen**0.5 == pytest.approx(expected, rel=0.06, abs=0)
     assert (summary.duty_cycle, summary.warnings) == (1.0, [])
 
 
