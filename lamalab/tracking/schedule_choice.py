@@ -9,6 +9,7 @@ from lamalab.tracking.tracker import Tracker
 # The phase's standard deviation (rad) before and after a point, at which fringes seldom slip.
 _PREDICTED, _UPDATED = 0.55, 0.28
 _MARGIN = 1.3  # on the drift rate, either way, so that a rate near a limit changes nothing
+_WIDE_MARGIN = 2.0  # beyond it, the change does not wait to see whether the rate lasts
 _SEARCHES = 2  # within one stretch of points, after which the delays are halved
 _STRETCH = 40  # points, or rounds if those are longer
 _LEARNING = 10  # the same, for a learnt rate to mean something
@@ -38,10 +39,12 @@ class ScheduleChooser:
         self._latency, self._patience = latency, 1
         self.index = self._suited_to(tracker.given_drift or 0.0)
         self._since: float | None = None
+        self._suited_at = 0.0
 
     def review(self, now: float) -> None:
         """Update `index` from what the tracker knows at the laboratory time ``now`` (s)."""
-        self._since = now if self._since is None else self._since
+        if self._since is None:
+            self._since = self._suited_at = now
         tracker, schedule, index = self._tracker, self._schedules[self.index], self.index
         point = max(self._shots(schedule.shot_period), LENGTH) * schedule.shot_period
         needed = _SEARCHES + (self._latency > _STRETCH * point)  # more, if an upload is dear
@@ -51,15 +54,24 @@ class ScheduleChooser:
             self._patience *= 1 + (index > self.index)  # or it would try the long ones for ever
         elif tracker.time_followed > _LEARNING * point:
             wait = self._patience * max(_STRETCH * point, _PLAYING_PER_LATENCY * self._latency)
-            jitter = tracker.jitter_variance
-            if self._suited_to(tracker.drift() / _MARGIN, jitter / _MARGIN**2) > index:
-                index = self._suited_to(tracker.drift(), jitter)
+            if self._needed(1 / _MARGIN) <= index:
+                self._suited_at = now
+            if self._needed(1 / _WIDE_MARGIN) > index or now - self._suited_at > _STRETCH * point:
+                index = self._needed()
             elif min(now - self._since, tracker.time_followed) > wait:
-                cautious = tracker.drift(0.9) * _MARGIN, jitter * _MARGIN**2
-                index = min(index, self._suited_to(*cautious))
+                index = min(index, self._needed(_MARGIN, quantile=0.9))
+        else:
+            self._suited_at = now
         if index != self.index:
             self.index, self._since = index, None
             tracker.search_times.clear()
+
+    def _needed(self, factor: float = 1.0, quantile: float = 0.5) -> int:
+        """The schedule for a field that moves ``factor`` times as much as the tracker believes."""
+        tracker = self._tracker
+        return self._suited_to(
+            factor * tracker.drift(quantile), factor**2 * tracker.jitter_variance
+        )
 
     def _suited_to(self, drift: float, jitter: float = 0.0) -> int:
         """The longest delays at which a walk (Hz/√s) and a jitter (Hz²) can be followed."""

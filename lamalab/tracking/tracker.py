@@ -19,6 +19,7 @@ SEARCH_STD = GaussianPrior().std
 """A lost field is sought at least this widely (Hz), however narrow the first prior was."""
 
 _AMBIGUOUS = 0.2  # fringes; with a larger standard deviation, a prediction picks no fringe
+_HOPELESS = 0.35  # fringes; if it stays larger, the field is lost
 _CONFIRMING_STEPS = {2: 300, 3: 150}  # that must follow a point; a qubit shows a jump more slowly
 _LONGEST_SUSPICION = 20  # times as many may follow while a jump is suspected
 # ln of the odds for a jump. Chance reaches the alarm in about one point of a million. Without a
@@ -117,7 +118,8 @@ class Tracker:
             self._seek(self._search, point)
             return
         # One outlier widens the prediction for a moment; a field that is too fast does so for good.
-        self._ambiguous = self._ambiguous + min(point.steps, LENGTH) if expected.std > limit else 0
+        hopeless = expected.std > _HOPELESS * point.block.tables.fringe
+        self._ambiguous = self._ambiguous + min(point.steps, LENGTH) if hopeless else 0
         self._read(point, expected)
 
     def _read(self, point: CountedPoint, expected: Gaussian) -> None:
