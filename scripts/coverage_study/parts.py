@@ -7,11 +7,11 @@ from itertools import chain
 from pathlib import Path
 
 import numpy as np
-from lamalab.calibration.file import read_calibration
 
 import lamalab
 from coverage_study import trials
 from coverage_study.trials import AGES, Coverage, TrialResult
+from lamalab.station import read_calibration
 from lamalab.units import show
 from lamalab_drivers.simulated import variants
 from lamalab_drivers.simulated.parameters import ChipParameters
