@@ -128,6 +128,11 @@ def test_calibration_points_are_left_out(levels, repeated):
     assert "axis at -6" in found.projection  # the true one is at −67°
 
 
+def test_calibration_points_are_found_after_a_drifting_fringe():
+    signal = np.r_[population(noise=0.005, decay=9e-6) + 3e4 * DELAYS, 0, 0.01, 1, 0.99]
+    assert read((np.arange(64) * 60e-9, signal))[0].calibration_points == 4
+
+
 @pytest.mark.parametrize(
     "signal",
     [

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from lamalab.arrays import Floats
 from lamalab.calibration.fits.fringe_warnings import find_beat
-from lamalab.calibration.fits.waves import Trace, Wave
+from lamalab.calibration.fits.waves import Trace
 
 MOST_POINTS = 18
 _MOST_SHUFFLED = 6  # more points in no order are the samples of a fringe
@@ -71,7 +71,10 @@ def _points_at_end(times: Floats, signal: Floats) -> int:
 
     costs, levels = {}, {}
     # The first is that of level 0 or 1. A level at the centre is the end of a faded fringe.
-    off_centre = np.abs(y - curve.values[2]) > _LEAST_REACH * np.abs(head.y - curve.values[2]).max()
+    # A slow second wave can stand in for a drift, and then the fit's offset is no centre.
+    centre = curve.values[2] if wave.second is None and wave.cycles < 2 else head.y.mean()
+    least_reach = _LEAST_REACH * np.abs(head.y - centre).max()
+    off_centre = np.abs(y - centre) > least_reach
     for points in (most - np.flatnonzero(off_centre[:-1])).tolist():
         cost, found = _best_levels(y[-points:], min(noise, 2 * white))
         if cost < _HOPELESS + 10 * points and np.ptp(found) > swing / head.scale / 4:
@@ -80,7 +83,7 @@ def _points_at_end(times: Floats, signal: Floats) -> int:
         return 0
 
     # For each number of points: the fringe through the rest, starting from the one before.
-    fringes: dict[int, tuple[Wave, Floats, Floats]] = {}
+    residuals: dict[int, Floats] = {}
     for points in [*costs, 0]:
         all_x, all_y = np.r_[head.x, x[: most - points]], np.r_[head.y, y[: most - points]]
         order = np.argsort(all_x, kind="stable")
@@ -90,18 +93,16 @@ def _points_at_end(times: Floats, signal: Floats) -> int:
         # Over a short head, the best wave may be the wrong one.
         tried = [wave, *rivals] if wave.cycles < 1.5 else [wave]
         wave, curve = min(map(trace.fit, tried), key=lambda fit: fit[1].squares)
-        fringes[points] = wave, curve.values, trace.shape(wave, curve.values, all_x) - all_y
+        residuals[points] = trace.shape(wave, curve.values, all_x) - all_y
         if points:
             costs[points] += curve.squares / noise
     points = min(costs, key=costs.__getitem__)
-    wave, values, misses = fringes[points]
+    misses = residuals[points]
     # A beat or a drift also leaves the fringe, but does so before the last points too.
     local = max(noise, (misses @ misses) / (len(misses) - 5), np.mean(misses[-8:] ** 2))
-    gain = ((fringes[0][2] ** 2).sum() / noise - costs[points]) * noise / local
-    centre = values[2]
-    amplitude = np.abs(head.shape(wave, values, head.x) - centre).max()
+    gain = ((residuals[0] ** 2).sum() / noise - costs[points]) * noise / local
     reach = min(centre - levels[points].min(), levels[points].max() - centre)
-    return points if gain > _LEAST_GAIN and reach > _LEAST_REACH * amplitude else 0
+    return points if gain > _LEAST_GAIN and reach > least_reach else 0
 
 
 def _best_levels(values: Floats, noise: float) -> tuple[float, Floats]:
