@@ -1,6 +1,6 @@
 """The one place where users' files are read and written."""
 
-from lamalab.files.formats import read_raw
+from lamalab.files.formats import read_annotations, read_raw
 from lamalab.files.groups import read_groups, read_table
 from lamalab.files.headings import Field
 from lamalab.files.matching import ColumnFinder
@@ -19,6 +19,7 @@ __all__ = [
     "RawTable",
     "ReadOptions",
     "Table",
+    "read_annotations",
     "read_groups",
     "read_raw",
     "read_table",

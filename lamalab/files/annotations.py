@@ -8,7 +8,7 @@ _KEY = re.compile(r'"?#\s*(\w+)\s*"?([,;\t|])')
 _MOST_LINES = 100
 
 
-def read_annotations(lines: Sequence[str]) -> dict[str, str]:
+def annotations_in(lines: Sequence[str]) -> dict[str, str]:
     """Read the keys and values, also after a spreadsheet has changed their quoting."""
     found = {}
     for line in lines[:_MOST_LINES]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from lamalab.errors import InputError
-from lamalab.files.annotations import read_annotations
+from lamalab.files.annotations import annotations_in
 from lamalab.files.headings import UNITS, Field, fold
 from lamalab.files.limits import MOST_COLUMNS, MOST_ROWS, MOST_VALUES
 from lamalab.files.numbers import is_complex, is_missing, is_number
@@ -25,7 +25,7 @@ def text_table(
     if text.count("\n") > MOST_ROWS:
         raise InputError(f"{name} has more than the limit of {MOST_ROWS:,} rows")
     lines = text.split("\n")
-    annotations = read_annotations(lines)
+    annotations = annotations_in(lines)
     if turned := transposed(lines):
         lines, row_word = turned, "column"
     if (layout := find_layout(lines, fields, delimiter)) is None:

@@ -6,8 +6,10 @@ import zlib
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from lamalab.errors import InputError
+from lamalab.files.annotations import annotations_in
 from lamalab.files.delimited import text_table
 from lamalab.files.hdf5 import hdf5_tables
 from lamalab.files.headings import Field
@@ -82,6 +84,13 @@ def read_raw(
         case "text":
             return [text_table(str(path), read_text(path, MOST_BYTES), fields)]
     raise InputError(f"{path} {_REFUSED[str(kind)]}")
+
+
+def read_annotations(path: Path) -> dict[str, Any]:
+    """A NetCDF file's attributes, or the keys and values above a text table."""
+    if format_of(path) == "text":
+        return dict(annotations_in(read_text(path, MOST_BYTES).split("\n")))
+    return read_raw(path, ())[0].annotations
 
 
 def format_of(path: Path) -> str:

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lamalab.errors import InputError
-from lamalab.files import Field, read_table
+from lamalab.files import Field, read_annotations, read_table
 
 FIELDS = [Field("delay", "s"), Field("outcome", whole=True), Field("phase", "rad", optional=True)]
 
@@ -41,6 +41,11 @@ def test_a_table_reads_the_same_however_it_was_saved(text):
     assert table["delay"] == pytest.approx([15.5e-9, 1.5e-6], rel=1e-15, abs=0)
     assert table["outcome"].tolist() == [0, 2]
     assert "phase" not in table
+
+
+def test_the_notes_above_a_table_are_read():
+    read("# sample,A7\ndelay_s,outcome\n0,0")
+    assert read_annotations(Path("table.csv")) == {"sample": "A7"}
 
 
 def test_degrees_become_radians():
