@@ -2,16 +2,19 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager, suppress
+from functools import partial
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import lamalab
 from coverage_study import trials
-from coverage_study.trials import AGES, Coverage, TrialResult
-from lamalab.calibration.output.calibration_file import read_calibration
+from coverage_study.trials import Coverage, TrialResult
+from lamalab.station import read_calibration
 from lamalab.units import show
 from lamalab_drivers.simulated import variants
 from lamalab_drivers.simulated.parameters import ChipParameters
@@ -41,19 +44,34 @@ def coverage_on_chips(
 ) -> dict[tuple[str, str], Coverage]:
     """By the zero's age and the kind of measurement."""
     results = defaultdict[tuple[str, str], list[TrialResult]](list)
-    for seed in seeds:
-        rng = np.random.default_rng(seed)
-        with _calibrated(folder, f"chip-{seed}", variants.random_chip(seed), seed) as magnetometer:
-            for name, age in AGES.items():
-                for _ in range(each):
-                    # The zero is taken anew, so that each measurement is the first after its own.
-                    for shots in SHOTS:
-                        zero = trials.begin(magnetometer, rng, age)
-                        found = trials.run(magnetometer, rng, zero=zero, shots=shots)
-                        results[name, f"run, {shots} a step"].append(found)
-                    zero = trials.begin(magnetometer, rng, age)
-                    results[name, "track"].append(trials.track(magnetometer, rng, zero))
+    with ProcessPoolExecutor() as pool:
+        for of_a_chip in pool.map(partial(_trials_on_a_chip, folder, each), seeds):
+            for condition, found in of_a_chip:
+                results[condition].append(found)
     return {key: Coverage.of(found) for key, found in results.items()}
+
+
+def _trials_on_a_chip(
+    folder: Path, each: int, seed: int
+) -> list[tuple[tuple[str, str], TrialResult]]:
+    """A trial measures without a zero, then just after one, and again ten minutes later."""
+    rng, results = np.random.default_rng(seed), []
+
+    def measure(condition: str, zero: str) -> None:
+        for shots in SHOTS:
+            found = trials.run(magnetometer, rng, zero=zero, shots=shots)
+            results.append(((condition, f"run, {shots} a step"), found))
+        results.append(((condition, "track"), trials.track(magnetometer, rng, zero)))
+
+    with _calibrated(folder, f"chip-{seed}", variants.random_chip(seed), seed) as magnetometer:
+        chip: Any = magnetometer.rack.awg.simulation
+        for _ in range(each):
+            measure("none", trials.begin(magnetometer, rng, None))
+            trials.take_zero(magnetometer, rng)
+            measure("just before", "latest")
+            chip.wait(600)
+            measure("ten minutes before", "latest")
+    return results
 
 
 def effects(folder: Path, seeds: Sequence[int], each: int, names: Sequence[str]) -> Iterator[Row]:

@@ -79,9 +79,14 @@ def begin(magnetometer: Magnetometer, rng: np.random.Generator, age: float | Non
     chip.wait(rng.uniform(0, _LATEST_START))
     if age is None:
         return "none"
-    magnetometer.zero(seed=_seed(rng), zero="none")
+    take_zero(magnetometer, rng)
     chip.wait(age)
     return "latest"
+
+
+def take_zero(magnetometer: Magnetometer, rng: np.random.Generator) -> None:
+    """With the default settings."""
+    magnetometer.zero(seed=_seed(rng), zero="none")
 
 
 def run(magnetometer: Magnetometer, rng: np.random.Generator, **settings: Any) -> TrialResult:
