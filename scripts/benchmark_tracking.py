@@ -45,7 +45,7 @@ def main(points: int) -> None:
         tempfile.TemporaryDirectory() as folder,
         lamalab.connect("sim", db=Path(folder, "track.db")) as magnetometer,
     ):
-        settings = TrackSettings(points=points, reset="none", seed=1)
+        settings = TrackSettings(points=points, reset="none", shots=50, seed=1)
         take_track(magnetometer, settings, report, field_control=field_control)
 
 

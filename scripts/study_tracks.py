@@ -16,7 +16,7 @@ from coverage_study import trials
 
 import lamalab
 
-_FAST = {"reset": "none", "points": 100}
+_FAST = {"reset": "none", "shots": 50, "points": 100}
 # What the field does, and the track's settings.
 CASES: dict[str, list[tuple[dict[str, str], dict[str, Any]]]] = {
     "sim": [

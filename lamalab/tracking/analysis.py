@@ -20,7 +20,7 @@ from lamalab.tracking.history import History
 from lamalab.tracking.monitor import TrackMonitor
 from lamalab.tracking.point_likelihood import CountedPoint
 from lamalab.tracking.points import points_of, table_of
-from lamalab.tracking.schedule import Schedule, design_schedules
+from lamalab.tracking.schedule import TrackSchedule, design_schedules
 from lamalab.tracking.settings import TrackSettings
 from lamalab.tracking.summary import TrackSummary, noise_keys
 from lamalab.tracking.tracker import SEARCH_STD, Tracker
@@ -65,7 +65,9 @@ class TrackAnalysis(ShotAnalysis[TrackSummary]):
                 timing.played(settings.max_delay, "max_delay")
             longest = settings.max_delay or math.inf
             schedules = design_schedules(fine, timing, centre, self.setup.prior.std, longest)
-        self.schedules = [Schedule(tuple(probes), fine, timing, centre) for probes in schedules]
+        self.schedules = [
+            TrackSchedule(tuple(probes), fine, timing, centre) for probes in schedules
+        ]
         period = self.schedules[0].shot_period
         if (shots := settings.shots_per_point(period)) < 1:
             raise InputError(

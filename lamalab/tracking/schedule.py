@@ -22,7 +22,7 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 _MOST_FRINGES = 1000  # in one standard deviation of the prior; it bounds the search's grid
 
 
-class Schedule:
+class TrackSchedule:
     """One round of ``probes``, and what it gives near the detuning ``at`` (Hz).
 
     Attributes:

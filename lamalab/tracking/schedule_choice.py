@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 
-from lamalab.tracking.schedule import LENGTH, Schedule
+from lamalab.tracking.schedule import LENGTH, TrackSchedule
 from lamalab.tracking.tracker import Tracker
 
 # The phase's standard deviation (rad) before and after a point, at which fringes seldom slip.
@@ -31,7 +31,7 @@ class ScheduleChooser:
     def __init__(
         self,
         tracker: Tracker,
-        schedules: Sequence[Schedule],
+        schedules: Sequence[TrackSchedule],
         shots_per_point: Callable[[float], float],
         latency: float,
     ) -> None:

@@ -9,6 +9,7 @@ from lamalab.settings import MAX_SHOTS, BaseSettings, Reset, Settings, ZeroChoic
 from lamalab.units import AnyField, FieldValue, Hertz, Seconds
 
 _SHOTS = 50
+_SHOTS_WITHOUT_RESET = 300  # with fewer, points would come faster than the host can analyse them
 _SHARED = (
     "levels",
     "reset",
@@ -29,7 +30,9 @@ def _as_for_a_run(name: str) -> Any:
 class TrackSettings(BaseSettings):
     """What to track. Without ``points`` or ``duration`` a track runs until it is stopped."""
 
-    shots: int | None = setting(_SHOTS, "Protocol", "Shots per point.", ge=1, le=MAX_SHOTS)
+    shots: int | None = setting(
+        _SHOTS, "Protocol", "Shots per point; without a reset, 300 by default.", ge=1, le=MAX_SHOTS
+    )
     rate: Hertz | None = setting(
         None, "Protocol", "Points a second, in place of a number of shots.", "Hz", ge=1e-4, le=1e9
     )
@@ -73,7 +76,8 @@ class TrackSettings(BaseSettings):
             return given
         if given.get("rate") is not None:
             return {"shots": None, **given}
-        return {key: value for key, value in given.items() if key != "shots" or value is not None}
+        given = {key: value for key, value in given.items() if key != "shots" or value is not None}
+        return {"shots": _SHOTS_WITHOUT_RESET, **given} if given.get("reset") == "none" else given
 
     @field_validator("rate")
     @classmethod

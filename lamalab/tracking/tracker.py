@@ -12,7 +12,7 @@ from lamalab.tracking.jump_detection import CusumJumpDetector
 from lamalab.tracking.kalman import DriftFilter, Gaussian, GivenDrift, LearntDrift
 from lamalab.tracking.likelihood_tables import SearchGrid
 from lamalab.tracking.point_likelihood import CountedPoint, Reading
-from lamalab.tracking.schedule import LENGTH, Schedule
+from lamalab.tracking.schedule import LENGTH, TrackSchedule
 from lamalab.tracking.search import Search
 
 SEARCH_STD = GaussianPrior().std
@@ -49,7 +49,7 @@ class Tracker:
     """
 
     def __init__(
-        self, model: Model, prior: Prior, schedule: Schedule, shots: float, drift: float | None
+        self, model: Model, prior: Prior, schedule: TrackSchedule, shots: float, drift: float | None
     ) -> None:
         self._model, self.given_drift, self._width = model, drift, max(prior.std, SEARCH_STD)
         self._longest = max(probe.delay for probe in schedule.probes) + model.gate_duration
@@ -206,7 +206,7 @@ class Tracker:
         return SearchGrid.over(span, self._longest)
 
 
-def _filter_for(schedule: Schedule, shots: float, drift: float | None) -> DriftFilter:
+def _filter_for(schedule: TrackSchedule, shots: float, drift: float | None) -> DriftFilter:
     """Its rates and jitters are scaled to a point, or to a round if that is longer."""
     long_point = max(shots, LENGTH)
     root_time = math.sqrt(long_point * schedule.shot_period)

@@ -9,9 +9,6 @@ import numpy as np
 from lamalab import Magnetometer
 from lamalab.diagnostics.model_check.check import FAILING_P
 
-AGES = {"just after a zero": 0.0, "ten minutes later": 600.0, "no zero": None}
-"""The seconds between a zero and the measurement. Without one, the calibration is the zero."""
-
 _LATEST_START = 3600.0  # s after the calibration
 _FIELD_STD = 5e-9  # T
 _TRACK_POINTS = 12

@@ -101,6 +101,13 @@ def test_the_last_check_notices_a_wrong_description(sim, key, error):
     assert not found.calibrated
 
 
+def test_the_last_check_names_a_t1_that_has_changed(sim):
+    believe(sim, coherence={"t1": 10e-6, "t1_21": 7.07e-6, "t2": 1 / (1 / 10e-6 + 1 / 20e-6)})
+    report, found = only(sim, "fringes")
+    assert (report.status, found.coherence.t1) == ("ok", 10e-6)
+    assert [(w.code, "0.5 times" in w) for w in report.finding.warnings] == [("t1_changed", True)]
+
+
 def test_a_small_drift_becomes_a_systematic_error(sim):
     sim.rack.awg.simulation.apply_field(30e3, sim.transmon.flux.bias)
     report, found = only(sim, "fringes", averaging=0.5)

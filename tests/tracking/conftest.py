@@ -10,7 +10,7 @@ from lamalab.physics import Decoherence, IdealModel
 from lamalab.protocols import Timing
 from lamalab.tracking.likelihood_tables import Models, tables_for
 from lamalab.tracking.point_likelihood import CountBlock, CountedPoint
-from lamalab.tracking.schedule import LENGTH, Schedule, design_schedules
+from lamalab.tracking.schedule import LENGTH, TrackSchedule, design_schedules
 from lamalab.tracking.schedule_choice import ScheduleChooser
 from lamalab.tracking.tracker import SEARCH_STD, Tracker
 
@@ -56,7 +56,7 @@ def _follow(
     rng, model, timing = np.random.default_rng(seed), MODELS[levels], Timing(overhead=OVERHEAD)
     prior = prior or GaussianPrior()
     rounds = design_schedules(model, timing, 0.0, SEARCH_STD)
-    schedules = [Schedule(tuple(probes), model, timing, 0.0) for probes in rounds]
+    schedules = [TrackSchedule(tuple(probes), model, timing, 0.0) for probes in rounds]
     tracker = Tracker(model, prior, schedules[0], shots, drift)
     chooser = ScheduleChooser(tracker, schedules, lambda period: shots, latency=0.0)
     now, wandered, estimates, truths, delays = 0.0, 2e6, [], [], []

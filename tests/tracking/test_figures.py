@@ -117,7 +117,7 @@ def test_without_a_reset_the_sensitivity_and_the_floor_explain_the_spectrum(stat
 def test_without_a_reset_a_fast_sine_is_recovered(station):
     sine = {"sine": {"amplitude": "20 pT", "frequency": "2 kHz"}}
     with lamalab.connect(station) as magnetometer:
-        _, summary = tracked(magnetometer, sine, reset="none", points=5000, seed=15)
+        _, summary = tracked(magnetometer, sine, reset="none", shots=50, points=5000, seed=15)
     print(f"\n{station}: {summary.lines}")
     (line,) = summary.lines
     assert line["frequency_hz"] == pytest.approx(2000, abs=2)

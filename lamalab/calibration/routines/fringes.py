@@ -25,6 +25,7 @@ _DELAYS, _PERIODS, _ROUNDS = 60, 3, 800
 _WARNING_MISFIT, _WORST_MISFIT = 0.01, 0.02
 _UNSTEADY = {"frequency_jumps", "excess_drift", "mains_pickup", "flux_line_unsettled"}
 _BEATING = {"parity_beat", "level_2_unusable"}  # a large splitting reaches the 0-1 transition too
+_LIFETIME_FACTORS = (0.35, 0.5, 0.7, 1.4, 2.0, 2.8)
 _FEWEST_BLOCK_ROUNDS = 12
 _LEAST_REACH = 400e3  # Hz
 _WANDER = 18  # 1/f amplitudes: four standard deviations of a day's wander
@@ -49,7 +50,8 @@ def fringes(context: RoutineContext) -> Acquiring[Finding]:
     """Moving both tones stands for a field, during the pulses too.
 
     A slow fringe tests frequencies and decoherence; a fast one of the other sign, the pulses.
-    Nothing is fitted but f01 in each second, which is what a measurement fits too.
+    Nothing is fitted but f01 in each second, which is what a measurement fits too. If that does
+    not fit, other lifetimes are tried, since a real transmon's T1 changes within minutes.
     """
     transmon = context.transmon
     t2_star = min(transmon.decoherence().coherence_time, context.longest_delay)
@@ -58,9 +60,18 @@ def fringes(context: RoutineContext) -> Acquiring[Finding]:
     fast = min(0.25 / transmon.drive.gate_duration, -bottom / 2)
     both = [_plan(context, *each) for each in zip(_STATES, (slow, fast), strict=True)]
     data = yield from context.acquire_with_times(_sweep(context, both))
-    predicted, shift = _predict(context, both, data, t2_star)
+    predicted, shift = _predict(context, transmon, both, data, t2_star)
 
-    measured = shares(data.points, transmon)
+    measured, warnings = shares(data.points, transmon), []
+    if (miss := _worst_miss(measured, predicted, data)) > _WARNING_MISFIT:
+        others = {
+            factor: _predict(context, _with_lifetimes(transmon, factor), both, data, t2_star)
+            for factor in _LIFETIME_FACTORS
+        }
+        factor = min(others, key=lambda factor: ((measured - others[factor][0]) ** 2).sum())
+        if _worst_miss(measured, others[factor][0], data) < miss / 2:
+            predicted, shift = others[factor]
+            warnings.append(_t1_changed(factor))
     halves = list(zip(np.split(measured, 2), np.split(predicted, 2), strict=True))
     plots = tuple(shares_plot(f.along, f.delays, *h) for f, h in zip(both, halves, strict=True))
     squares, misses = zip(*(misfit(*half, data.points.shape[1]) for half in halves), strict=True)
@@ -69,7 +80,6 @@ def fringes(context: RoutineContext) -> Acquiring[Finding]:
     unsteady = bool(_UNSTEADY & context.warning_codes)
     if max(misses) > _WORST_MISFIT * (3 if unsteady or _BEATING & context.warning_codes else 1):
         raise FitError(f"{cause}, so its error bars would not hold; calibrate again", *plots)
-    warnings = []
     if max(misses) > _WARNING_MISFIT:
         cause = f"Runs of many shots will have error bars that are too small: {cause}."
         warnings.append(lasting_warning("likelihood_misfit", cause))
@@ -90,6 +100,30 @@ def fringes(context: RoutineContext) -> Acquiring[Finding]:
         )
     figures = {f"{name}_reduced_chi_square": x for name, x in zip(_STATES, squares, strict=True)}
     return Finding(figures | {"shift": shift}, plots, tuple(warnings), changes)
+
+
+def _worst_miss(measured: Floats, predicted: Floats, data: SweepData) -> float:
+    halves = zip(np.split(measured, 2), np.split(predicted, 2), strict=True)
+    return max(misfit(*half, data.points.shape[1])[1] for half in halves)
+
+
+def _with_lifetimes(transmon: Transmon, factor: float) -> Transmon:
+    """Both lifetimes ``factor`` times as long, with the pure dephasing as it was."""
+    times = transmon.coherence
+    dephasing = max(1 / times.t2 - 1 / (2 * times.t1), 1e-3 / times.t1)
+    t1, t1_21 = factor * times.t1, factor * times.t1_21
+    changed = times.replace(t1=t1, t1_21=t1_21, t2=1 / (dephasing + 1 / (2 * t1)))
+    return transmon.replace(coherence=changed)
+
+
+def _t1_changed(factor: float) -> CodedWarning:
+    return CodedWarning(
+        "t1_changed",
+        Origin.ANALYSIS,
+        f"The fringes fit only with a T1 about {factor:g} times the one that was measured, so T1 "
+        "has changed during the calibration. The measured one is kept.",
+        "If runs fail their model check, repeat {option:routine=relaxation}.",
+    )
 
 
 def _largest_expected_shift(transmon: Transmon, shift: MeasuredValue, t2_star: float) -> float:
@@ -123,10 +157,14 @@ def _sweep(context: RoutineContext, both: list[_CheckedFringe]) -> Sweep:
 
 
 def _predict(
-    context: RoutineContext, both: list[_CheckedFringe], data: SweepData, t2_star: float
+    context: RoutineContext,
+    transmon: Transmon,
+    both: list[_CheckedFringe],
+    data: SweepData,
+    t2_star: float,
 ) -> tuple[Floats, MeasuredValue]:
     """Each setting's probabilities, averaged over the likeliest f01 of each block; and its mean."""
-    transmon, rounds = context.transmon, data.points.shape[1]
+    rounds = data.points.shape[1]
     blocks = round(min(data.duration / REFERENCE_AVERAGING_TIME, rounds / _FEWEST_BLOCK_ROUNDS))
     parts = np.array_split(data.points, max(blocks, 1), axis=1)
     shifts = detuning_grid(max(1.5 / t2_star, _LEAST_REACH), 8 * t2_star)
