@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import math
 from array import array
 from collections.abc import Mapping, Sequence
 from numbers import Real
@@ -203,7 +202,7 @@ def whole_run_id(given: object) -> int:
     """A job's number, which may be NumPy's, or a float from a QCoDeS sweep."""
     if isinstance(given, bool) or not (isinstance(given, Real) and float(given).is_integer()):
         raise InputError(f"run_id: should be a whole number, not {given!r}")
-    return math.floor(given)
+    return int(float(given))
 
 
 def _described(

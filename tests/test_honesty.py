@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy.stats import chi2
 
-from judges import study
+import lamalab
+from judges import ROOT, assert_binomial, study
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(900)]
 
@@ -31,3 +33,23 @@ def test_the_other_protocols_are_honest(cli, protocol):
 )
 def test_lama_stays_honest(cli, options):
     study(cli, options)
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(900)
+def test_the_field_is_covered_on_a_noisy_chip_however_old_the_zero(monkeypatch):
+    """Fresh 1/f noise for each trial, so that the binomial law holds for each condition."""
+    monkeypatch.syspath_prepend(ROOT / "scripts")
+    from coverage_study import trials
+
+    magnetometer, rng, found = lamalab.connect("sim-lab"), np.random.default_rng(2026), []
+    for _ in range(120):
+        row = [trials.run(magnetometer, rng, zero=trials.begin(magnetometer, rng, None))]
+        trials.take_zero(magnetometer, rng)
+        row.append(trials.run(magnetometer, rng, shots=200))
+        magnetometer.rack.awg.chip.wait(600)
+        found.append([*row, trials.run(magnetometer, rng)])
+    for condition in zip(*found, strict=True):
+        assert_binomial(sum(trial.covered for trial in condition), 120, 0.95)
+        squares = sum((trial.error / trial.std) ** 2 for trial in condition)
+        assert chi2.ppf(0.001, 120) < squares < chi2.ppf(0.999, 120)

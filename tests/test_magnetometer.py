@@ -30,6 +30,7 @@ def test_the_dry_run_fails_when_a_tones_phase_is_corrupted(sim, monkeypatch):
         return shot._replace(drive=(*rest, last._replace(phase=last.phase + 1.5)))
 
     upload = sim.rack.awg.upload
+    monkeypatch.setattr(sim.rack.awg, "holds", lambda _: False)
     monkeypatch.setattr(
         sim.rack.awg, "upload", lambda p: upload(replace(p, shots=tuple(map(corrupted, p.shots))))
     )

@@ -34,7 +34,15 @@ def examples(page):
 
 @pytest.mark.timeout(600)
 @patch.dict(ROUTINES)  # an example adds one
-@pytest.mark.parametrize("page", [p for p in PAGES if any(examples(p))], ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    "page",
+    [
+        # The tutorial calibrates a chip.
+        pytest.param(page, id=page.stem, marks=[pytest.mark.slow] * (page.stem == "tutorial"))
+        for page in PAGES
+        if any(examples(page))
+    ],
+)
 def test_the_examples_run(cli, page, careless_qcodes):
     names = {}
     for kind, example in examples(page):

@@ -11,8 +11,9 @@ from lamalab.storage import load_dataset
 
 
 @pytest.fixture(autouse=True)
-def _format_1(tmp_path):
+def _copies(tmp_path):
     shutil.copytree(ROOT / "tests" / "fixtures" / "format-1", tmp_path, dirs_exist_ok=True)
+    shutil.copytree(ROOT / "tests" / "fixtures" / "format-2", tmp_path / "2")
 
 
 def assert_same_answer(found, stored):
@@ -92,3 +93,39 @@ def test_a_calibrations_sweep_is_exported(cli):
     table = pd.read_csv("sweep.csv", comment="#")
     assert list(table) == ["frequency_hz", "i_v", "q_v"]
     assert len(table) == 15 * table["frequency_hz"].nunique()
+
+
+def test_format_2_lists_and_exports_every_kind_of_job(cli):
+    listed = cli("runs --db 2/runs.db --json").objects
+    assert [(job["run_id"], job["kind"], job["shots"]) for job in listed] == [
+        (1, "zero", 200),
+        (2, "run", 150),
+        (3, "run", 250),
+        (4, "track", 500),
+        (6, "difference", 400),
+        (8, "calibration", 915),
+    ]
+    for run_id in range(1, 10):
+        assert cli(f"export {run_id} --db 2/runs.db --out {run_id}.csv").status == 0
+
+
+@pytest.mark.parametrize("run_id", [1, 2, 3, 4, 6])
+def test_format_2_replays_to_its_stored_results(cli, run_id):
+    found = cli("replay --db 2/runs.db --json", run_id).objects[-1]
+    stored = load_dataset("2/runs.db", run_id).summary.result
+    assert found.keys() >= stored.keys()
+    assert found["budget_t"] == pytest.approx(stored["budget_t"], rel=0.02)
+    assert found.get("zero_run_id") == stored.get("zero_run_id")
+    if "field_t" in stored:
+        assert found["field_t"] == pytest.approx(
+            stored["field_t"], abs=0.05 * stored["field_std_t"]
+        )
+
+
+def test_format_2s_export_and_calibration_still_serve(cli):
+    (found,) = cli("analyse 2/run.csv --json").objects
+    assert_same_answer(found, load_run("2/runs.db", 2).summary.result)
+    files = "--station 2/station.yaml --calibration 2/calibration.yaml --db 2/runs.db"
+    (run,) = cli(f"run {files} --detuning 2nT --shots 5 --seed 1 --json").objects
+    assert (run["zero_source"], run["warnings"]) == ("calibration", [])
+    assert run["field_t"] == pytest.approx(2e-9, abs=4 * run["field_std_t"])

@@ -65,9 +65,8 @@ def difference_report(keys: Keys, warnings: Iterable[CodedWarning], wording: Wor
             ("Error budget", budget_text(keys["budget_t"])),
         ]
     time = show(keys["lab_time_s"], "s", 3)
-    rows.append(
-        ("Taken", f"{keys['cycles']:,} cycles, {keys['shots']:,} shots, {time}{_duty_text(keys)}")
-    )
+    cycles = f"{keys['cycles']:,} cycle{'s' * (keys['cycles'] != 1)}"
+    rows.append(("Taken", f"{cycles}, {keys['shots']:,} shots, {time}{_duty_text(keys)}"))
     title = f"Difference {keys['run_id']}: {keys['status']}"
     return Report(title, rows, sentences(warnings, wording), keys["seed"] is not None)
 

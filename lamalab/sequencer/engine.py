@@ -75,7 +75,7 @@ class Engine(Generic[ResultType]):
         """Do the job, yielding at checkpoints and between a stream's buffers. Closing aborts it.
 
         ``warnings`` are those that are known beforehand and that the job cannot find itself.
-        ``later_warnings`` is asked for more after each checkpoint, and with True at the end.
+        ``later_warnings`` is asked for more wherever this yields, and with True at the end.
         """
         self._dispatcher, self._later_warnings = Dispatcher(listeners), later_warnings
         try:
@@ -129,6 +129,7 @@ class Engine(Generic[ResultType]):
             self._dispatcher.send(map(Warned, self._rack.take_warnings()))
             if due and request.until and not self.control.aborted:
                 yield  # a stream has no checkpoints, and its caller wants to see results
+                self._dispatcher.send(map(Warned, self._later_warnings(False)))
             if due and (self._must_stop(request) or (request.until and request.until())):
                 self._rack.switch_off()
                 return False

@@ -55,7 +55,7 @@ def _trials_on_a_chip(
     folder: Path, each: int, seed: int
 ) -> list[tuple[tuple[str, str], TrialResult]]:
     """A trial measures without a zero, then just after one, and again ten minutes later."""
-    rng, results = np.random.default_rng(seed), []
+    rng, results = np.random.default_rng(seed), list[tuple[tuple[str, str], TrialResult]]()
 
     def measure(condition: str, zero: str) -> None:
         for shots in SHOTS:

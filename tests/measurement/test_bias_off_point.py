@@ -54,7 +54,7 @@ def test_a_source_that_rounds_its_setting_is_on_the_point(sim, monkeypatch):
 
 @pytest.mark.parametrize("through_the_source", [True, False])
 def test_a_change_during_a_track_is_noticed(sim, through_the_source):
-    for point in sim.track_points(points=12, seed=1):
+    for point in sim.track_points(points=200, seed=1):
         if point.point == 1 and through_the_source:
             sim.rack.flux_source.bias(-0.3499)
         elif point.point == 1:

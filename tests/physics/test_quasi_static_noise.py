@@ -102,4 +102,5 @@ def test_averaging_times_share_their_models(sim):
 
 def test_a_qutrit_run_is_refused_where_level_2_is_unusable(sim):
     with pytest.raises(InputError, match="needs levels 2"):
-        Setup(Settings(), sim.transmon.replace(levels=2))
+        Setup(Settings(levels=3), sim.transmon.replace(levels=2))
+    assert Setup(Settings(), sim.transmon.replace(levels=2)).model.levels == 2

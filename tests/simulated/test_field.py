@@ -56,7 +56,7 @@ def test_the_shots_do_not_depend_on_their_buffers(paper):
 
     def points(control):
         events = []
-        paper.run(Settings(seed=3, steps=20, shots=4), events.append, control=control)
+        paper.run(Settings(seed=3, steps=80), events.append, control=control)
         return np.concatenate([e.shots.points for e in events if isinstance(e, Measured)])
 
     assert points(RunControl()) == pytest.approx(points(RunControl(pace=1e-9)), abs=1e-7)

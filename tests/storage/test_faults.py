@@ -54,7 +54,8 @@ def test_a_full_disk_stops_the_run_and_the_rest_is_rescued(sim, monkeypatch, cli
         sim.run(Settings(steps=2000, shots=500, max_delay="1us"), control=RunControl(0.02))
     assert not sim.rack.awg.output()
     assert stored_and_rescued(caught.value) == {"shot": list(range(len(acquired))), "i": acquired}
-    assert list_runs(sim.db)[0].status == "failed"
+    # Whether the status still finds room depends on the size of the last block.
+    assert list_runs(sim.db)[0].status in ("failed", "crashed")
     cli("export 1 --out stored.nc")
     (joined,) = cli("analyse stored.nc --json", *Path().glob("*rescued*")).objects
     assert joined["shots"] == len(acquired) < 1_000_000

@@ -58,7 +58,7 @@ ROUTINES = {
     "ramsey-12": Routine("Ramsey 1-2", anharmonicity, needs_level_2=True),
     "discrimination": Routine("Discrimination", discrimination),
     "gates": Routine("Two-tone gates", gates),
-    "restless": Routine("Shots without a reset", restless, vital=False, optional=True),
+    "restless": Routine("Without a reset", restless, vital=False, optional=True),
     # Late, since it measures the field's zero, which ages.
     "noise": Routine("Flux noise", noise, optional=True),
     "fringes": Routine("Final check", fringes),
