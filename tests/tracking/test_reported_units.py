@@ -81,3 +81,10 @@ def test_each_band_spans_95_percent_of_its_gaussian(track):
     wander = 4e-6 * TESLA_PER_PHI0 * math.sqrt(math.log(86_400 / (end - start)))
     assert points[-1].field_std_t == pytest.approx(math.hypot(shots, wander), rel=1e-3)
     assert summary.budget_t["wander"] == pytest.approx(wander, rel=1e-3)
+
+
+def test_the_sensors_own_noise_is_added_to_a_drift_that_is_given():
+    """Back to back, two points differ by 4·ln 2·A² of 1/f noise, and by 2·r²·T/3 of a walk."""
+    *_, point = lamalab.connect("sim-lab").track_points(points=8, drift=0, detuning=0, seed=1)
+    walk = math.sqrt(6 * math.log(2) / point.duration_s) * 4e-6 / phi0_per_hertz()
+    assert point.drift_hz_per_sqrt_s == pytest.approx(walk, rel=0.01)
