@@ -111,7 +111,7 @@ class Ending:
 def kept_points(kind):
     if kind in ("run", "zero"):
         return load_dataset("lamalab.db", 1).columns["i"]
-    return np.concatenate([buffer["i"] for buffer in stored_shots("lamalab.db", 1)])
+    return np.concatenate([[], *(buffer["i"] for buffer in stored_shots("lamalab.db", 1))])
 
 
 @pytest.mark.parametrize(
