@@ -139,7 +139,7 @@ def _further_peaks(*seconds: IdealStep) -> Claims:
         all(len(at) for at in below),
     )
     yield Claim(
-        "With a fitting second state, a peak appears at three times the first delay",
+        "With a suitable second state, a peak appears at three times the first delay",
         f"There the best XY state is {listed(near, '+z.4f')} bit from the plateau, for first "
         "delays of 15 and 45 ns",
         max(near) > 0.005,
